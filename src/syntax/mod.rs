@@ -1,0 +1,20 @@
+//! Bytes to text to tokens to a tree. No Python, no files and no shared state.
+
+pub mod backslashes;
+pub mod decode;
+mod diagnostic;
+pub mod lexer;
+mod parser;
+mod python_tokens;
+mod source;
+pub mod tree;
+
+pub use diagnostic::{Diagnostic, Place, Severity};
+pub use parser::parse;
+pub use source::{Fault, Source, Span};
+
+/// The most source that a page may have, with its includes and layouts expanded.
+pub const MAX_PAGE_BYTES: usize = 16 << 20;
+
+/// How deeply includes, layouts and named blocks may nest.
+pub const MAX_NESTING: usize = 64;

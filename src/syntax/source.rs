@@ -1,0 +1,111 @@
+//! A file's text and places in it.
+
+use std::fmt;
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::OnceLock;
+
+use encoding_rs::{Encoding, UTF_8};
+use serde::{Deserialize, Serialize};
+
+use super::{Diagnostic, Place, Severity};
+
+/// A range of bytes in one source.
+#[derive(Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+pub struct Span {
+    pub start: usize,
+    pub end: usize,
+}
+
+impl Span {
+    pub fn new(start: usize, end: usize) -> Self {
+        Self { start, end }
+    }
+
+    pub fn to(self, last: Span) -> Self {
+        Self::new(self.start, last.end)
+    }
+
+    pub fn range(self) -> Range<usize> {
+        self.start..self.end
+    }
+
+    pub fn of(self, text: &str) -> &str {
+        &text[self.range()]
+    }
+}
+
+impl fmt::Debug for Span {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.range().fmt(f)
+    }
+}
+
+/// A syntax error that does not know its file yet.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Fault {
+    pub span: Span,
+    pub message: String,
+}
+
+impl Fault {
+    pub fn new(span: Span, message: impl Into<String>) -> Self {
+        Self { span, message: message.into() }
+    }
+}
+
+#[derive(Debug)]
+pub struct Source {
+    pub path: PathBuf,
+    pub text: String,
+    pub encoding: &'static Encoding,
+    line_starts: OnceLock<Vec<usize>>,
+}
+
+impl Source {
+    pub fn new(path: impl Into<PathBuf>, text: impl Into<String>) -> Self {
+        Self { path: path.into(), text: text.into(), encoding: UTF_8, line_starts: OnceLock::new() }
+    }
+
+    /// Where each line starts. LF, CRLF and CR all end a line, as in Python.
+    pub fn line_starts(&self) -> &[usize] {
+        self.line_starts.get_or_init(|| {
+            let bytes = self.text.as_bytes();
+            let ends = memchr::memchr2_iter(b'\n', b'\r', bytes)
+                .filter(|&at| !bytes[at..].starts_with(b"\r\n"));
+            std::iter::once(0).chain(ends.map(|at| at + 1)).collect()
+        })
+    }
+
+    /// The line (from 1) of an offset, and its distance in bytes from that line's start.
+    pub fn locate(&self, offset: usize) -> (usize, usize) {
+        let starts = self.line_starts();
+        let line = starts.partition_point(|&start| start <= offset);
+        (line, offset - starts[line - 1])
+    }
+
+    /// A line (from 1) without its ending; empty past the end of the file.
+    pub fn line(&self, number: usize) -> Span {
+        let start_of = |index| self.line_starts().get(index).copied().unwrap_or(self.text.len());
+        let start = start_of(number.saturating_sub(1));
+        let text = self.text[start..start_of(number)].trim_end_matches(['\r', '\n']);
+        Span::new(start, start + text.len())
+    }
+
+    pub fn error(&self, span: Span, message: impl Into<String>) -> Diagnostic {
+        let start = self.text.floor_char_boundary(span.start);
+        let (line, _) = self.locate(start);
+        let whole = self.line(line);
+        let start = start.min(whole.end);
+        let end = self.text.floor_char_boundary(span.end).clamp(start, whole.end);
+        let text = whole.of(&self.text).to_owned();
+        let mark = Span::new(start - whole.start, end - whole.start);
+        let mut diagnostic = Diagnostic::about(&self.path, message);
+        diagnostic.place = Some(Box::new(Place { line, text, mark }));
+        diagnostic
+    }
+
+    pub fn warning(&self, span: Span, message: impl Into<String>) -> Diagnostic {
+        Diagnostic { severity: Severity::Warning, ..self.error(span, message) }
+    }
+}

@@ -1,0 +1,119 @@
+//! What the parser makes of a page.
+
+use super::Span;
+pub use super::python_tokens::Kind;
+
+#[derive(Debug)]
+pub enum Node {
+    Text(Span),
+    Code(Code),
+    Echo(Echo),
+    Directive(Directive),
+    Block(Block),
+}
+
+/// One token of Python.
+#[derive(Debug, Clone, Copy)]
+pub struct Token {
+    pub kind: Kind,
+    pub span: Span,
+}
+
+/// `<% … %>`
+#[derive(Debug)]
+pub struct Code {
+    pub open: Span,
+    /// Never empty: the first shares its line with `<%`, and the last with `%>`.
+    pub lines: Vec<Line>,
+    /// Empty when the code runs to the end of the file.
+    pub close: Span,
+}
+
+/// A logical line of Python, which brackets and strings can carry over line ends.
+#[derive(Debug)]
+pub struct Line {
+    /// Where its indentation starts.
+    pub start: usize,
+    pub tokens: Vec<Token>,
+    pub has_comment: bool,
+}
+
+impl Code {
+    pub fn new(start: usize, lines: (Vec<(Vec<Token>, usize)>, Vec<Token>), close: Span) -> Self {
+        let open = Span::new(start, start + "<%".len());
+        let (ended, last) = lines;
+        let mut next = open.end;
+        let lines = ended.into_iter().chain([(last, close.start)]).map(|(mut tokens, end)| {
+            let has_comment = drop_comments(&mut tokens);
+            Line { start: std::mem::replace(&mut next, end), tokens, has_comment }
+        });
+        Self { open, lines: lines.collect(), close }
+    }
+}
+
+/// `<%= … %>` or `<%: … %>`
+#[derive(Debug)]
+pub struct Echo {
+    pub open: Span,
+    pub tokens: Vec<Token>,
+    pub always_escaped: bool,
+}
+
+impl Echo {
+    pub fn new(open: Span, mut tokens: Vec<Token>, always_escaped: bool) -> Self {
+        drop_comments(&mut tokens);
+        Self { open, tokens, always_escaped }
+    }
+}
+
+fn drop_comments(tokens: &mut Vec<Token>) -> bool {
+    let before = tokens.len();
+    tokens.retain(|token| token.kind != Kind::Comment);
+    tokens.len() < before
+}
+
+/// `<%@ … %>`
+#[derive(Debug)]
+pub struct Directive {
+    pub span: Span,
+    pub words: Vec<Word>,
+}
+
+#[derive(Debug)]
+pub enum Word {
+    Bare(Span),
+    /// `name="value"`; the value's span leaves out the quotes.
+    Attribute {
+        name: Span,
+        value: Span,
+    },
+}
+
+impl Word {
+    pub fn attribute(name: Span, quoted: Span) -> Self {
+        Self::Attribute { name, value: Span::new(quoted.start + 1, quoted.end - 1) }
+    }
+}
+
+impl Directive {
+    pub fn name<'a>(&self, text: &'a str) -> &'a str {
+        match self.words.first() {
+            Some(Word::Bare(name)) => name.of(text),
+            _ => "",
+        }
+    }
+
+    pub fn attribute(&self, text: &str, wanted: &str) -> Option<Span> {
+        self.words.iter().find_map(|word| match word {
+            Word::Attribute { name, value } if name.of(text) == wanted => Some(*value),
+            _ => None,
+        })
+    }
+}
+
+/// `<%@ block name="x" %> … <%@ endblock %>`
+#[derive(Debug)]
+pub struct Block {
+    pub open: Directive,
+    pub body: Vec<Node>,
+}
