@@ -1,0 +1,126 @@
+//! The blocks that are open at a point in a page, and the indentation that belongs to each.
+
+use super::files::FileId;
+use crate::syntax::Span;
+use crate::syntax::tree::Code;
+
+/// Python compares indentation twice, with tabs of eight columns and of one.
+#[derive(Clone, Copy, PartialEq, Eq, Default)]
+pub struct Indent {
+    pub column: usize,
+    characters: usize,
+}
+
+impl Indent {
+    /// The indentation at the start of `text`.
+    pub fn of(text: &str) -> Self {
+        Self::default().then(text)
+    }
+
+    fn then(self, text: &str) -> Self {
+        text.bytes().take_while(|byte| matches!(byte, b' ' | b'\t')).fold(self, |indent, byte| {
+            Self {
+                column: if byte == b'\t' { indent.column / 8 * 8 + 8 } else { indent.column + 1 },
+                characters: indent.characters + 1,
+            }
+        })
+    }
+}
+
+/// What the end of a code tag says about the text after it.
+#[derive(Default)]
+pub struct Ending {
+    /// The indentation that mod_python gives the text, where it gives any.
+    pub legacy: Option<Indent>,
+    /// The column that the author evidently means; `None` to stay in the current block.
+    pub meant: Option<usize>,
+}
+
+impl Ending {
+    pub fn of(code: &Code, text: &str) -> Self {
+        let [.., previous, last] = &code.lines[..] else { return Self::default() };
+        if !last.tokens.is_empty() {
+            return Self::default();
+        }
+        let before_close = &text[last.start..code.close.start];
+        if last.has_comment {
+            return Self { legacy: None, meant: Some(Indent::of(before_close).column) };
+        }
+        let above = &text[code.open.end..last.start];
+        let above = above.strip_suffix('\n').unwrap_or(above);
+        let above = above.strip_suffix('\r').unwrap_or(above);
+        let (mut legacy, meant) = if !before_close.is_empty() {
+            // mod_python prints this white space and then indents by it as well.
+            let once = Indent::of(before_close);
+            (once.then(before_close), Some(once.column))
+        } else if let Some(line_end) = above.rfind(['\r', '\n']) {
+            let indent = Indent::of(&above[line_end + 1..]);
+            let is_continuation = code.open.end + line_end + 1 > previous.start;
+            (indent, (!is_continuation).then_some(indent.column))
+        } else {
+            (Indent::default(), Some(0))
+        };
+        if above
+            .split(['\r', '\n'])
+            .rfind(|line| !line.trim().is_empty())
+            .is_some_and(|line| line.ends_with(':'))
+        {
+            legacy = legacy.then("\t");
+        }
+        Self { legacy: Some(legacy), meant }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Closing {
+    /// By a line that is not indented past this column, or by `<% end %>`.
+    Dedent(usize),
+    /// By `<% end %>` alone.
+    End,
+    /// With the page or the named block. It is no Python block and adds no depth.
+    Region,
+}
+
+pub struct Level<'a> {
+    pub closing: Closing,
+    /// The header's first word.
+    pub keyword: &'a str,
+    pub header: (FileId, Span),
+    /// The indentation of its code, once a line has shown it.
+    pub indent: Option<Indent>,
+    /// The indentation that mod_python gave the text that started it.
+    pub text_indent: Option<Indent>,
+    /// Its header ended a tag, so it is the kind of block that `<% end %>` is written for.
+    pub spans_tags: bool,
+    pub has_body: bool,
+    /// Its latest statement is a block, which an `else:` could go on with.
+    pub after_block: bool,
+}
+
+impl<'a> Level<'a> {
+    pub fn new(closing: Closing, keyword: &'a str, header: (FileId, Span)) -> Self {
+        Self {
+            closing,
+            keyword,
+            header,
+            indent: None,
+            text_indent: None,
+            spans_tags: false,
+            has_body: false,
+            after_block: false,
+        }
+    }
+
+    pub fn is_left_by(&self, column: usize) -> bool {
+        matches!(self.closing, Closing::Dedent(header) if column <= header)
+    }
+
+    /// The column of a statement that shares its line with `<%`.
+    pub fn column(&self) -> usize {
+        match (self.indent, self.closing) {
+            (Some(indent), _) => indent.column,
+            (None, Closing::Dedent(header)) => header + 1,
+            (None, _) => 0,
+        }
+    }
+}

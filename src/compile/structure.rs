@@ -1,0 +1,367 @@
+//! Decides which block each line of code and each run of text belongs to.
+
+use pyo3::prelude::*;
+
+use super::Options;
+use super::files::{FileId, Files};
+use super::nesting::{Closing, Ending, Indent, Level};
+use super::statement::{Action, Python as Fragment, Statement};
+use crate::syntax::backslashes::Run;
+use crate::syntax::tree::{Code, Echo, Kind};
+use crate::syntax::{Diagnostic, Span};
+
+/// Just under Python's own limit, which leaves room for the generated function.
+const MAX_DEPTH: usize = 95;
+const MAX_WARNINGS: usize = 100;
+
+pub struct Structure<'a> {
+    files: &'a Files,
+    literal_backslashes: bool,
+    lint: bool,
+    /// In a page with a layout, output outside blocks has nowhere to go.
+    muted: bool,
+    levels: Vec<Level<'a>>,
+    text: Vec<(FileId, Span)>,
+    /// Only the edge of a named block stands between the last statement, a text, and here.
+    text_goes_on: bool,
+    statements: Vec<Statement<'a>>,
+    warnings: Vec<Diagnostic>,
+}
+
+type Done = Result<(), Diagnostic>;
+
+impl<'a> Structure<'a> {
+    pub fn new(files: &'a Files, options: &Options) -> Self {
+        Self {
+            files,
+            literal_backslashes: options.literal_backslashes,
+            lint: options.lint,
+            muted: false,
+            levels: Vec::new(),
+            text: Vec::new(),
+            text_goes_on: false,
+            statements: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+
+    pub fn finish(self) -> (Vec<Statement<'a>>, Vec<Diagnostic>) {
+        (self.statements, self.warnings)
+    }
+
+    pub fn warn(&mut self, file: FileId, span: Span, message: &str) {
+        if self.warnings.len() < MAX_WARNINGS {
+            self.warnings.push(self.files[file].source.warning(span, message));
+        }
+    }
+
+    pub fn open_page(&mut self, muted: bool) {
+        self.muted = muted;
+        self.open_block();
+        self.top().indent = Some(Indent::default());
+    }
+
+    pub fn open_block(&mut self) {
+        self.flush_text();
+        self.levels.push(Level::new(Closing::Region, "", (0, Span::default())));
+    }
+
+    pub fn close_region(&mut self) -> Done {
+        self.flush_text();
+        loop {
+            let Level { closing, header: (file, span), .. } = *self.top();
+            match closing {
+                Closing::Dedent(_) => drop(self.close()?),
+                Closing::End => {
+                    return Err(self.files.error(
+                        file,
+                        span,
+                        "this block is never closed with `<% end %>`",
+                    ));
+                }
+                Closing::Region => break,
+            }
+        }
+        if let (Some(region), Some(outer)) = (self.levels.pop(), self.levels.last_mut()) {
+            outer.has_body |= region.has_body;
+        }
+        Ok(())
+    }
+
+    pub fn text(&mut self, file: FileId, span: Span) {
+        self.text.push((file, span));
+    }
+
+    pub fn echo(&mut self, file: FileId, echo: &'a Echo, autoescape: bool) {
+        self.flush_text();
+        if self.is_muted() {
+            return self.warn(file, echo.open, OUTSIDE_BLOCKS);
+        }
+        let value = Fragment { text: &self.files[file].source.text, tokens: &echo.tokens };
+        self.push(
+            file,
+            echo.open.start,
+            Action::Echo { value, escaped: autoescape || echo.always_escaped },
+        );
+    }
+
+    pub fn code(&mut self, file: FileId, code: &'a Code) -> Done {
+        self.flush_text();
+        self.text_goes_on = false;
+        let text = self.files[file].source.text.as_str();
+        let mut lines = code.lines.iter().filter(|line| !line.tokens.is_empty());
+        if let (Some(only), None) = (lines.next(), lines.next())
+            && let [word] = only.tokens[..]
+            && word.span.of(text) == "end"
+        {
+            return self.end(file, word.span);
+        }
+        // Inside a one-line or named block, each tag chooses its own left margin.
+        if self.levels.len() > 1 && !matches!(self.top().closing, Closing::Dedent(_)) {
+            self.top().indent = None;
+        }
+        for (index, line) in code.lines.iter().enumerate() {
+            let indent = (index > 0).then(|| Indent::of(&text[line.start..]));
+            let ends_tag = index + 1 == code.lines.len();
+            self.line(file, Fragment { text, tokens: &line.tokens }, indent, ends_tag)?;
+        }
+        if code.close.range().is_empty() && file == 0 {
+            return Ok(());
+        }
+        self.place_text(file, code)
+    }
+
+    /// Adds a logical line. One that shares its line with `<%` has no `indent`.
+    fn line(
+        &mut self,
+        file: FileId,
+        line: Fragment<'a>,
+        indent: Option<Indent>,
+        ends_tag: bool,
+    ) -> Done {
+        let Some(span) = line.span() else { return Ok(()) };
+        if let Some(indent) = indent {
+            self.move_to(indent, file, span)?;
+        }
+        let inline = line.inline_suite();
+        if inline.is_none() && !line.ends_with(Kind::Colon) {
+            self.push(file, span.start, Action::Code(line));
+            return Ok(());
+        }
+        let (header, suite) = inline.map_or((line, None), |(header, suite)| (header, Some(suite)));
+        let continued = self.close_for(header.keyword(), indent.is_none())?;
+        let closing = match continued {
+            Some(closing) => closing,
+            None if indent.is_none() && ends_tag => Closing::End,
+            None => Closing::Dedent(self.top().column()),
+        };
+        if self.depth() == MAX_DEPTH {
+            return Err(self.files.error(
+                file,
+                span,
+                format!("blocks nest more than {MAX_DEPTH} deep"),
+            ));
+        }
+        self.push(file, span.start, Action::Header(header));
+        self.levels.push(Level::new(closing, header.keyword(), (file, span)));
+        self.top().spans_tags = continued.is_some();
+        if let Some(suite) = suite {
+            self.push(file, span.start, Action::Code(suite));
+            // After `if x: y; %>` mod_python's text carries on the same line, inside the `if`.
+            if !(ends_tag && indent.is_some() && suite.ends_with(Kind::Semicolon)) {
+                self.close()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn move_to(&mut self, indent: Indent, file: FileId, span: Span) -> Done {
+        let before = self.levels.len();
+        self.leave_blocks(indent.column)?;
+        let expected = self.top().indent.get_or_insert(indent).column;
+        let message = if indent.column == expected {
+            return Ok(());
+        } else if indent.column > expected && self.levels.len() == before {
+            "unexpected indent"
+        } else {
+            "unindent does not match any outer indentation level"
+        };
+        Err(self.files.error(file, span, message))
+    }
+
+    fn leave_blocks(&mut self, column: usize) -> Done {
+        while self.top().is_left_by(column) {
+            self.close()?;
+        }
+        Ok(())
+    }
+
+    /// Closes the block that `<% else: %>` and its kin go on from, and says how that one ends.
+    fn close_for(
+        &mut self,
+        keyword: &str,
+        starts_tag: bool,
+    ) -> Result<Option<Closing>, Diagnostic> {
+        let top = self.top();
+        let goes_on = match keyword {
+            "elif" | "else" | "except" | "finally" => {
+                starts_tag || (top.closing == Closing::End && !top.after_block)
+            }
+            "case" => starts_tag && top.keyword != "match",
+            _ => false,
+        };
+        if !goes_on {
+            return Ok(None);
+        }
+        Ok(self.close_innermost()?.map(|level| level.closing))
+    }
+
+    fn end(&mut self, file: FileId, word: Span) -> Done {
+        let Some(closed) = self.close_innermost()? else {
+            return Err(self.files.error(file, word, "this `end` has no block to close"));
+        };
+        if closed.keyword == "case" && self.top().keyword == "match" {
+            self.close()?;
+        }
+        self.top().after_block = false;
+        Ok(())
+    }
+
+    /// Closes the innermost block that spans tags, or else the innermost block.
+    fn close_innermost(&mut self) -> Result<Option<Level<'a>>, Diagnostic> {
+        let mut open = self
+            .levels
+            .iter()
+            .rev()
+            .take_while(|level| level.closing != Closing::Region)
+            .peekable();
+        if open.peek().is_none() {
+            return Ok(None);
+        }
+        for _ in 0..open.position(|level| level.spans_tags).unwrap_or(0) {
+            self.close()?;
+        }
+        self.close().map(Some)
+    }
+
+    /// Moves to the block that the text after a code tag belongs to.
+    fn place_text(&mut self, file: FileId, code: &Code) -> Done {
+        let ending = Ending::of(code, &self.files[file].source.text);
+        let top = self.top();
+        if top.closing != Closing::Region && !top.has_body && !top.spans_tags {
+            let after_comment = code
+                .lines
+                .iter()
+                .rev()
+                .take_while(|line| line.tokens.is_empty())
+                .any(|line| line.has_comment);
+            if !(after_comment && ending.legacy.is_some_and(|indent| top.is_left_by(indent.column)))
+            {
+                top.spans_tags = true;
+                top.text_indent = ending.legacy;
+                return Ok(());
+            }
+        }
+        // Where mod_python's indentation is valid Python it decides, whatever the author meant.
+        let is_classic =
+            self.levels[1..].iter().all(|level| matches!(level.closing, Closing::Dedent(_)));
+        let legacy = ending.legacy.filter(|_| is_classic).and_then(|indent| {
+            self.levels.iter().rposition(|level| level.indent.or(level.text_indent) == Some(indent))
+        });
+        let Some(level) = legacy else {
+            return ending.meant.map_or(Ok(()), |column| self.leave_blocks(column));
+        };
+        while self.levels.len() > level + 1 {
+            self.close()?;
+        }
+        if ending.meant.is_some_and(|column| self.top().is_left_by(column)) {
+            self.warn(file, code.close, INDENTED_TWICE);
+        }
+        Ok(())
+    }
+
+    fn close(&mut self) -> Result<Level<'a>, Diagnostic> {
+        let Level { header: (file, span), has_body, spans_tags, .. } = *self.top();
+        if !has_body && !spans_tags {
+            return Err(self.files.error(file, span, "expected an indented block after this line"));
+        }
+        if !has_body {
+            self.push(file, span.start, Action::Pass);
+        }
+        let level = self.levels.pop().expect("`top` has just seen it");
+        self.top().after_block = true;
+        self.text_goes_on = false;
+        Ok(level)
+    }
+
+    fn flush_text(&mut self) {
+        let pieces = std::mem::take(&mut self.text);
+        let Some(&(file, first)) = pieces.first() else { return };
+        let files = self.files;
+        let written = |&(file, span): &(FileId, Span)| span.of(&files[file].source.text);
+        if self.is_muted() || self.top().keyword == "match" {
+            let Some(piece) = pieces.iter().find(|piece| !written(piece).trim().is_empty()) else {
+                return;
+            };
+            if self.is_muted() {
+                let start = piece.1.end - written(piece).trim_start().len();
+                return self.warn(piece.0, Span::new(start, piece.1.end), OUTSIDE_BLOCKS);
+            }
+        }
+        let mut run = Run::default();
+        pieces.iter().for_each(|piece| run.push(written(piece)));
+        let text = if self.literal_backslashes {
+            run.literal()
+        } else {
+            let decoded = run.decode(&character_named);
+            if let Some((piece, skipped)) = decoded.first_change.filter(|_| self.lint)
+                && let Some((offset, _)) = written(&pieces[piece]).match_indices('\\').nth(skipped)
+            {
+                let (file, span) = pieces[piece];
+                self.warn(file, Span::new(span.start + offset, span.start + offset + 2), BACKSLASH);
+            }
+            decoded.text
+        };
+        match self.statements.last_mut() {
+            Some(Statement { action: Action::Text(before), .. }) if self.text_goes_on => {
+                before.push_str(&text)
+            }
+            _ if text.is_empty() => {}
+            _ => self.push(file, first.start, Action::Text(text)),
+        }
+    }
+
+    fn push(&mut self, file: FileId, at: usize, action: Action<'a>) {
+        self.text_goes_on = matches!(action, Action::Text(_));
+        self.statements.push(Statement { depth: self.depth(), file, at, action });
+        let top = self.top();
+        top.has_body = true;
+        top.after_block = false;
+    }
+
+    fn top(&mut self) -> &mut Level<'a> {
+        self.levels.last_mut().expect("the page's region is open")
+    }
+
+    fn depth(&self) -> usize {
+        self.levels.iter().filter(|level| level.closing != Closing::Region).count()
+    }
+
+    fn is_muted(&self) -> bool {
+        self.muted && !self.levels.iter().any(|level| level.keyword == "def")
+    }
+}
+
+const OUTSIDE_BLOCKS: &str =
+    "this is outside every block of a page with a layout, so it is never shown";
+const INDENTED_TWICE: &str = "as in mod_python, the text after this tag stays in the inner block; to leave that \
+                              block, end the code with a comment at the wanted indentation and put `%>` in column 0";
+const BACKSLASH: &str = "this backslash is read as a Python escape and changes the text; double it, or set \
+                         `literal_backslashes = true` in psp.toml";
+
+fn character_named(name: &str) -> Option<char> {
+    Python::try_attach(|py| {
+        py.import("unicodedata")?.call_method1("lookup", (name,))?.extract::<char>()
+    })?
+    .ok()
+}
