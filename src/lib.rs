@@ -1,2 +1,5 @@
+pub mod log;
 pub mod syntax;
 pub mod compile;
+pub mod site;
+pub mod session;

@@ -1,0 +1,214 @@
+//! The kinds of value in psp.toml, each checked as it is read so that an error has a line.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use encoding_rs::Encoding;
+use ipnet::IpNet;
+use regex::Regex;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::site::url;
+use crate::syntax::decode::encoding_named;
+
+/// Declares how a value is read from, and written as, a simpler type.
+macro_rules! stored_as {
+    ($name:ty, $stored:ty, |$input:ident| $read:expr, |$value:ident| $write:expr) => {
+        impl<'de> Deserialize<'de> for $name {
+            fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+                let read = |$input: $stored| -> Result<Self, String> { $read };
+                read(<$stored>::deserialize(from)?).map_err(serde::de::Error::custom)
+            }
+        }
+
+        impl Serialize for $name {
+            fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+                let $value = self;
+                $write.serialize(to)
+            }
+        }
+    };
+}
+
+/// The version of psp.toml's format.
+#[derive(Debug, Clone, Copy)]
+pub struct Version;
+
+stored_as!(
+    Version,
+    u32,
+    |number| match number {
+        1 => Ok(Self),
+        _ => Err(format!("this pspages reads version 1 of psp.toml, not version {number}")),
+    },
+    |_version| 1
+);
+
+/// One string, or a list of them.
+#[derive(Debug, Clone, Default)]
+pub struct Names(pub Vec<String>);
+
+impl std::ops::Deref for Names {
+    type Target = Vec<String>;
+
+    fn deref(&self) -> &Vec<String> {
+        &self.0
+    }
+}
+
+stored_as!(
+    Names,
+    Value,
+    |value| match value {
+        Value::String(name) => Ok(Self(vec![name])),
+        list => serde_json::from_value(list)
+            .map(Self)
+            .map_err(|_| "expected a string or a list of strings".into()),
+    },
+    |names| names.0
+);
+
+/// An option's value. Apache's were all text, so numbers and booleans become text.
+#[derive(Debug, Clone)]
+pub struct Text(pub String);
+
+stored_as!(
+    Text,
+    Value,
+    |value| match value {
+        Value::String(text) => Ok(Self(text)),
+        Value::Bool(_) | Value::Number(_) => Ok(Self(value.to_string())),
+        _ => Err(r#"expected a string; put a name with dots in quotes: "a.b" = "c""#.into()),
+    },
+    |text| text.0
+);
+
+#[derive(Debug, Clone, Copy)]
+pub struct Bytes(pub u64);
+
+stored_as!(
+    Bytes,
+    Value,
+    |value| value
+        .as_u64()
+        .or_else(|| parse_size(value.as_str()?))
+        .map(Self)
+        .ok_or_else(|| r#"expected a number of bytes, or a size such as "16 MiB""#.into()),
+    |bytes| bytes.0
+);
+
+fn parse_size(text: &str) -> Option<u64> {
+    let unit = text.trim_start_matches(|c: char| c.is_ascii_digit());
+    let factor: u64 = match unit.trim().to_ascii_lowercase().as_str() {
+        "" | "b" => 1,
+        "kb" => 1_000,
+        "mb" => 1_000_000,
+        "gb" => 1_000_000_000,
+        "k" | "kib" => 1 << 10,
+        "m" | "mib" => 1 << 20,
+        "g" | "gib" => 1 << 30,
+        _ => return None,
+    };
+    text[..text.len() - unit.len()].parse::<u64>().ok()?.checked_mul(factor)
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Seconds(pub Duration);
+
+impl Seconds {
+    pub const fn new(seconds: u64) -> Self {
+        Self(Duration::from_secs(seconds))
+    }
+}
+
+stored_as!(
+    Seconds,
+    Value,
+    |value| value
+        .as_f64()
+        .filter(|seconds| (0.001..=1e9).contains(seconds))
+        .map(|seconds| Self(Duration::from_secs_f64(seconds)))
+        .ok_or_else(|| "expected a number of seconds above 0".into()),
+    |seconds| seconds.0.as_secs_f64()
+);
+
+#[derive(Debug, Clone, Copy)]
+pub struct EncodingName(pub &'static Encoding);
+
+stored_as!(
+    EncodingName,
+    String,
+    |name| encoding_named(&name).map(Self).ok_or_else(|| format!("unknown encoding `{name}`")),
+    |encoding| encoding.0.name()
+);
+
+#[derive(Debug, Clone)]
+pub struct Pattern(pub Regex);
+
+stored_as!(
+    Pattern,
+    String,
+    |text| Regex::new(&text).map(Self).map_err(|error| {
+        let error = error.to_string();
+        let cause = error.lines().last().unwrap_or_default().trim_start_matches("error: ");
+        format!("invalid regular expression: {cause}")
+    }),
+    |pattern| pattern.0.as_str()
+);
+
+/// A URL path in normal form, with no slash at the end: the root is empty.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct UrlPath(pub String);
+
+impl UrlPath {
+    /// What follows this path in `path`, if `path` is at or below it.
+    pub fn strip_from<'a>(&self, path: &'a str) -> Option<&'a str> {
+        path.strip_prefix(&self.0).filter(|rest| rest.is_empty() || rest.starts_with('/'))
+    }
+}
+
+stored_as!(
+    UrlPath,
+    String,
+    |text| match url::normalize(&text) {
+        Ok(path) => Ok(Self(path.trim_end_matches('/').into())),
+        Err(_) => Err(r#"expected a URL path that starts with "/""#.into()),
+    },
+    |path| (if path.0.is_empty() { "/" } else { &path.0 })
+);
+
+/// An error status, as a key.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Status(pub u16);
+
+stored_as!(
+    Status,
+    String,
+    |text| match text.parse() {
+        Ok(status @ 400..600) => Ok(Self(status)),
+        _ => Err("expected a status from 400 to 599".into()),
+    },
+    |status| status.0.to_string()
+);
+
+/// Where a proxy may connect from.
+#[derive(Debug, Clone, Copy)]
+pub enum Network {
+    Unix,
+    Ip(IpNet),
+}
+
+stored_as!(
+    Network,
+    String,
+    |text| match text.parse::<IpAddr>().map(IpNet::from).or_else(|_| text.parse()) {
+        Ok(network) => Ok(Self::Ip(network)),
+        Err(_) if text == "unix" => Ok(Self::Unix),
+        Err(_) => Err(r#"expected an address, a network such as "10.0.0.0/8", or "unix""#.into()),
+    },
+    |network| (match network {
+        Network::Unix => "unix".to_owned(),
+        Network::Ip(network) => network.to_string(),
+    })
+);

@@ -1,0 +1,154 @@
+//! Compiles everything in a site without running any of it, for `psp check` and `psp build`.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+use serde::{Deserialize, Serialize};
+
+use super::bundle::{self, PageFacts};
+use super::{Origin, Site, Stamp, has_extension, private};
+use crate::compile::{self, Files, Input, Options};
+use crate::syntax::{Diagnostic, Severity};
+
+/// Enough files to be worth a trip to another process.
+const BATCH: usize = 64;
+
+#[derive(Serialize, Deserialize)]
+pub struct Finding {
+    pub path: PathBuf,
+    pub diagnostics: Vec<Diagnostic>,
+    /// The other files that it is made from.
+    pub includes: Vec<PathBuf>,
+    pub page: Option<PageFacts>,
+    #[serde(skip)]
+    pub code: Option<Vec<u8>>,
+}
+
+/// A site's files and folders in a fixed order, without dotfiles, caches and virtual environments.
+pub fn walk(folder: &Path) -> impl Iterator<Item = walkdir::Result<walkdir::DirEntry>> {
+    walkdir::WalkDir::new(folder).min_depth(1).sort_by_file_name().into_iter().filter_entry(
+        |entry| {
+            let name = entry.file_name().to_string_lossy();
+            let is_environment =
+                entry.file_type().is_dir() && entry.path().join("pyvenv.cfg").exists();
+            !(private::is_dotfile(&name) || name == "__pycache__" || is_environment)
+        },
+    )
+}
+
+/// The pages, templates and modules at or below `path`.
+pub fn sources(site: &Site, path: &Path) -> Result<Vec<PathBuf>, Diagnostic> {
+    if !path.is_dir() {
+        return Ok(vec![path.to_owned()]);
+    }
+    let templates = private::fragment_names(site);
+    let mut found = Vec::new();
+    for entry in walk(path) {
+        let entry = entry
+            .map_err(|error| Diagnostic::about(error.path().unwrap_or(path), error.to_string()))?;
+        let is_template = templates.contains(&*entry.file_name().to_string_lossy());
+        if entry.path().is_file()
+            && (site.is_page(entry.path())
+                || has_extension(entry.path(), &["py", "tmpl"])
+                || is_template)
+        {
+            found.push(entry.into_path());
+        }
+    }
+    Ok(found)
+}
+
+/// Compiles files on every core, and calls `progress` with the number done.
+pub fn survey(
+    py: Python,
+    site: &Site,
+    files: &[PathBuf],
+    progress: impl Fn(usize),
+) -> PyResult<Vec<Finding>> {
+    let batches: Vec<_> = files.chunks(BATCH).map(|batch| (site.root(), batch)).collect();
+    let examine = py.import("pspages._native")?.getattr("examine")?;
+    let mut findings = Vec::with_capacity(files.len());
+    for batch in
+        py.import("pspages._parallel")?.call_method1("starmap", (examine, batches))?.try_iter()?
+    {
+        for (finding, code) in batch?.extract::<Vec<(String, Option<Bound<PyBytes>>)>>()? {
+            let finding = serde_json::from_str(&finding).map_err(std::io::Error::from)?;
+            findings.push(Finding { code: code.map(|code| code.as_bytes().to_vec()), ..finding });
+        }
+        progress(findings.len());
+    }
+    Ok(findings)
+}
+
+/// What there is to report, once each. A fragment is judged where it is included, not by itself.
+pub fn diagnostics(findings: &[Finding]) -> Vec<Diagnostic> {
+    let included: HashSet<_> = findings.iter().flat_map(|finding| &finding.includes).collect();
+    // Pages that only include each other have nobody else to judge them.
+    let judged: HashSet<_> = findings
+        .iter()
+        .filter(|finding| !included.contains(&finding.path))
+        .flat_map(|finding| &finding.includes)
+        .collect();
+    let mut seen = HashSet::new();
+    let reports = findings.iter().filter(|finding| !judged.contains(&finding.path));
+    reports
+        .flat_map(|finding| &finding.diagnostics)
+        .filter(|one| seen.insert(one.one_line()))
+        .cloned()
+        .collect()
+}
+
+pub fn has_errors(diagnostics: &[Diagnostic]) -> bool {
+    diagnostics.iter().any(|one| one.severity == Severity::Error)
+}
+
+/// One batch of a survey, in a form that can cross between processes.
+#[pyfunction]
+pub fn examine(
+    py: Python<'_>,
+    root: PathBuf,
+    files: Vec<PathBuf>,
+) -> PyResult<Vec<(String, Option<Bound<'_, PyBytes>>)>> {
+    let site = Origin::folder(&root)
+        .and_then(|origin| Site::open(origin, &[], false))
+        .map_err(std::io::Error::other)?;
+    let examined = files.into_iter().map(|path| {
+        let mut finding =
+            Finding { path, diagnostics: Vec::new(), includes: Vec::new(), page: None, code: None };
+        let code = match compile_one(py, &site, &mut finding) {
+            Ok(code) => Some(bundle::freeze(&code, site.root())?),
+            Err(error) => {
+                finding.diagnostics.push(error);
+                None
+            }
+        };
+        Ok((serde_json::to_string(&finding).map_err(std::io::Error::from)?, code))
+    });
+    examined.collect()
+}
+
+fn compile_one<'py>(
+    py: Python<'py>,
+    site: &Site,
+    finding: &mut Finding,
+) -> Result<Bound<'py, PyAny>, Diagnostic> {
+    let path = &finding.path;
+    if has_extension(path, &["py"]) && !site.is_page(path) {
+        let bytes =
+            std::fs::read(path).map_err(|error| Diagnostic::about(path, error.to_string()))?;
+        return compile::compile_module(py, path, &bytes);
+    }
+    let mut loader = |file: &Path| {
+        let (bytes, stamp) = Stamp::read(file);
+        finding.includes.extend((stamp.existed() && file != path).then_some(stamp.path));
+        bytes
+    };
+    let options = Options { lint: true, ..site.options() };
+    let (mut compiled, _) =
+        compile::compile(py, &Files::load(Input::File(path), &options, &mut loader)?, &options)?;
+    finding.diagnostics.append(&mut compiled.warnings);
+    finding.page = Some(PageFacts::of(&compiled));
+    Ok(compiled.code.into_bound(py))
+}
