@@ -1,0 +1,91 @@
+"""``req.connection`` and ``req.server``."""
+
+from __future__ import annotations
+
+import atexit
+from collections.abc import Callable
+from typing import Any
+
+from pspages import _native
+from pspages._config import Config
+from pspages._mod_python import apache
+from pspages._request import Request, absent
+
+
+class Connection:
+    read = absent()
+    readline = absent()
+    write = absent()
+    keepalives = absent()
+    remote_host = None
+    remote_logname = None
+    local_host = None
+    aborted = 0
+    keepalive = apache.AP_CONN_UNKNOWN
+    double_reverse = 0
+
+    def __init__(self, req: Request) -> None:
+        endpoints = req._endpoints
+        self.id: int = endpoints["id"]
+        self.base_server: Server = req.server
+        self.notes = _native.table()
+        self.local_addr: tuple[str, int] = endpoints["local"]
+        self.local_ip = self.local_addr[0]
+        # Old code reads the visitor's address here, so a trusted proxy's word counts here too.
+        self.client_addr = self.remote_addr = endpoints["visitor"]
+        self.client_ip = self.remote_ip = self.client_addr[0]
+
+    def log_error(self, message: object, level: int = apache.APLOG_ERR) -> None:
+        apache.log_error(message, level)
+
+
+class Server:
+    defn_name = None
+    defn_line_number = 0
+    server_admin = "[no address given]"
+    names = ()
+    wild_names = ()
+    error_fname = None
+    loglevel = apache.APLOG_DEBUG
+    is_virtual = 0
+    keep_alive = 1
+    keep_alive_max = 0
+    path = None
+    pathlen = 0
+    limit_req_fields = 100
+
+    def __init__(self, site: _native.Site, hostname: str, port: int) -> None:
+        self._site = site
+        self.server_hostname, self.port = hostname, port
+        limits = site.settings["limits"]
+        self.timeout: float = limits["body_timeout"]
+        self.keep_alive_timeout: float = limits["idle_timeout"]
+        self.limit_req_line = self.limit_req_fieldsize = limits["headers"]
+
+    def get_config(self) -> _native.table:
+        return _native.table(Config(self._site, ()).directives(self._site))
+
+    def get_options(self) -> _native.table:
+        return _native.table(self._site.settings["options"])
+
+    def log_error(self, message: object, level: int = apache.APLOG_ERR) -> None:
+        apache.log_error(message, level)
+
+    def register_cleanup(
+        self, request: object, callable: Callable[[Any], object], data: object = None
+    ) -> None:
+        atexit.register(callable, data)
+
+
+def remote_host(address: str, kind: int) -> str | None:
+    """As Apache with ``HostnameLookups Off``: only a double reverse lookup asks the DNS."""
+    if kind != apache.REMOTE_DOUBLE_REV:
+        return None if kind == apache.REMOTE_HOST else address
+    import socket
+
+    try:
+        name = socket.gethostbyaddr(address)[0]
+        addresses = {found[4][0] for found in socket.getaddrinfo(name, None)}
+    except OSError:
+        return None
+    return name if address in addresses else None

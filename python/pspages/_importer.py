@@ -1,0 +1,279 @@
+"""Imports for site code.
+
+Each folder of a site is a package of its own, such as ``_psp_site0.~shop``, so that modules of
+one name stay apart and none is seen by code outside the site. The name depends only on the folder's
+place in the site, which lets pickles find their classes in any worker.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+
+from pspages import _native
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from types import CodeType, ModuleType
+    from typing import Any
+
+PREFIX = "_psp_site"
+IMPORTER = "__psp_importer__"
+NEVER_SHADOWED = frozenset({*sys.builtin_module_names, "__future__", "mod_python", "os", "pspages"})
+
+_original_import = _native.hook_imports()
+_sites: dict[str, SiteModules] = {}
+_numbers = iter(range(sys.maxsize))
+
+
+def _encode(name: str) -> str:
+    return name.replace("%", "%25").replace(".", "%2E")
+
+
+def _decode(name: str) -> str:
+    return name.replace("%2E", ".").replace("%25", "%")
+
+
+def _load(name: str) -> ModuleType:
+    _original_import(name, None, None, (), 0)
+    return sys.modules[name]
+
+
+class SiteModules:
+    """The modules of one site."""
+
+    def __init__(self, site: _native.Site) -> None:
+        self.site = site
+        self.name = f"{PREFIX}{next(_numbers)}"
+        self.scopes: dict[str, Scope] = {}
+        self.stamps: list[_native.Stamp] = []
+
+    def scope(self, folder: str) -> Scope:
+        return self.scopes.get(folder) or self.scopes.setdefault(folder, Scope(self, folder))
+
+    def is_inside(self, folder: str) -> bool:
+        return os.path.join(folder, "").startswith(os.path.join(self.site.root, ""))
+
+    def package_for(self, folder: str) -> str:
+        if self.is_inside(folder):
+            folder = folder[len(self.site.root) :].lstrip("/")
+        return f"{self.name}.~{_encode(folder)}"
+
+    def folder_of(self, package: str) -> str:
+        return os.path.normpath(os.path.join(self.site.root, _decode(package[1:])))
+
+    def python_path(self) -> list[str]:
+        paths = self.site.settings["python_path"]
+        return [os.path.normpath(os.path.join(self.site.root, path)) for path in paths]
+
+    def import_file(self, path: str) -> ModuleType:
+        folder, name = os.path.split(os.path.normpath(path))
+        return _load(f"{self.package_for(folder)}.{_encode(name.removesuffix('.py'))}")
+
+    def forget(self) -> None:
+        self.stamps = []
+        for name in list(sys.modules):
+            if name.partition(".")[0] == self.name or name in _by_plain_name:
+                sys.modules.pop(name, None)
+        _by_plain_name.clear()
+
+
+def modules_of(site: _native.Site) -> SiteModules:
+    return _sites.get(site.root) or _sites.setdefault(site.root, SiteModules(site))
+
+
+class Scope:
+    """Carries out the import statements of the code in one folder."""
+
+    def __init__(self, modules: SiteModules, folder: str) -> None:
+        self.modules, self.folder = modules, folder
+        self._packages: dict[str, str | None] = {}
+
+    def folders(self) -> list[str]:
+        """Beside the code, then ``python_path``, then upwards to the site's root."""
+        folders = [self.folder, *self.modules.python_path()]
+        above = self.folder
+        while self.modules.is_inside(above) and above != self.modules.site.root:
+            above = os.path.dirname(above)
+            folders.append(above)
+        return [*folders, self.modules.site.root]
+
+    def find(self, name: str, bare_folders: bool = False) -> str | None:
+        """The package that holds a top-level name, if the site has a module of that name."""
+        for folder in () if name in NEVER_SHADOWED else self.folders():
+            path = os.path.join(folder, name)
+            for file in (f"{path}/__init__.py", f"{path}.py"):
+                if os.path.isfile(file):
+                    # The program that embeds the site may have imported the same file.
+                    is_known = getattr(sys.modules.get(name), "__file__", None) == file
+                    if is_known and name not in _by_plain_name:
+                        return None
+                    return self.modules.package_for(folder)
+            if bare_folders and PathFinder.find_spec(name, [folder]):
+                return self.modules.package_for(folder)
+        return None
+
+    def __call__(self, name: str, globals: dict[str, Any] | None, fromlist: Sequence[str]) -> Any:
+        top = name.partition(".")[0]
+        if top not in self._packages:
+            self._packages[top] = self.find(top)
+        package = self._packages.get(top)
+        # A site's calendar.py that imports `calendar` means Python's.
+        is_itself = top in sys.stdlib_module_names and f"{package}.{top}" == (globals or {}).get(
+            "__name__"
+        )
+        if package is None or is_itself:
+            try:
+                return _original_import(name, None, None, fromlist, 0)
+            except ModuleNotFoundError as error:
+                # A folder without __init__.py, such as html/, must not hide a real module.
+                package = self.find(top, bare_folders=True) if error.name == top else None
+                if package is None:
+                    raise
+                self._packages[top] = package
+        module = _original_import(f"{package}.{name}", None, None, fromlist, 0)
+        return module if fromlist else sys.modules[f"{package}.{top}"]
+
+    def import_module(self, name: str) -> ModuleType:
+        module: ModuleType = self(name, None, ("__name__",))
+        return module
+
+
+def _plain_import(name: str, globals: dict[str, Any] | None, fromlist: Sequence[str]) -> Any:
+    return _original_import(name, globals, None, fromlist, 0)
+
+
+def scope_for(site: _native.Site | None, folder: str) -> object:
+    """What a page's globals hold under IMPORTER."""
+    if "mod_python.psp" not in sys.modules:
+        install()
+        # Classes that a page defines name this as their module, and dataclasses look it up.
+        _load("mod_python.psp")
+    return modules_of(site).scope(folder) if site else _plain_import
+
+
+def refresh(req: _native.Request) -> None:
+    """In development: when any module has changed, all are imported anew."""
+    modules = modules_of(req._site)
+    has_new_settings = modules.site is not req._site
+    modules.site = req._site
+    for scope in list(modules.scopes.values()):
+        scope._packages.clear()
+    if has_new_settings or not all(stamp.is_current() for stamp in modules.stamps):
+        modules.forget()
+
+
+class SiteLoader(SourceFileLoader):
+    """Loads from source, or from the bundle, and writes no bytecode into the site."""
+
+    def __init__(self, name: str, path: str, scope: Scope) -> None:
+        super().__init__(name, path)
+        self.scope = scope
+        self.source = b""
+
+    def get_code(self, fullname: str) -> CodeType:
+        modules = self.scope.modules
+        if modules.site.dev:
+            modules.stamps.append(_native.Stamp(self.path))
+        self.source = self.get_data(self.path)
+        return modules.site.module_code(self.path) or self.source_to_code(self.source, self.path)
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)[IMPORTER] = self.scope
+        super().exec_module(module)
+
+
+class Alias:
+    """A loader that gives an existing module a second name."""
+
+    def __init__(self, real_name: str) -> None:
+        self._real_name = real_name
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = _load(self._real_name)
+
+    @classmethod
+    def spec(cls, name: str, real_name: str) -> ModuleSpec:
+        return ModuleSpec(name, cls(real_name))  # type: ignore[arg-type]
+
+
+def _package(name: str, folders: list[str]) -> ModuleSpec:
+    spec = ModuleSpec(name, None, is_package=True)
+    spec.submodule_search_locations = folders
+    return spec
+
+
+def _site_spec(name: str, path: Sequence[str]) -> ModuleSpec | None:
+    parts = name.split(".")
+    modules = next((one for one in list(_sites.values()) if one.name == parts[0]), None)
+    if modules is None:
+        return None
+    if len(parts) <= 2:
+        return _package(name, [modules.folder_of(folder) for folder in parts[1:]])
+    for folder in path:
+        stem = os.path.join(folder, _decode(parts[-1]))
+        for file in (f"{stem}/__init__.py", f"{stem}.py", *[stem] * ("%2E" in parts[-1])):
+            if os.path.isfile(file):
+                loader = SiteLoader(name, file, modules.scope(modules.folder_of(parts[1])))
+                spec = ModuleSpec(name, loader, origin=file)
+                spec.has_location = True
+                if file == f"{stem}/__init__.py":
+                    spec.submodule_search_locations = [stem]
+                return spec
+    return None
+
+
+_by_plain_name: dict[str, str] = {}
+
+
+class SiteFinder:
+    """Finds site modules by their full names, and ``mod_python``."""
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: object = None
+    ) -> ModuleSpec | None:
+        top, dot, rest = name.partition(".")
+        if top.startswith(PREFIX):
+            return _site_spec(name, path or ())
+        if top == "mod_python":
+            real_name = f"pspages._mod_python{dot}{rest}"
+            is_ours = not rest or PathFinder.find_spec(real_name, path)
+            return Alias.spec(name, real_name) if is_ours else None
+        if top in _by_plain_name and dot:
+            _by_plain_name[name] = _by_plain_name[top]
+            return Alias.spec(name, f"{_by_plain_name[top]}.{name}")
+        return None
+
+
+class LastResortFinder:
+    """Lets ``importlib.import_module`` and old pickles find the site-wide modules by plain name."""
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: object = None
+    ) -> ModuleSpec | None:
+        req = _native.current_request()
+        # Only for the site's own code: a library's optional import must not find a site's module.
+        frame = sys._getframe(1)
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith("importlib"):
+            frame = frame.f_back
+        if req is None or path is not None or IMPORTER not in frame.f_globals:
+            return None
+        package = modules_of(req._site).scope(req._site.root).find(name)
+        if package is None:
+            return None
+        _by_plain_name[name] = package
+        return Alias.spec(name, f"{package}.{name}")
+
+
+_finders = (SiteFinder(), LastResortFinder())
+
+
+def install() -> None:
+    if _finders[0] not in sys.meta_path:
+        sys.meta_path.insert(0, _finders[0])
+        sys.meta_path.append(_finders[1])

@@ -1,0 +1,119 @@
+"""``mod_python.publisher``: a URL names a module and an object in it."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import os
+import re
+import types
+from typing import Any, NoReturn
+
+from pspages import _importer
+from pspages._guards import Gate
+from pspages._mod_python import apache, util
+from pspages._request import Request
+
+METHODS = ["GET", "POST", "HEAD"]
+_ENDS_AS_HTML = re.compile(r"</html\s*>\s*$", re.IGNORECASE)
+
+
+def handler(req: Request) -> int:
+    req.allow_methods(METHODS)
+    if req.method not in METHODS:
+        return apache.HTTP_METHOD_NOT_ALLOWED
+    module, names = _locate(req)
+    gate = Gate(req)
+    gate.check(module)
+    found: object = module
+    for name in names:
+        if name.startswith("_"):
+            _forbid(req, f"{name!r} starts with an underscore")
+        if found is not module and not _is_traversable(found):
+            _forbid(req, f"a {type(found).__name__} has no published attributes")
+        try:
+            found = getattr(found, name)
+        except AttributeError:
+            return apache.HTTP_NOT_FOUND
+        if isinstance(found, types.ModuleType):
+            _forbid(req, f"{name!r} is a module")
+        gate.check(found)
+    _publish(req, found, gate)
+    return apache.OK
+
+
+def _forbid(req: Request, reason: str) -> NoReturn:
+    req.log_error(f"403: not published: {reason}", apache.APLOG_WARNING)
+    raise apache.SERVER_RETURN(apache.HTTP_FORBIDDEN)
+
+
+def _locate(req: Request) -> tuple[types.ModuleType, list[str]]:
+    """The module, and the names to follow from it. Each defaults to ``index``."""
+    folder, name = os.path.split(req.filename)
+    stem, extension = os.path.splitext(name)
+    if extension[1:].lower() in ("py", *req.get_addhandler_exts().lower().split()):
+        name = stem
+    path = (req.path_info or "").strip("/")
+    if not os.path.isfile(os.path.join(folder, f"{name}.py")):
+        name, path = "index", f"{name}/{path}".strip("/")
+    file = os.path.join(folder, f"{name}.py")
+    if not os.path.isfile(file) or name.startswith("_") or not req._site.may_run(file):
+        raise apache.SERVER_RETURN(apache.HTTP_NOT_FOUND)
+    req.filename = file
+    return _importer.modules_of(req._site).import_file(file), re.split("[/.]", path or "index")
+
+
+def _is_sites(module_name: object) -> bool:
+    return str(module_name).startswith(_importer.PREFIX)
+
+
+def _is_traversable(found: object) -> bool:
+    """Only instances of the site's own classes: a library's objects have dangerous methods."""
+    return not isinstance(found, type) and _is_sites(type(found).__module__)
+
+
+def _is_publishable(found: Any) -> bool:
+    if isinstance(found, type | types.ModuleType):
+        return False
+    if not callable(found):
+        return True
+    if isinstance(found, functools.partial):
+        return _is_publishable(found.func)
+    if isinstance(found, types.MethodType):
+        return _is_sites(getattr(found, "__module__", None)) and not found.__name__.startswith("__")
+    inner = inspect.unwrap(found)
+    if not isinstance(inner, types.FunctionType):
+        return _is_sites(type(inner).__module__)
+    # `from shutil import rmtree` must not publish it. A library decorator's wrapper is a closure.
+    return _importer.IMPORTER in inner.__globals__ or any(
+        _is_sites(getattr(held, "__module__", None)) for held in Gate.enclosed(inner)
+    )
+
+
+def _publish(req: Request, found: Any, gate: Gate) -> None:
+    if not _is_publishable(found):
+        _forbid(req, f"it is a {type(found).__name__} that the site does not define")
+    while callable(found):
+        found = _call(req, found)
+        if callable(found):
+            gate.check(found)
+    if found is None:
+        return
+    body = found if isinstance(found, bytes | bytearray) else str(found)
+    if not req._content_type_set and not req._streaming:
+        end = body[-100:] if isinstance(body, str) else body[-100:].decode("latin-1")
+        is_html = req.content_type == "text/html" or _ENDS_AS_HTML.search(end)
+        req.content_type = "text/html" if is_html else "text/plain"
+    req.write(body)
+
+
+def _call(req: Request, function: Any) -> object:
+    arguments = util._arguments_for(function, req.form, {"req": req})
+    try:
+        return function(**arguments)
+    except TypeError as error:
+        # With no frame of the function in it, the call itself failed: a field is missing.
+        if error.__traceback__ and error.__traceback__.tb_next is None and "missing" in str(error):
+            req.log_error(f"400: {error}", apache.APLOG_WARNING)
+            raise apache.SERVER_RETURN(apache.HTTP_BAD_REQUEST) from None
+        raise

@@ -1,0 +1,88 @@
+"""``mod_python.util``."""
+
+from __future__ import annotations
+
+from pspages import _native
+from pspages._form import Field as Field
+from pspages._form import FieldList as FieldList
+from pspages._form import FieldStorage as FieldStorage
+from pspages._form import StringField as StringField
+from pspages._mod_python import apache
+from pspages._request import real_request
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any, NoReturn
+
+
+def parse_qsl(
+    qs: str | bytes, keep_blank_values: int = 0, strict_parsing: int = 0
+) -> list[tuple[str, str]]:
+    """As in mod_python, ``strict_parsing`` has no effect."""
+    pairs = _native.parse_query(qs.encode() if isinstance(qs, str) else qs)
+    return [(name, value) for name, value in pairs if value or keep_blank_values]
+
+
+def parse_qs(
+    qs: str | bytes, keep_blank_values: int = 0, strict_parsing: int = 0
+) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for name, value in parse_qsl(qs, keep_blank_values):
+        values.setdefault(name, []).append(value)
+    return values
+
+
+def parse_header(line: str | bytes) -> tuple[str, dict[str, str]]:
+    return _native.parse_header(line if isinstance(line, str) else line.decode("latin-1"))
+
+
+def apply_fs_data(object: Callable[..., Any], fs: FieldStorage, **args: Any) -> Any:
+    """Call ``object`` with the fields and ``args`` that it has parameters for."""
+    return object(**_arguments_for(object, fs, args))
+
+
+def _arguments_for(
+    function: Callable[..., Any], form: FieldStorage, given: dict[str, Any]
+) -> dict[str, Any]:
+    import inspect
+
+    try:
+        parameters = inspect.signature(function, follow_wrapped=False).parameters.values()
+        # A decorator's wrapper takes anything, and would pass on what the function does not.
+        if all(one.kind in (one.VAR_POSITIONAL, one.VAR_KEYWORD) for one in parameters):
+            parameters = inspect.signature(function).parameters.values()
+    except ValueError:
+        return {}
+    arguments = {}
+    for name, fields in form.list.table().items():
+        values = [field if field.filename else field.value for field in fields]
+        arguments[name] = values[0] if len(values) == 1 else values
+    # A visitor's `?req=x` must not take the request's place.
+    arguments |= given
+    if any(one.kind == one.VAR_KEYWORD for one in parameters):
+        return arguments
+    names = {
+        one.name for one in parameters if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)
+    }
+    return {name: value for name, value in arguments.items() if name in names}
+
+
+def redirect(req: object, location: str, permanent: int = 0, text: str | None = None) -> NoReturn:
+    """End the request with a redirect, in place of whatever has been written."""
+    request = real_request(req)
+    if not isinstance(location, str):
+        raise TypeError(f"the location must be a str, not {type(location).__name__}")
+    location = "".join(
+        letter if letter.isascii() else "".join(f"%{byte:02X}" for byte in letter.encode())
+        for letter in location
+    )
+    request.err_headers_out["Location"] = location
+    request.status = apache.HTTP_MOVED_PERMANENTLY if permanent else apache.HTTP_MOVED_TEMPORARILY
+    if text is None:
+        link = _native.escape(location, True)
+        text = f'<p>The document has moved <a href="{link}">here</a></p>\n'
+    if not request._content_type_set:
+        request.content_type = "text/html"
+    request._settle(text)
+    raise apache.SERVER_RETURN(apache.DONE)

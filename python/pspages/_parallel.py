@@ -1,0 +1,24 @@
+"""Spreads compilation over processes, since Python's compiler holds the GIL."""
+
+import itertools
+import os
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+def starmap(function: Callable[..., T], batches: Sequence[tuple[Any, ...]]) -> Iterator[T]:
+    """``function(*batch)`` for each batch, in order."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    processes = min(cores or 1, len(batches))
+    if processes < 2:
+        yield from itertools.starmap(function, batches)
+        return
+
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    # The command has started no thread, so forking is safe, and much quicker than starting anew.
+    with ProcessPoolExecutor(processes, get_context("fork")) as pool:
+        yield from pool.map(function, *zip(*batches, strict=True))

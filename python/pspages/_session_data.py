@@ -1,0 +1,63 @@
+"""A session's values as bytes: a pickle of the dict."""
+
+from __future__ import annotations
+
+import io
+import pickle
+
+from pspages import _importer
+from pspages._request import Request
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+PROTOCOL = 5
+_SITE_MODULE = _importer.PREFIX.encode()
+
+# Form fields are pickled as mod_python's.
+_importer.install()
+
+
+class _SiteUnpickler(pickle.Unpickler):
+    """Finds a site's classes whichever number the site has in this process."""
+
+    site_name = ""
+
+    def find_class(self, module: str, name: str) -> Any:
+        if module.startswith(_importer.PREFIX):
+            module = f"{self.site_name}.{module.partition('.')[2]}"
+        return super().find_class(module, name)
+
+
+def dumps(data: dict[Any, Any]) -> bytes:
+    try:
+        return pickle.dumps(data, PROTOCOL)
+    except Exception:
+        for key, value in data.items():
+            try:
+                pickle.dumps((key, value), PROTOCOL)
+            except Exception as error:
+                raise pickle.PicklingError(f"session[{key!r}] cannot be saved: {error}") from None
+        raise
+
+
+def loads(stored: bytes, req: Request) -> dict[Any, Any] | None:
+    """None, with a log entry, if it cannot be read: one stale class must not lock a visitor out."""
+    try:
+        if _SITE_MODULE in stored:
+            unpickler = _SiteUnpickler(io.BytesIO(stored))
+            unpickler.site_name = _importer.modules_of(req._site).name
+            return dict(unpickler.load())
+        return dict(pickle.loads(stored))
+    except SyntaxError:
+        # A module is being edited; the session will be readable once that is fixed.
+        raise
+    except Exception as error:
+        req.log_error(f"a stored session cannot be read, so a new one begins: {error!r}")
+        return None
+
+
+def is_same(stored: bytes, data: dict[Any, Any], req: Request) -> bool:
+    # Equal values can pickle differently, and instances without __eq__ are never equal.
+    return dumps(dict(data)) == stored or loads(stored, req) == data

@@ -1,0 +1,65 @@
+"""The Python side of a worker process's start and end."""
+
+from __future__ import annotations
+
+import _signal  # type: ignore[import-not-found]
+import _thread
+import atexit
+import faulthandler
+import io
+import sys
+
+from pspages import _importer, _native, _request
+
+
+class LogStream(io.TextIOBase):
+    """Turns what is printed into log entries, each tagged with its request."""
+
+    encoding = "utf-8"
+
+    def __init__(self, level: str) -> None:
+        self._level = level
+        self._unfinished: dict[int, list[str]] = {}
+
+    @property
+    def buffer(self) -> object:
+        return sys.__stderr__ and sys.__stderr__.buffer
+
+    def fileno(self) -> int:
+        return 2
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, text: str) -> int:
+        if not isinstance(text, str):
+            raise TypeError(f"write() argument must be str, not {type(text).__name__}")
+        parts = self._unfinished.setdefault(_thread.get_ident(), [])
+        parts.append(text)
+        if text.endswith("\n"):
+            self.flush()
+        elif len(parts) == 1 and (req := _native.current_request()):
+            req._shared.setdefault("streams", set()).add(self)
+        return len(text)
+
+    def flush(self) -> None:
+        if text := "".join(self._unfinished.pop(_thread.get_ident(), ())):
+            _native.log(self._level, text)
+
+
+def start(site: _native.Site, check_handlers: bool) -> None:
+    # The watchdog's way to a stack when a page holds the GIL.
+    faulthandler.register(_signal.SIGUSR1, all_threads=False)
+    sys.stdout, sys.stderr = LogStream("stdout"), LogStream("stderr")
+    _importer.install()
+    _request.SERVED_SITES[:] = [site]
+    if check_handlers and site.settings["location"]:
+        from pspages import _handlers
+
+        _handlers.import_all(site)
+
+
+def shut_down() -> None:
+    atexit._run_exitfuncs()
+    sys.stdout.flush()
+    sys.stderr.flush()

@@ -1,0 +1,26 @@
+"""A site as a WSGI application."""
+
+from __future__ import annotations
+
+import os
+
+from pspages._native import Site, serve_wsgi
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+
+def wsgi(site: str | os.PathLike[str]) -> WSGIApplication:
+    """Serve a folder or a bundle from any WSGI server, or from inside Flask or Django."""
+    from pspages._wsgi_call import Call
+
+    opened = Site.open(site, [], use_environment=True)
+
+    def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        call = Call(environ, start_response)
+        serve_wsgi(opened, call)
+        return call.result()
+
+    return application

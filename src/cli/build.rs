@@ -1,0 +1,48 @@
+use std::path::PathBuf;
+
+use indicatif::{ProgressBar, ProgressStyle};
+use pyo3::prelude::*;
+
+use super::check::counted;
+use super::{Exit, shown, write_atomically};
+use crate::site::{Origin, Site, bundle, survey};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The site's folder
+    site: PathBuf,
+    /// The bundle to write
+    #[arg(short, long, value_name = "FILE", default_value = "site.pspz")]
+    output: PathBuf,
+}
+
+pub fn run(py: Python, arguments: &Arguments) -> Exit {
+    // No environment variables: the same folder must give the same bundle everywhere.
+    let site = Site::open(Origin::folder(&arguments.site)?, &[], false)?;
+    let files = survey::sources(&site, site.root())?;
+    let bar = ProgressBar::new(files.len() as u64)
+        .with_style(ProgressStyle::with_template("compiling {wide_bar} {pos}/{len}")?);
+    let findings = survey::survey(py, &site, &files, |done| bar.set_position(done as u64));
+    bar.finish_and_clear();
+    let findings = findings?;
+    let diagnostics = survey::diagnostics(&findings);
+    diagnostics.iter().for_each(|one| eprintln!("{}\n", shown(one.clone())));
+    if survey::has_errors(&diagnostics) {
+        return Err(format!(
+            "the site has errors, so {} is not written",
+            arguments.output.display()
+        )
+        .into());
+    }
+    let output = arguments.output.canonicalize().unwrap_or_else(|_| arguments.output.clone());
+    write_atomically(&arguments.output, |file| {
+        bundle::write(&site, &findings, file, &output)?;
+        Ok(file.sync_all()?)
+    })?;
+    eprintln!(
+        "wrote {} with {} compiled",
+        arguments.output.display(),
+        counted(files.len(), "file")
+    );
+    Ok(0)
+}

@@ -1,0 +1,66 @@
+//! The buffer that a response's body collects in.
+
+use std::ops::Range;
+
+/// A buffer this full is sent, which starts streaming.
+pub const STREAM_AT: usize = 1 << 20;
+
+#[derive(Default)]
+pub struct Output {
+    /// Text as UTF-8, and `bytes` as they were written.
+    pub buffer: Vec<u8>,
+    /// The parts of the buffer that were written as `bytes`, which no charset applies to.
+    pub binary: Vec<Range<usize>>,
+    /// The size at which the buffer is sent.
+    pub limit: usize,
+    /// The response is settled, by a redirect or by the request's end: writing adds nothing.
+    pub sealed: bool,
+    /// How much has left the buffer.
+    pub taken: u64,
+}
+
+impl Output {
+    #[inline]
+    pub fn push_text(&mut self, text: &str) {
+        self.buffer.extend_from_slice(text.as_bytes());
+    }
+
+    #[inline]
+    pub fn push_escaped(&mut self, text: &str) {
+        html_escape::encode_quoted_attribute_to_vec(text, &mut self.buffer);
+    }
+
+    pub fn push_bytes(&mut self, bytes: &[u8]) {
+        let start = self.buffer.len();
+        self.buffer.extend_from_slice(bytes);
+        match self.binary.last_mut() {
+            Some(last) if last.end == start => last.end = self.buffer.len(),
+            _ => self.binary.push(start..self.buffer.len()),
+        }
+    }
+
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        self.buffer.len() >= self.limit
+    }
+
+    /// How much has been written in all.
+    pub fn position(&self) -> u64 {
+        self.taken + self.buffer.len() as u64
+    }
+
+    /// Drops what was written since `position` and is still here.
+    pub fn discard_since(&mut self, position: u64) {
+        let keep = position.saturating_sub(self.taken) as usize;
+        self.buffer.truncate(keep);
+        self.binary.retain_mut(|range| {
+            range.end = range.end.min(keep);
+            range.start < range.end
+        });
+    }
+
+    pub fn take(&mut self) -> (Vec<u8>, Vec<Range<usize>>) {
+        self.taken = self.position();
+        (std::mem::take(&mut self.buffer), std::mem::take(&mut self.binary))
+    }
+}

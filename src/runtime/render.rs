@@ -1,0 +1,88 @@
+//! Runs a page for a caller that wants its output, with no network in between.
+
+use std::sync::{Arc, LazyLock};
+
+use http::{StatusCode, Uri};
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyString};
+
+use super::errors::SERVER_RETURN;
+use super::exchange::Exchange;
+use super::pipeline::{self, Outcome};
+use super::request::Request;
+use super::{App, Connection, Incoming, Payload, page};
+use crate::site::{Page, Route, Target};
+use crate::syntax::decode::lenient;
+
+pub struct Rendered {
+    pub status: StatusCode,
+    pub body: bytes::Bytes,
+}
+
+/// Renders to the bytes that a client would get.
+pub fn render(
+    app: &Bound<App>,
+    page: &Arc<Page>,
+    vars: &Bound<PyDict>,
+    uri: Uri,
+) -> PyResult<Rendered> {
+    run(app, page, vars, uri, |exchange| {
+        let (head, body) = exchange.whole_response(app.py())?.into_parts();
+        Ok(Rendered {
+            status: head.status,
+            body: if let Payload::Bytes(bytes) = body { bytes } else { Default::default() },
+        })
+    })
+}
+
+pub(super) fn to_text<'py>(
+    app: &Bound<'py, App>,
+    page: &Arc<Page>,
+    vars: &Bound<'py, PyDict>,
+) -> PyResult<Bound<'py, PyString>> {
+    let py = app.py();
+    run(app, page, vars, Uri::default(), |exchange| {
+        let (bytes, _) = exchange.output.get(py).take();
+        Ok(PyString::from_bytes(py, &bytes).unwrap_or_else(|_| PyString::new(py, &lenient(&bytes))))
+    })
+}
+
+fn run<T>(
+    app: &Bound<App>,
+    page: &Arc<Page>,
+    vars: &Bound<PyDict>,
+    uri: Uri,
+    collect: impl FnOnce(&Exchange) -> PyResult<T>,
+) -> PyResult<T> {
+    static NO_CONNECTION: LazyLock<Arc<Connection>> = LazyLock::new(Arc::default);
+    let py = app.py();
+    let root = app.get().site.root();
+    let file = root.join(&page.path);
+    let path = format!(
+        "/{}",
+        file.strip_prefix(root).unwrap_or(&page.path).to_string_lossy().trim_start_matches('/')
+    );
+    let mut head = http::Request::new(()).into_parts().0;
+    head.uri = uri;
+    let exchange =
+        Exchange::new(app.clone().unbind(), Incoming::new(head, NO_CONNECTION.clone()), None);
+    let request = Request::create(
+        py,
+        exchange.clone(),
+        Arc::new(Route::new(&path, file, Target::Page)),
+        None,
+    )?;
+    Request::as_current(&request, || {
+        let result =
+            match pipeline::outcome_of(&request, page::run(page, &request, &request, Some(vars))) {
+                Outcome::Done => collect(&exchange),
+                Outcome::File(file) => {
+                    pipeline::copy_to_output(&request, &file).and_then(|()| collect(&exchange))
+                }
+                Outcome::Status(status) => Err(SERVER_RETURN::new_err(status.as_u16())),
+                Outcome::Failed(_, error) => Err(error),
+            };
+        pipeline::finish(&request);
+        result
+    })
+}

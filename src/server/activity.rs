@@ -1,0 +1,169 @@
+//! Watches a connection's traffic, so that its timeouts cost no timer for each request.
+
+use std::io::{self, IoSlice};
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+
+use super::listener::Stream;
+use crate::site::settings::Limits;
+
+/// How long a closing connection goes on reading a body that it has refused.
+const LINGER: Duration = Duration::from_secs(2);
+
+pub struct Activity(Mutex<Facts>);
+
+struct Facts {
+    requests: usize,
+    idle_since: Instant,
+    /// When the first byte of the next request came.
+    reading_since: Option<Instant>,
+    blocked_since: Option<Instant>,
+    lingering_since: Option<Instant>,
+    has_unread_body: bool,
+}
+
+#[derive(PartialEq, Eq)]
+pub enum Verdict {
+    Keep,
+    Close,
+    Drop,
+}
+
+impl Activity {
+    pub fn new() -> Arc<Self> {
+        let now = Instant::now();
+        let facts = Facts {
+            requests: 0,
+            idle_since: now,
+            reading_since: Some(now),
+            blocked_since: None,
+            lingering_since: None,
+            has_unread_body: false,
+        };
+        Arc::new(Self(Mutex::new(facts)))
+    }
+
+    pub fn begin_request(&self, has_body: bool) {
+        let mut facts = self.0.lock();
+        facts.requests += 1;
+        facts.reading_since = None;
+        facts.has_unread_body = has_body;
+    }
+
+    pub fn body_was_read(&self) {
+        self.0.lock().has_unread_body = false;
+    }
+
+    pub fn end_request(&self) {
+        let mut facts = self.0.lock();
+        facts.requests -= 1;
+        facts.idle_since = Instant::now();
+    }
+
+    pub fn is_busy(&self) -> bool {
+        let facts = self.0.lock();
+        facts.requests > 0 || facts.blocked_since.is_some()
+    }
+
+    pub fn verdict(&self, limits: &Limits) -> Verdict {
+        let facts = self.0.lock();
+        let is_over =
+            |since: Option<Instant>, limit| since.is_some_and(|since| since.elapsed() > limit);
+        if is_over(facts.blocked_since, limits.idle_timeout.0)
+            || is_over(facts.lingering_since, LINGER)
+        {
+            Verdict::Drop
+        } else if facts.requests > 0 || facts.blocked_since.is_some() {
+            Verdict::Keep
+        } else if is_over(facts.reading_since, limits.header_timeout.0)
+            || facts.idle_since.elapsed() > limits.idle_timeout.0
+        {
+            Verdict::Close
+        } else {
+            Verdict::Keep
+        }
+    }
+}
+
+pub struct Watched {
+    pub stream: Box<dyn Stream>,
+    pub activity: Arc<Activity>,
+}
+
+impl Watched {
+    fn note_write<T>(&self, result: Poll<T>) -> Poll<T> {
+        let mut facts = self.activity.0.lock();
+        facts.blocked_since =
+            result.is_pending().then(|| facts.blocked_since.unwrap_or_else(Instant::now));
+        result
+    }
+}
+
+impl AsyncRead for Watched {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context,
+        buffer: &mut ReadBuf,
+    ) -> Poll<io::Result<()>> {
+        ready!(Pin::new(&mut self.stream).poll_read(context, buffer))?;
+        let mut facts = self.activity.0.lock();
+        if facts.requests == 0 {
+            facts.reading_since.get_or_insert_with(Instant::now);
+        }
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl AsyncWrite for Watched {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let result = Pin::new(&mut self.stream).poll_write(context, bytes);
+        self.note_write(result)
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        context: &mut Context,
+        parts: &[IoSlice],
+    ) -> Poll<io::Result<usize>> {
+        let result = Pin::new(&mut self.stream).poll_write_vectored(context, parts);
+        self.note_write(result)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.stream.is_write_vectored()
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(context)
+    }
+
+    /// Closing with input unread would reset the connection and lose the refusal that was just sent.
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
+        if self.activity.0.lock().lingering_since.is_none() {
+            ready!(Pin::new(&mut self.stream).poll_shutdown(context))?;
+            let mut facts = self.activity.0.lock();
+            if !facts.has_unread_body {
+                return Poll::Ready(Ok(()));
+            }
+            facts.lingering_since = Some(Instant::now());
+        }
+        let mut discarded = [0; 16 << 10];
+        loop {
+            let mut buffer = ReadBuf::new(&mut discarded);
+            if ready!(Pin::new(&mut self.stream).poll_read(context, &mut buffer)).is_err()
+                || buffer.filled().is_empty()
+            {
+                return Poll::Ready(Ok(()));
+            }
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! What the supervisor and a worker say to each other: lines of JSON on the worker's standard input.
+
+use std::io;
+use std::os::fd::RawFd;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader, Lines};
+use tokio::net::UnixStream;
+use tokio::net::unix::{OwnedReadHalf, OwnedWriteHalf};
+
+use crate::site::settings::Override;
+use crate::site::{Origin, Settings};
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Dev {
+    pub poll: bool,
+    /// Show tracebacks and source to every client, not only to loopback ones.
+    pub public_errors: bool,
+}
+
+/// The first thing a worker is told.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Assignment {
+    pub origin: Origin,
+    /// As they were at the start or the last good reload, whatever psp.toml says now.
+    pub settings: Settings,
+    pub overrides: Vec<Override>,
+    pub dev: Option<Dev>,
+    pub listener: RawFd,
+    pub metrics: RawFd,
+    /// Refuse to start if a handler cannot be imported, since there are workers to fall back on.
+    pub is_reload: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Order {
+    /// Finish up; others take over the socket.
+    HandOver,
+    Stop,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Report {
+    Ready,
+    /// It has begun to finish up, and wants a replacement.
+    Retiring,
+}
+
+pub struct Channel {
+    lines: Lines<BufReader<OwnedReadHalf>>,
+    writer: OwnedWriteHalf,
+}
+
+impl Channel {
+    pub fn new(stream: std::os::unix::net::UnixStream) -> io::Result<Self> {
+        stream.set_nonblocking(true)?;
+        let (reader, writer) = UnixStream::from_std(stream)?.into_split();
+        Ok(Self { lines: BufReader::new(reader).lines(), writer })
+    }
+
+    /// A failure means that the other side is gone, which `receive` will show.
+    pub async fn send(&mut self, message: &impl Serialize) {
+        if let Ok(line) = serde_json::to_string(message) {
+            let _ = self.writer.write_all(format!("{line}\n").as_bytes()).await;
+        }
+    }
+
+    /// `None` once the other side is gone.
+    pub async fn receive<T: DeserializeOwned>(&mut self) -> Option<T> {
+        serde_json::from_str(&self.lines.next_line().await.ok()??).ok()
+    }
+}

@@ -1,0 +1,184 @@
+//! What `--dev` adds to a worker: settings that reload, and browsers that do.
+
+use std::sync::{Arc, Weak};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use bytes::Bytes;
+use http::{HeaderValue, StatusCode, Uri, header};
+use parking_lot::Mutex;
+use pyo3::prelude::*;
+use tokio::sync::watch;
+
+use super::call::Reply;
+use super::control::Dev;
+use super::response_body::Content;
+use super::worker::Worker;
+use crate::log;
+use crate::runtime::App;
+use crate::site::settings::{FILE_NAME, Override};
+use crate::site::watcher::{self, Change};
+use crate::site::{Site, Stamp};
+use crate::syntax::Diagnostic;
+
+const SCRIPT_PATH: &str = "/__psp__/reload.js";
+const EVENTS_PATH: &str = "/__psp__/events";
+/// An editor's save is several events; the browser should see the last.
+const SETTLE: Duration = Duration::from_millis(20);
+
+pub struct Development {
+    pub flags: Dev,
+    overrides: Vec<Override>,
+    loaded: Mutex<Option<Loaded>>,
+    /// When a source and an asset last changed, in microseconds.
+    changes: watch::Sender<[u128; 2]>,
+}
+
+struct Loaded {
+    settings: Stamp,
+    error: Option<Diagnostic>,
+    _watcher: Option<Box<dyn notify::Watcher + Send>>,
+}
+
+fn micros(time: SystemTime) -> u128 {
+    time.duration_since(UNIX_EPOCH).unwrap_or_default().as_micros()
+}
+
+impl Development {
+    pub fn new(flags: Dev, overrides: Vec<Override>) -> Self {
+        // A page from before this start is out of date.
+        Self {
+            flags,
+            overrides,
+            loaded: Mutex::new(None),
+            changes: watch::Sender::new([micros(SystemTime::now()), 0]),
+        }
+    }
+
+    /// Reopens the site if psp.toml has changed. Returns what is wrong with that file, if anything.
+    pub fn refresh(&self, worker: &Arc<Worker>) -> Option<Diagnostic> {
+        let mut loaded = self.loaded.lock();
+        if !loaded.as_ref().is_some_and(|loaded| loaded.settings.is_current()) {
+            let origin = worker.app.load().get().site.origin.clone();
+            let settings = Stamp::read(&origin.root.join(FILE_NAME)).1;
+            let reopened = Site::open(origin, &self.overrides, true).map(|site| {
+                // The one time that the I/O thread takes the GIL, and only in development.
+                if let Ok(app) = Python::attach(|py| Py::new(py, App::new(site))) {
+                    worker.app.store(Arc::new(app));
+                }
+            });
+            *loaded = Some(Loaded {
+                settings,
+                error: reopened.inspect_err(|error| log::error(error)).err(),
+                _watcher: self.watch(worker),
+            });
+        }
+        loaded.as_ref()?.error.clone()
+    }
+
+    fn watch(&self, worker: &Arc<Worker>) -> Option<Box<dyn notify::Watcher + Send>> {
+        let start = |poll| {
+            let (weak, changes): (Weak<Worker>, _) = (Arc::downgrade(worker), self.changes.clone());
+            watcher::watch(&worker.app.load().get().site, poll, move |path| {
+                if let Some(change) =
+                    weak.upgrade().and_then(|worker| worker.app.load().get().site.note_change(path))
+                {
+                    changes.send_modify(|times| {
+                        times[usize::from(change == Change::Asset)] = micros(SystemTime::now())
+                    });
+                }
+            })
+        };
+        let watcher = start(self.flags.poll).or_else(|error| {
+            log::warning(format_args!("cannot watch the site, so it is polled: {error}"));
+            start(true)
+        });
+        watcher
+            .inspect_err(|error| log::error(format_args!("the browser will not reload: {error}")))
+            .ok()
+    }
+
+    pub fn settings_error(&self, worker: &Arc<Worker>, is_trusted: bool) -> Option<Reply> {
+        let error = self.refresh(worker)?;
+        let details = if is_trusted {
+            html_escape::encode_text(&error.to_string()).into_owned()
+        } else {
+            String::new()
+        };
+        let page = format!(
+            "<!doctype html>\n<title>Invalid settings</title>\n<h1>Invalid settings</h1>\n<pre>{details}</pre>\n"
+        );
+        let mut reply = Content::text(page).into_reply("text/html; charset=utf-8");
+        *reply.status_mut() = StatusCode::INTERNAL_SERVER_ERROR;
+        Some(reply)
+    }
+
+    /// Serves the reload script and the events that it listens to.
+    pub fn answer(&self, worker: &Worker, uri: &Uri) -> Option<Reply> {
+        if uri.path() == SCRIPT_PATH {
+            return Some(
+                Content::text(include_str!("reload.js").into()).into_reply("text/javascript"),
+            );
+        }
+        let (begun, ended) = uri.query().filter(|_| uri.path() == EVENTS_PATH)?.split_once('-')?;
+        let seen: [u128; 2] = [begun.parse().ok()?, ended.parse().ok()?];
+        let (mut changes, mut leaving) = (self.changes.subscribe(), worker.leaving.subscribe());
+        let (sender, content) = Content::stream(None);
+        tokio::spawn(async move {
+            sender.send(Some("retry: 250\n\n".into())).await.ok()?;
+            let has_changed = tokio::select! {
+                changed = async { changes.wait_for(|times| times[0] > seen[0] || times[1] > seen[1]).await.is_ok() } => changed,
+                () = async { drop(leaving.wait_for(Option::is_some).await) } => false,
+                () = sender.closed() => false,
+            };
+            if has_changed {
+                tokio::time::sleep(SETTLE).await;
+                sender.send(Some("data: reload\n\n".into())).await.ok()?;
+            }
+            sender.send(None).await.ok()
+        });
+        Some(content.into_reply("text/event-stream"))
+    }
+
+    /// Keeps browsers from caching, and puts the reload script in HTML.
+    pub fn decorate(&self, mut reply: Reply, begun: SystemTime) -> Reply {
+        let is_whole = reply.status() != StatusCode::PARTIAL_CONTENT
+            && reply.body().length() != Some(0)
+            || reply.status() == StatusCode::OK;
+        let headers = reply.headers_mut();
+        headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-cache"));
+        let kind = headers
+            .get(header::CONTENT_TYPE)
+            .and_then(|kind| kind.to_str().ok())
+            .unwrap_or_default()
+            .to_ascii_lowercase();
+        if !is_whole
+            || !kind.starts_with("text/html")
+            || kind.contains("utf-16")
+            || headers.contains_key(header::CONTENT_ENCODING)
+        {
+            return reply;
+        }
+        // A cached copy would hold an old time, and so reload for ever.
+        for name in [header::ETAG, header::LAST_MODIFIED, header::CONTENT_LENGTH] {
+            headers.remove(name);
+        }
+        reply.map(|content| {
+            content.transform(move |piece, is_last| {
+                if !is_last {
+                    return piece;
+                }
+                // Sources were read after the request began; assets are fetched after it ends.
+                let script = format!(
+                    "<script src=\"{SCRIPT_PATH}?{}-{}\" defer></script>",
+                    micros(begun),
+                    micros(SystemTime::now())
+                );
+                let end = piece
+                    .windows(7)
+                    .rposition(|tag| tag.eq_ignore_ascii_case(b"</body>"))
+                    .unwrap_or(piece.len());
+                Bytes::from([&piece[..end], script.as_bytes(), &piece[end..]].concat())
+            })
+        })
+    }
+}

@@ -1,0 +1,30 @@
+//! The HTTP server: a supervisor, and worker processes that share its listening socket.
+//!
+//! In a worker, one I/O thread that never takes the GIL talks to clients and serves static files,
+//! and a pool of Python threads runs pages.
+
+mod access_log;
+mod activity;
+mod call;
+mod compress;
+mod connection;
+mod control;
+mod dev;
+mod listener;
+mod metrics;
+mod pool;
+mod proxy;
+mod response_body;
+mod service;
+mod supervisor;
+mod tls;
+mod upload;
+mod watchdog;
+mod worker;
+
+pub use control::Dev;
+pub use supervisor::{Launch, supervise};
+pub use worker::work;
+
+/// A message that is ready for the user.
+pub type Error = Box<dyn std::error::Error + Send + Sync>;

@@ -1,0 +1,63 @@
+//! Who the visitor is, behind a proxy.
+
+use std::net::{IpAddr, SocketAddr};
+
+use http::{HeaderMap, HeaderValue, header};
+
+use crate::runtime::Incoming;
+use crate::site::settings::Network;
+
+const FOR: &str = "x-forwarded-for";
+
+fn is_trusted(peer: Option<SocketAddr>, proxies: &[Network]) -> bool {
+    proxies.iter().any(|proxy| match (proxy, peer) {
+        (Network::Ip(network), Some(peer)) => network.contains(&peer.ip().to_canonical()),
+        (Network::Unix, None) => true,
+        _ => false,
+    })
+}
+
+/// A header's items, from the nearest proxy's back to the client's.
+fn nearest_first(headers: &HeaderMap, name: &str) -> Vec<String> {
+    let lines =
+        headers.get_all(name).iter().rev().map(|line| String::from_utf8_lossy(line.as_bytes()));
+    lines
+        .flat_map(|line| line.rsplit(',').map(|item| item.trim().to_owned()).collect::<Vec<_>>())
+        .collect()
+}
+
+/// Believes the `X-Forwarded-*` headers, as far back as they were written by trusted proxies.
+pub fn apply(incoming: &mut Incoming, proxies: &[Network]) {
+    if !is_trusted(incoming.connection.peer, proxies) {
+        return;
+    }
+    let headers = &mut incoming.head.headers;
+    for hop in nearest_first(headers, FOR) {
+        let Ok(address) =
+            hop.parse::<IpAddr>().map(|ip| SocketAddr::new(ip, 0)).or_else(|_| hop.parse())
+        else {
+            break;
+        };
+        incoming.visitor = Some(address);
+        if !is_trusted(incoming.visitor, proxies) {
+            break;
+        }
+    }
+    if let Some(scheme) = nearest_first(headers, "x-forwarded-proto").first() {
+        incoming.https = scheme.eq_ignore_ascii_case("https");
+    }
+    if let Some(host) = nearest_first(headers, "x-forwarded-host")
+        .first()
+        .and_then(|host| HeaderValue::try_from(host).ok())
+    {
+        headers.insert(header::HOST, host);
+    }
+}
+
+/// Whether the visitor is on this machine. An unknown proxy here makes everyone look so.
+pub fn is_local(incoming: &Incoming, proxies: &[Network]) -> bool {
+    let has = |name| incoming.head.headers.contains_key(name);
+    let is_relayed = has(FOR) || has("forwarded") || has("x-real-ip");
+    let is_known = !is_relayed || (has(FOR) && is_trusted(incoming.connection.peer, proxies));
+    is_known && incoming.visitor.is_none_or(|visitor| visitor.ip().to_canonical().is_loopback())
+}

@@ -1,0 +1,163 @@
+//! Answers one HTTP request, on the I/O thread.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::SystemTime;
+
+use http::request::Parts;
+use http::{HeaderValue, Method, Request, Response, StatusCode, Version, header};
+use hyper::body::{Body as _, Incoming as Upload};
+
+use super::activity::Activity;
+use super::call::{self, Reply};
+use super::response_body::{Body, Content};
+use super::worker::Worker;
+use super::{access_log, compress, proxy, upload};
+use crate::runtime::{
+    Connection, Incoming, needs_python, plain_response, static_file, unavailable,
+};
+use crate::site::settings::{AccessLog, Limits, UrlPath};
+use crate::site::{Target, Visitor};
+
+pub struct Service {
+    pub worker: Arc<Worker>,
+    pub connection: Arc<Connection>,
+    pub activity: Arc<Activity>,
+}
+
+/// Lives as long as a response, and then accounts for it.
+pub struct Record {
+    service: Arc<Service>,
+    started: SystemTime,
+    status: Option<StatusCode>,
+    entry: Option<Box<access_log::Entry>>,
+    pub bytes: u64,
+}
+
+impl Drop for Record {
+    fn drop(&mut self) {
+        let Service { worker, activity, .. } = &*self.service;
+        activity.end_request();
+        let Some(status) =
+            self.status.filter(|_| self.entry.is_some() || worker.settings.metrics.is_some())
+        else {
+            return;
+        };
+        let duration = self.started.elapsed().unwrap_or_default();
+        worker.metrics.count_response(status, self.bytes, duration);
+        if let Some(entry) = &self.entry {
+            entry.write(worker.access_log, status, self.bytes, duration);
+        }
+    }
+}
+
+pub fn refuse(status: StatusCode) -> Reply {
+    plain_response(status).map(Content::from)
+}
+
+impl Service {
+    pub async fn handle(self: Arc<Self>, request: Request<Upload>) -> Response<Body> {
+        let worker = &self.worker;
+        let (head, body) = request.into_parts();
+        self.activity.begin_request(!body.is_end_stream());
+        let mut incoming = Incoming::new(head, self.connection.clone());
+        let mut record = Record {
+            service: self.clone(),
+            started: incoming.received,
+            status: None,
+            entry: None,
+            bytes: 0,
+        };
+        proxy::apply(&mut incoming, &worker.settings.trusted_proxies);
+        if let Some(dev) = &worker.dev {
+            incoming.trusted = dev.flags.public_errors
+                || proxy::is_local(&incoming, &worker.settings.trusted_proxies);
+            if let Some(reply) = dev.answer(worker, &incoming.head.uri) {
+                return reply.map(|content| Body::new(content, record));
+            }
+        }
+        record.entry = (worker.access_log != AccessLog::Off)
+            .then(|| Box::new(access_log::Entry::of(&incoming)));
+        let (is_head, version) = (incoming.head.method == Method::HEAD, incoming.head.version);
+        let takes_gzip = worker.settings.compress && compress::is_accepted(&incoming.head.headers);
+        let mut reply = self.reply(incoming, body).await;
+        if let Some(dev) = &worker.dev {
+            reply = dev.decorate(reply, record.started);
+        }
+        if worker.settings.compress {
+            reply = compress::apply(reply, takes_gzip && !is_head);
+        }
+        if version < Version::HTTP_2 && worker.is_leaving.load(Ordering::Relaxed) {
+            reply.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
+        }
+        if is_head {
+            let length = std::mem::take(reply.body_mut()).length().filter(|&length| length > 0);
+            reply
+                .headers_mut()
+                .extend(length.map(|length| (header::CONTENT_LENGTH, length.into())));
+        }
+        record.status = Some(reply.status());
+        reply.map(|content| Body::new(content, record))
+    }
+
+    async fn reply(&self, incoming: Incoming, body: Upload) -> Reply {
+        let worker = &self.worker;
+        if let Some(reply) = self.operations(incoming.head.uri.path()) {
+            return reply;
+        }
+        if let Some(reply) =
+            worker.dev.as_ref().and_then(|dev| dev.settings_error(worker, incoming.trusted))
+        {
+            return reply;
+        }
+        let app = worker.app.load_full();
+        let site = &app.get().site;
+        if let Some(status) = over_limit(&incoming.head, &body, &site.settings.limits) {
+            return refuse(status);
+        }
+        let route = site.route(incoming.head.uri.path(), Visitor::Client);
+        match route.target {
+            _ if needs_python(site, &route) => {}
+            Target::File => {
+                return static_file::respond(&route.file, &incoming.head).map(Content::from);
+            }
+            _ => return unavailable(&route, &incoming).map(Content::from),
+        }
+        let mut upload = upload::Pending::new(body, site.settings.limits, self.activity.clone());
+        // A client that waits for `100 Continue` is not asked for its body until a page wants it.
+        // Any other is heard out first, so that a slow one takes up no Python thread.
+        if !incoming.head.headers.contains_key(header::EXPECT)
+            && let Err(status) = upload.fetch().await
+        {
+            return refuse(status);
+        }
+        call::submit(worker, app, incoming, route, upload).await
+    }
+
+    /// The health and metrics endpoints.
+    fn operations(&self, path: &str) -> Option<Reply> {
+        let Worker { settings, metrics, .. } = &*self.worker;
+        let is = |endpoint: &Option<UrlPath>| {
+            endpoint.as_ref().is_some_and(|endpoint| endpoint.0 == path.trim_end_matches('/'))
+        };
+        let (kind, text) = match () {
+            () if is(&settings.health) => ("text/plain", "ok\n".into()),
+            () if is(&settings.metrics) => ("text/plain; version=0.0.4", metrics.to_prometheus()),
+            () => return None,
+        };
+        Some(Content::text(text).into_reply(kind))
+    }
+}
+
+fn over_limit(head: &Parts, body: &Upload, limits: &Limits) -> Option<StatusCode> {
+    let target = head.uri.path_and_query().map_or(0, |target| target.as_str().len()) as u64;
+    let headers: usize =
+        head.headers.iter().map(|(name, value)| name.as_str().len() + value.len()).sum();
+    if target > limits.headers.0 {
+        Some(StatusCode::URI_TOO_LONG)
+    } else if target + headers as u64 > limits.headers.0 {
+        Some(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE)
+    } else {
+        (body.size_hint().lower() > limits.body.0).then_some(StatusCode::PAYLOAD_TOO_LARGE)
+    }
+}

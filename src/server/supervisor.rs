@@ -1,0 +1,324 @@
+//! Keeps the workers running, and answers signals.
+
+use std::collections::HashMap;
+use std::os::fd::{AsRawFd, OwnedFd, RawFd};
+use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
+use std::process::ExitStatus;
+use std::rc::Rc;
+use std::time::Duration;
+
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+use tokio::time::{Instant, sleep_until};
+
+use super::control::{Assignment, Channel, Dev, Order, Report};
+use super::metrics::Metrics;
+use super::{Error, listener, tls};
+use crate::log;
+use crate::runtime::session_address;
+use crate::site::bundle::{self, Opened};
+use crate::site::settings::Override;
+use crate::site::{Settings, Site};
+
+/// A worker that ends sooner than this is replaced after a pause, which doubles each time.
+const SHORT_LIFE: Duration = Duration::from_secs(5);
+const FIRST_PAUSE: Duration = Duration::from_millis(50);
+const LONGEST_PAUSE: Duration = Duration::from_secs(3);
+const START_TIMEOUT: Duration = Duration::from_secs(60);
+/// How long past its grace period a worker may take before it is killed.
+const EXIT_TIMEOUT: Duration = Duration::from_secs(2);
+
+pub struct Launch {
+    pub path: PathBuf,
+    pub overrides: Vec<Override>,
+    pub dev: Option<Dev>,
+    pub python: PathBuf,
+}
+
+/// The site as one start or reload found it. Its workers keep its files alive.
+struct Generation {
+    site: Opened,
+    settings: Settings,
+}
+
+impl Generation {
+    fn load(launch: &Launch) -> Result<Rc<Self>, Error> {
+        let site = bundle::open(&launch.path).map_err(|error| error.one_line())?;
+        let mut settings = Settings::load(&site.origin.root, &launch.overrides);
+        if launch.dev.is_some() {
+            // The worker shows the mistake until it is fixed.
+            settings = settings.or_else(|_| Settings::default().overridden(&launch.overrides));
+        }
+        let settings = settings.map_err(|error| error.one_line())?;
+        tls::acceptor(&settings.server, &site.origin.root)?;
+        if settings.sessions.store.is_some() {
+            session_address(&Site::new(site.origin.clone(), settings.clone(), false)?)?;
+        }
+        Ok(Rc::new(Self { site, settings }))
+    }
+}
+
+enum Event {
+    Report(Report),
+    Exited(Option<ExitStatus>),
+}
+
+struct Worker {
+    generation: Rc<Generation>,
+    orders: UnboundedSender<Order>,
+    started: Instant,
+    is_ready: bool,
+    is_leaving: bool,
+}
+
+struct Supervisor {
+    launch: Launch,
+    listener: RawFd,
+    metrics: Metrics,
+    current: Rc<Generation>,
+    /// A reload whose workers are still starting.
+    next: Option<Rc<Generation>>,
+    reload_wanted: bool,
+    workers: HashMap<u32, Worker>,
+    events: UnboundedSender<(u32, Event)>,
+    pause: Duration,
+    next_start: Instant,
+    has_served: bool,
+}
+
+pub fn supervise(launch: Launch) -> Result<(), Error> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(run(launch))
+}
+
+async fn run(launch: Launch) -> Result<(), Error> {
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut hangup = signal(SignalKind::hangup())?;
+    let current = Generation::load(&launch)?;
+    let bound = listener::bind(&current.settings.server, &current.site.origin.root)?;
+    let (sender, mut events) = unbounded_channel();
+    let mut supervisor = Supervisor {
+        listener: bound.socket.as_raw_fd(),
+        metrics: Metrics::create()?,
+        launch,
+        current,
+        next: None,
+        reload_wanted: false,
+        workers: HashMap::new(),
+        events: sender,
+        pause: Duration::ZERO,
+        next_start: Instant::now(),
+        has_served: false,
+    };
+    log::notice(format_args!("serving {} at {}", supervisor.launch.path.display(), bound.url));
+    let result = loop {
+        let is_short = supervisor.top_up();
+        tokio::select! {
+            biased;
+            _ = terminate.recv() => break Ok(()),
+            _ = interrupt.recv() => break Ok(()),
+            _ = hangup.recv() => supervisor.reload_wanted = true,
+            Some((pid, event)) = events.recv() => if let Err(error) = supervisor.handle(pid, event) { break Err(error) },
+            () = sleep_until(supervisor.next_start), if is_short => {}
+        }
+    };
+    drop(bound);
+    // A second Ctrl-C does not wait; dropping the runtime kills the workers.
+    tokio::select! {
+        () = supervisor.stop(&mut events) => {}
+        _ = interrupt.recv() => {}
+    }
+    result
+}
+
+impl Supervisor {
+    fn wanted(&self, generation: &Generation) -> usize {
+        let default = || {
+            if self.launch.dev.is_some() {
+                1
+            } else {
+                std::thread::available_parallelism().map_or(1, usize::from)
+            }
+        };
+        generation.settings.server.workers.map_or_else(default, |workers| workers.get().into())
+    }
+
+    fn staying<'a>(&'a self, generation: &'a Rc<Generation>) -> impl Iterator<Item = &'a Worker> {
+        self.workers
+            .values()
+            .filter(|worker| Rc::ptr_eq(&worker.generation, generation) && !worker.is_leaving)
+    }
+
+    /// Starts the workers that are missing. Returns whether some must wait for `next_start`.
+    fn top_up(&mut self) -> bool {
+        if self.next.is_none() && std::mem::take(&mut self.reload_wanted) {
+            self.begin_reload();
+        }
+        let current = self.current.clone();
+        while self.staying(&current).count() < self.wanted(&current) {
+            if Instant::now() < self.next_start {
+                return true;
+            }
+            if let Err(error) = self.start(&current, false) {
+                log::error(format_args!("cannot start a worker: {error}"));
+                self.back_off();
+            }
+        }
+        self.metrics.set_workers(self.staying(&current).filter(|worker| worker.is_ready).count());
+        false
+    }
+
+    fn back_off(&mut self) {
+        self.next_start = Instant::now() + self.pause;
+        self.pause = (self.pause * 2).clamp(FIRST_PAUSE, LONGEST_PAUSE);
+    }
+
+    fn begin_reload(&mut self) {
+        let started = Generation::load(&self.launch).and_then(|next| {
+            self.next = Some(next.clone());
+            (0..self.wanted(&next)).try_for_each(|_| self.start(&next, true))
+        });
+        if let Err(error) = started {
+            self.abandon_reload(&error);
+        }
+    }
+
+    fn abandon_reload(&mut self, cause: &dyn std::fmt::Display) {
+        log::error(format_args!("the reload failed, so the old workers stay: {cause}"));
+        self.next = None;
+        self.dismiss_others();
+    }
+
+    /// Lets the workers of every generation but the current one go.
+    fn dismiss_others(&mut self) {
+        for worker in self
+            .workers
+            .values_mut()
+            .filter(|worker| !Rc::ptr_eq(&worker.generation, &self.current))
+        {
+            worker.dismiss(Order::HandOver);
+        }
+    }
+
+    fn handle(&mut self, pid: u32, event: Event) -> Result<(), Error> {
+        let Some(worker) = self.workers.get_mut(&pid) else { return Ok(()) };
+        match event {
+            Event::Report(Report::Ready) => (worker.is_ready, self.has_served) = (true, true),
+            Event::Report(Report::Retiring) => {
+                worker.dismiss(Order::HandOver);
+                self.metrics.count_replacement();
+            }
+            Event::Exited(status) => self.bury(pid, status)?,
+        }
+        let has_started = |next: &Rc<Generation>| {
+            self.workers
+                .values()
+                .all(|worker| worker.is_ready || !Rc::ptr_eq(&worker.generation, next))
+        };
+        if let Some(next) = self.next.clone().filter(has_started) {
+            (self.current, self.next) = (next, None);
+            self.dismiss_others();
+            log::notice("reloaded");
+        }
+        Ok(())
+    }
+
+    fn bury(&mut self, pid: u32, status: Option<ExitStatus>) -> Result<(), Error> {
+        let Some(worker) = self.workers.remove(&pid).filter(|worker| !worker.is_leaving) else {
+            return Ok(());
+        };
+        let ending = format!(
+            "worker {pid} ended ({})",
+            status.map_or("status unknown".into(), |status| status.to_string())
+        );
+        if !self.has_served {
+            return Err(format!("{ending} before it could serve").into());
+        }
+        if !Rc::ptr_eq(&worker.generation, &self.current) {
+            self.abandon_reload(&ending);
+            return Ok(());
+        }
+        log::error(format_args!("{ending}; starting another"));
+        self.metrics.count_replacement();
+        if worker.started.elapsed() > SHORT_LIFE {
+            self.pause = Duration::ZERO;
+        }
+        self.back_off();
+        Ok(())
+    }
+
+    fn start(&mut self, generation: &Rc<Generation>, is_reload: bool) -> Result<(), Error> {
+        let (ours, theirs) = UnixStream::pair()?;
+        let mut child = tokio::process::Command::new(&self.launch.python)
+            .args(["-P", "-m", "pspages", "worker"])
+            .stdin(OwnedFd::from(theirs))
+            .kill_on_drop(true)
+            .spawn()?;
+        let pid = child.id().ok_or("the worker ended at once")?;
+        let assignment = Assignment {
+            origin: generation.site.origin.clone(),
+            settings: generation.settings.clone(),
+            overrides: self.launch.overrides.clone(),
+            dev: self.launch.dev,
+            listener: self.listener,
+            metrics: self.metrics.as_raw_fd(),
+            is_reload,
+        };
+        let (orders, mut inbox) = unbounded_channel::<Order>();
+        let (mut channel, events) = (Channel::new(ours)?, self.events.clone());
+        tokio::spawn(async move {
+            channel.send(&assignment).await;
+            let mut kill_at = Some(Instant::now() + START_TIMEOUT);
+            let mut is_leaving = false;
+            let status = loop {
+                tokio::select! {
+                    biased;
+                    Some(report) = channel.receive() => {
+                        kill_at = kill_at.filter(|_| is_leaving);
+                        let _ = events.send((pid, Event::Report(report)));
+                    }
+                    status = child.wait() => break status.ok(),
+                    Some(order) = inbox.recv() => {
+                        channel.send(&order).await;
+                        if !std::mem::replace(&mut is_leaving, true) {
+                            kill_at = Some(Instant::now() + assignment.settings.server.grace.0 + EXIT_TIMEOUT);
+                        }
+                    }
+                    () = sleep_until(kill_at.unwrap_or_else(Instant::now)), if kill_at.is_some() => {
+                        kill_at = None;
+                        let _ = child.start_kill();
+                    }
+                }
+            };
+            let _ = events.send((pid, Event::Exited(status)));
+        });
+        self.workers.insert(
+            pid,
+            Worker {
+                generation: generation.clone(),
+                orders,
+                started: Instant::now(),
+                is_ready: false,
+                is_leaving: false,
+            },
+        );
+        Ok(())
+    }
+
+    async fn stop(&mut self, events: &mut UnboundedReceiver<(u32, Event)>) {
+        self.workers.values_mut().for_each(|worker| worker.dismiss(Order::Stop));
+        while !self.workers.is_empty() {
+            if let Some((pid, Event::Exited(_))) = events.recv().await {
+                self.workers.remove(&pid);
+            }
+        }
+    }
+}
+
+impl Worker {
+    fn dismiss(&mut self, order: Order) {
+        self.is_leaving = true;
+        let _ = self.orders.send(order);
+    }
+}
