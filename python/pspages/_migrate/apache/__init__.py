@@ -1,0 +1,1 @@
+"""Turns Apache configuration and .htaccess files into the settings of psp.toml."""

@@ -1,0 +1,179 @@
+"""Flattens sections into scopes, in the order in which Apache merges them."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PurePosixPath
+
+from ..report import Report
+from . import patterns
+from .access import ACCESS_DIRECTIVES, GUARD_HANDLERS, forbids, is_about_access, restricts
+from .layout import Layout, covers
+from .patterns import Unsupported
+from .syntax import Directive, denial, walk
+
+_SERVER, _DIRECTORY, _DIRECTORY_MATCH, _FILES, _LOCATION = range(5)
+_PLACES = ("<directory", "<directorymatch", "<files", "<filesmatch", "<location", "<locationmatch")
+
+
+@dataclass(eq=False)
+class Scope:
+    rank: tuple[int, ...]
+    directory: PurePosixPath | None = None
+    url: str | None = None
+    files: str | None = None
+    # Whether this is an .htaccess that so much as mentions an access rule.
+    looks_restricted: bool = False
+    directives: list[Directive] = field(default_factory=list)
+
+    def applies_to(self, url: str, path: PurePosixPath, files: str | None) -> bool:
+        return (
+            (self.directory is None or path.is_relative_to(self.directory))
+            and (self.url is None or covers(self.url, url))
+            and self.files in (None, files)
+        )
+
+
+class ScopeTree:
+    def __init__(self, layout: Layout, folders: list[Path], report: Report) -> None:
+        self._layout = layout
+        self._folders = [layout.on_server(folder) for folder in folders]
+        self._report = report
+        self._scopes: list[Scope] = []
+        # URL patterns that were restricted, and that no location can express.
+        self.closed_urls: list[str] = []
+
+    def in_order(self) -> list[Scope]:
+        return sorted(self._scopes, key=lambda scope: scope.rank)
+
+    def add_server(self, directives: list[Directive]) -> None:
+        self._add(Scope((_SERVER,)), directives)
+
+    def add_htaccess(self, folder: Path, directives: list[Directive]) -> None:
+        old, directory = self._layout.old, PurePosixPath(folder)
+        if folder.is_relative_to(old):
+            directory = self._layout.home / folder.relative_to(old)
+        rank = (_DIRECTORY, len(directory.parts), 1)
+        looks_restricted = any(map(is_about_access, walk(directives)))
+        self._add(Scope(rank, directory, looks_restricted=looks_restricted), directives)
+
+    def _add(self, scope: Scope, directives: list[Directive]) -> None:
+        self._scopes.append(scope)
+        self._fill(scope, directives)
+
+    def _fill(self, scope: Scope, directives: list[Directive]) -> None:
+        for directive in directives:
+            if directive.name in _PLACES:
+                self._add_section(scope, directive)
+            elif directive.name == "<ifmodule" and not "".join(directive.args).startswith("!"):
+                self._fill(scope, directive.children)
+            elif directive.name == "<ifmodule" and "python" in "".join(directive.args):
+                directive.skip(self._report, "was for a server without mod_python")
+            elif directive.name.startswith("<") and directive.name not in ACCESS_DIRECTIVES:
+                self._add_condition(scope, directive)
+            elif directive.name == "scriptalias" and len(directive.args) == 2:
+                self._add_scripts(directive)
+            elif scope.files and directive.name.startswith(("redirect", "rewrite")):
+                directive.skip(self._report, "stands in <Files>")
+                if forbids(directive):
+                    self._deny(scope, directive)
+            else:
+                scope.directives.append(directive)
+
+    def _deny(self, scope: Scope, rule: Directive) -> None:
+        rule.tell(self._report, "denied", "everything that it might have refused answers 403")
+        scope.directives.append(denial(rule))
+
+    def _add_condition(self, scope: Scope, section: Directive) -> None:
+        """Whatever the condition, the restrictions in it hold and nothing else does."""
+        rules = []
+        for child in section.children:
+            if child.name in _PLACES and restricts(list(walk(child.children))):
+                inner = replace(section, children=child.children)
+                self._add_section(scope, replace(child, children=[inner]))
+            elif child.name in ACCESS_DIRECTIVES:
+                rules.append(child)
+            elif child.name in GUARD_HANDLERS or (forbids(child) and child.name != "rewriterule"):
+                child.tell(self._report, "review", "now holds whatever the condition around it")
+                self._fill(scope, [child])
+            elif forbids(child):
+                self._deny(scope, child)
+            elif child.children:
+                self._add_condition(scope, child)
+            else:
+                child.skip(self._report, f"stands in {section.spelling}>")
+        if restricts(rules):
+            section.tell(self._report, "denied", "its access rules now hold for every request")
+            scope.directives.append(replace(section, spelling="<condition", children=rules))
+        else:
+            replace(section, children=rules).skip(self._report, "conditions are not carried over")
+
+    def _add_scripts(self, alias: Directive) -> None:
+        alias.tell(self._report, "denied", "CGI scripts do not run here, and are not sent")
+        if url := self._layout.new_url(alias.args[0].rstrip("/")):
+            self._scopes.append(Scope((_LOCATION,), url=url, directives=[denial(alias)]))
+
+    def _add_section(self, parent: Scope, section: Directive) -> None:
+        try:
+            for scope in list(self._scopes_of(parent, section)):
+                self._add(scope, section.children)
+        except Unsupported as reason:
+            section.skip(self._report, str(reason))
+            if restricts(list(walk(section.children))):
+                self._close(parent, section)
+
+    def _scopes_of(self, parent: Scope, section: Directive) -> Iterator[Scope]:
+        if not section.args:
+            raise Unsupported("it names no path")
+        text = section.args[-1]
+        is_regex = section.name.endswith("match") or section.args[0] == "~"
+        is_wildcard = re.search(r"[*?\[]", text) is not None
+        if section.name.startswith("<files"):
+            files = patterns.from_pcre(text) if is_regex else f"^{patterns.from_wildcard(text)}$"
+            yield Scope((_FILES, *parent.rank), parent.directory, parent.url, files)
+        elif section.name.startswith("<location"):
+            if is_regex or is_wildcard:
+                raise Unsupported("a location is a plain URL prefix")
+            url = text.rstrip("/") or "/"
+            url_now = "/" if covers(url, self._layout.url_prefix) else self._layout.new_url(url)
+            if url_now is None or not url.startswith("/"):
+                section.skip(self._report, "lies outside the site")
+            else:
+                yield Scope((_LOCATION,), url=url_now)
+        elif is_regex or is_wildcard:
+            pattern = text if is_regex else f"^{patterns.from_wildcard(text.rstrip('/'))}$"
+            yield from self._matching_folders(section, pattern, is_regex)
+        else:
+            directory = self._layout.on_server(text)
+            yield Scope((_DIRECTORY, len(directory.parts), 0), directory)
+
+    def _matching_folders(self, section: Directive, pattern: str, is_regex: bool) -> list[Scope]:
+        matcher = patterns.matcher(pattern)
+        if matcher is None:
+            raise Unsupported("its pattern cannot be read")
+        found = [
+            Scope((_DIRECTORY_MATCH,) if is_regex else (_DIRECTORY, len(folder.parts), 0), folder)
+            for folder in [*self._layout.home.parents, *self._folders]
+            if matcher.search(str(folder)) or matcher.search(f"{folder}/")
+        ]
+        if found:
+            section.tell(self._report, "review", "applies to the folders that match it today")
+        else:
+            section.skip(self._report, "matches no folder of the site")
+        return found
+
+    def _close(self, parent: Scope, section: Directive) -> None:
+        if section.name.startswith("<location") and section.args and not self._layout.url_prefix:
+            text = section.args[-1]
+            is_regex = section.name.endswith("match") or section.args[0] == "~"
+            try:
+                pattern = text if is_regex else f"^{patterns.from_wildcard(text)}(/|$)"
+                self.closed_urls.append(patterns.from_pcre(pattern))
+            except Unsupported:
+                pass
+            else:
+                section.tell(self._report, "denied", "the URLs that it restricted answer 403")
+                return
+        section.tell(self._report, "denied", "everything that it might have restricted answers 403")
+        closed = Scope((_LOCATION, 1), parent.directory, parent.url, directives=[denial(section)])
+        self._scopes.append(closed)

@@ -1,0 +1,156 @@
+"""Reads Apache's configuration syntax."""
+
+import glob
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..edits import LINE_END
+from ..encoding import decode, read_bytes
+from ..report import Level, Report, SourceError
+
+_WORD = re.compile(r""""((?:\\.|[^"\\])*)"?|'((?:\\.|[^'\\])*)'?|(\S+)""")
+_MAX_DEPTH = 64
+
+
+@dataclass(eq=False)
+class Directive:
+    """A line, or a section with its contents."""
+
+    spelling: str
+    args: list[str]
+    path: Path
+    line: int
+    children: list["Directive"] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        """In lower case. That of a section starts with `<`."""
+        return self.spelling.lower()
+
+    @property
+    def words(self) -> list[str]:
+        return [arg.lower() for arg in self.args]
+
+    def tell(self, report: Report, level: Level, message: str) -> None:
+        # Later arguments are where passwords go.
+        head = " ".join([self.spelling, *self.args[:1]]) + (">" if self.name[0] == "<" else "")
+        report.add(level, self.path, self.line, f"{head}: {message}")
+
+    def skip(self, report: Report, reason: str) -> None:
+        for directive in walk([self]):
+            directive.tell(report, "skipped", reason)
+
+
+def denial(like: Directive) -> Directive:
+    """Takes the place of rules that cannot be followed. No deeper rule lifts it."""
+    return Directive("<closed", [], like.path, like.line)
+
+
+def walk(directives: Iterable[Directive]) -> Iterator[Directive]:
+    for directive in directives:
+        yield directive
+        yield from walk(directive.children)
+
+
+class Reader:
+    """Reads one file, with whatever it includes."""
+
+    def __init__(self, path: Path, report: Report) -> None:
+        self._path = path
+        self._report = report
+        self._server_root: Path | None = None
+        self._variables: dict[str, str] = {}
+        self._open_files: list[Path] = []
+
+    def read(self) -> list[Directive]:
+        return self._read(self._path)
+
+    def _read(self, path: Path) -> list[Directive]:
+        self._open_files.append(path.resolve())
+        stack = [Directive("", [], path, 0)]
+        for number, line in _lines(path):
+            line = re.sub(r"\$\{(\w+)\}", lambda use: self._variables.get(use[1], use[0]), line)
+            if line.startswith("<") and ">" not in line:
+                raise SourceError(path, number, "the section's `>` is missing")
+            spelling, *args = _words(line.rpartition(">")[0] if line.startswith("<") else line)
+            directive = Directive(spelling, args, path, number)
+            if spelling.startswith("</"):
+                if stack.pop().name != directive.name.replace("/", "", 1):
+                    raise SourceError(path, number, f"{spelling}> closes no open section")
+            elif spelling.startswith("<"):
+                if len(stack) > _MAX_DEPTH:
+                    raise SourceError(path, number, "sections are nested too deeply")
+                stack[-1].children.append(directive)
+                stack.append(directive)
+            elif spelling:
+                stack[-1].children += self._expand(directive, stack[-1])
+        if len(stack) > 1:
+            raise SourceError(path, stack[-1].line, f"{stack[-1].spelling}> is never closed")
+        self._open_files.pop()
+        return stack[0].children
+
+    def _expand(self, directive: Directive, section: Directive) -> list[Directive]:
+        match directive.name, directive.args:
+            case "define", [name, value]:
+                self._variables[name] = value
+            case "serverroot", [folder]:
+                self._server_root = Path(folder)
+            case "include" | "includeoptional", [pattern]:
+                return self._include(directive, self._matches(pattern), section)
+            case _:
+                return [directive]
+        return []
+
+    def _matches(self, pattern: str) -> list[Path]:
+        # A configuration copied from its server has left its ServerRoot behind.
+        for base in filter(None, [self._server_root, self._path.parent, self._path.parent.parent]):
+            if matches := glob.glob(pattern, root_dir=base):
+                paths = [base / match for match in sorted(matches)]
+                below = (file for path in paths for file in [path, *sorted(path.rglob("*"))])
+                return [file for file in below if file.is_file()]
+        return []
+
+    def _include(
+        self, include: Directive, files: list[Path], section: Directive
+    ) -> list[Directive]:
+        if any(file.resolve() in self._open_files for file in files):
+            raise SourceError(include.path, include.line, "this file includes itself")
+        if not files and section.name.startswith(("<directory", "<files", "<location")):
+            include.tell(self._report, "denied", "no such file, and it may have held access rules")
+            return [denial(include)]
+        if not files:
+            include.tell(self._report, "review", "no such file; whatever it set is missing")
+        return [directive for file in files for directive in self._read(file)]
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Without comments, and with continued lines joined."""
+    try:
+        text = decode(read_bytes(path), "surrogateescape")
+    except UnicodeDecodeError as error:
+        raise SourceError(path, 0, f"is not {error.encoding}: {error.reason}") from error
+    start, pending = 0, ""
+    for number, line in enumerate([*LINE_END.split(text), ""], 1):
+        start = start if pending else number
+        if line.endswith("\\"):
+            pending += line[:-1]
+            continue
+        line, pending = (pending + line).strip(), ""
+        if not line or line.startswith("#"):
+            continue
+        if bad := re.search("[\0\udc80-\udcff]", line):
+            byte = ord(bad[0]) & 0xFF
+            raise SourceError(
+                path, start, f"byte {byte:#x} is not UTF-8 text; save the file as UTF-8"
+            )
+        yield start, line
+
+
+def _words(line: str) -> list[str]:
+    words = []
+    for found in _WORD.finditer(line):
+        quote = found[0][0] if found[3] is None else ""
+        words.append(re.sub(rf"\\([\\{quote}])", r"\1", found[found.lastindex or 0]))
+    return words

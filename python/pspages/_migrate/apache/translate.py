@@ -1,0 +1,179 @@
+"""From the configuration files to the settings, with every directive accounted for."""
+
+from pathlib import Path, PurePosixPath
+
+from ..report import MigrationError, Report, SourceError
+from .access import ACCESS_DIRECTIVES, report_losses
+from .handlers import FILTER_USES, HANDLER_DIRECTIVES, PHASES, is_foreign, named_handlers
+from .layout import Layout, choose_host, covers
+from .locations import Locations, Table
+from .scopes import Scope, ScopeTree
+from .site_wide import SITE_WIDE_DIRECTIVES, SiteWide
+from .syntax import Directive, Reader, denial, walk
+from .url_rules import REDIRECTS, REWRITES, UrlRules
+
+_CARRIED = {
+    *(*ACCESS_DIRECTIVES, *HANDLER_DIRECTIVES, *SITE_WIDE_DIRECTIVES, *REDIRECTS, *REWRITES),
+    *("accessfilename", "alias", "documentroot"),
+}
+_ADVICE = {
+    "authuserfile": "check passwords in an authentication_handler",
+    "listen": "pass --host and --port to psp serve",
+    "pythonautoreload": "psp serve --dev reloads",
+    "pythonimport": "import the module from a page or a handler",
+    "pythoninterpreter": "each site runs in processes of its own",
+    "setenv": "set the variable for psp serve, or use [options]",
+}
+
+
+def translate(
+    old: Path, files: list[Path], config: Path | None, report: Report
+) -> tuple[Layout, Table]:
+    directives, layout = _read_server(old, config, report)
+    tree = ScopeTree(layout, sorted({old, *(file.parent for file in files)}), report)
+    tree.add_server(directives)
+    names = [each.args for each in walk(directives) if each.name == "accessfilename"]
+    mounts = _mounts(tree.in_order(), layout, report)
+    outside = [Path(folder) for folder in mounts.values() if not layout.setting_for(folder)]
+    for file in dict.fromkeys(
+        files + [file for each in outside for file in each.rglob(".htaccess")]
+    ):
+        if file.name in (".htaccess", *(names[-1] if names else [])):
+            tree.add_htaccess(file.parent, _read_htaccess(file, report))
+    scopes = tree.in_order()
+    locations = Locations(scopes, mounts, report)
+    site_wide = SiteWide(layout, report)
+    for scope in scopes:
+        urls = locations.urls_of(scope)
+        _account_for(scope, bool(urls), scopes, report)
+        if urls:
+            _report_idle_handlers(scope, locations.tables, report)
+            site_wide.add_scope(scope.directives, "/" in urls and scope.files is None)
+    for folder in locations.handler_folders:
+        site_wide.add_module_folder(folder)
+    rules = _url_rules(scopes, locations, layout, report)
+    tables = locations.tables
+    is_for_all = bool(tables) and tables[0]["path"] == "/"
+    is_for_all = is_for_all and not tables[0].keys() & {"extensions", "files"}
+    settings = site_wide.settings() | {
+        "page_extensions": locations.page_extensions if len(locations.page_extensions) > 1 else [],
+        "options": tables[0].pop("options", {}) if is_for_all else {},
+        "aliases": {
+            url: layout.setting_for(path) or str(path) for url, path in mounts.items() if url != "/"
+        },
+        "redirect": [{"pattern": url, "status": 403} for url in tree.closed_urls] + rules.redirects,
+        "rewrite": rules.rewrites,
+        "location": [table for table in tables if len(table) > 1],
+    }
+    return layout, {key: value for key, value in settings.items() if value}
+
+
+def _read_server(old: Path, config: Path | None, report: Report) -> tuple[list[Directive], Layout]:
+    try:
+        return choose_host(Reader(config, report).read() if config else [], old, report)
+    except SourceError as error:
+        # Going on without it would open whatever it restricts.
+        raise MigrationError(str(error).replace(":0:", ":", 1)) from error
+
+
+def _read_htaccess(path: Path, report: Report) -> list[Directive]:
+    try:
+        return Reader(path, report).read()
+    except SourceError as error:
+        report.add("error", error.path, error.line, f"{error.message}; its folder answers 403")
+        return [denial(Directive(path.name, [], path, 0))]
+
+
+def _mounts(scopes: list[Scope], layout: Layout, report: Report) -> dict[str, PurePosixPath]:
+    mounts = {"/": layout.document_root}
+    for scope in scopes:
+        for alias in (each for each in scope.directives if each.name == "alias"):
+            args = [scope.url, *alias.args] if scope.url else alias.args
+            url = layout.new_url(args[0].rstrip("/") or "/") if len(args) == 2 else None
+            if url is None or not url.startswith("/"):
+                alias.skip(report, "it names no URL of the site")
+                continue
+            target = layout.on_server(args[1])
+            if url in mounts:
+                if target != mounts[url]:
+                    alias.skip(report, "its URL is taken")
+            elif layout.setting_for(target):
+                mounts[url] = target
+            elif target.is_absolute() and Path(target).exists():
+                alias.tell(report, "review", f"{target} is outside the site, and was not copied")
+                mounts[url] = target
+            else:
+                alias.skip(report, f"{target} is not here; copy it, and add it to [aliases]")
+    return mounts
+
+
+def _account_for(scope: Scope, is_in_site: bool, scopes: list[Scope], report: Report) -> None:
+    if not is_in_site:
+        for directive in scope.directives:
+            directive.skip(report, "lies outside the site")
+        return
+    report_losses(scope.directives, report)
+    for directive in scope.directives:
+        if directive.name not in _CARRIED:
+            directive.skip(report, _ADVICE.get(directive.name, "psp.toml has no such setting"))
+        elif directive.name in HANDLER_DIRECTIVES and not _is_complete(directive):
+            directive.skip(report, "it has the wrong number of arguments")
+        elif directive.name in ("addhandler", "sethandler") and is_foreign(directive.args[0]):
+            directive.tell(
+                report, "denied", "this handler does not run here; its files are not sent"
+            )
+        elif directive.name in FILTER_USES:
+            for name in set(directive.args[0].split(";")) - _python_filters(scopes):
+                directive.skip(report, f"{name} is not a Python filter")
+
+
+def _report_idle_handlers(scope: Scope, tables: list[Table], report: Report) -> None:
+    for directive in scope.directives:
+        if phase := PHASES.get(directive.name):
+            in_use = {"mod_python.psp", *(name for each in tables for name in each.get(phase, []))}
+            if any(handler.name not in in_use for handler in named_handlers(directive, scope)):
+                needs = "AddHandler or SetHandler" if phase == "handler" else "Require"
+                directive.skip(report, f"no request reaches it; was its {needs} somewhere else?")
+
+
+def _is_complete(directive: Directive) -> bool:
+    if directive.name in ("sethandler", "pythondebug"):
+        return len(directive.args) == 1
+    return len(directive.args) > directive.name.startswith("add")
+
+
+def _python_filters(scopes: list[Scope]) -> set[str]:
+    return {
+        each.args[-1]
+        for scope in scopes
+        for each in scope.directives
+        if each.name in ("pythoninputfilter", "pythonoutputfilter") and each.args
+    }
+
+
+def _url_rules(
+    scopes: list[Scope], locations: Locations, layout: Layout, report: Report
+) -> UrlRules:
+    rules = UrlRules(layout, locations.restricted_urls, report)
+    placed = [(scope, url) for scope in scopes for url in locations.urls_of(scope)]
+    # The server's rules come first; among folders, the deepest one's.
+    placed.sort(key=lambda pair: (bool(pair[0].directory or pair[0].url), -len(pair[1])))
+    for scope, url in placed:
+        is_in_folder = bool(scope.directory or scope.url)
+        rewrites = [each for each in scope.directives if each.name in REWRITES]
+        engine = [
+            each.words
+            for other in scopes
+            if any(covers(top, url) for top in locations.urls_of(other))
+            for each in other.directives
+            if each.name == "rewriteengine" and (is_in_folder or other is scope)
+        ]
+        if engine[-1:] == [["on"]]:
+            rules.add_rewrites(rewrites, url if is_in_folder else None)
+        else:
+            for directive in rewrites:
+                directive.skip(report, "RewriteEngine is off")
+        for directive in scope.directives:
+            if directive.name in REDIRECTS:
+                rules.add_redirect(directive, url)
+    return rules

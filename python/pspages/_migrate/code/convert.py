@@ -1,0 +1,91 @@
+"""Runs the fixes on one unit, and reads the edits off the changed tree."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+
+from ..edits import Edit
+from ..report import SourceError
+from ..unit import Unit
+from .advice import advise_on_imports, advise_on_python2
+from .fix_classes import fix_classes, fix_next_calls
+from .fix_imports import fix_imports
+from .fix_lists import fix_dict_iterators, fix_lists
+from .fix_names import fix_names
+from .fix_sorting import fix_sorting
+from .fix_stock import fix_stock
+from .fix_syntax import fix_except, fix_strings, fix_tuple_lambdas, fix_tuple_parameters
+from .job import Changes, Job
+from .survey import Survey
+from .tree import Node
+
+# Those that read the code around a name go before those that move names.
+_FIXES = (
+    fix_strings,
+    fix_except,
+    fix_tuple_parameters,
+    fix_tuple_lambdas,
+    fix_lists,
+    fix_dict_iterators,
+    fix_sorting,
+    fix_next_calls,
+    fix_names,
+    fix_imports,
+    fix_classes,
+    fix_stock,
+)
+
+
+def convert(unit: Unit, survey: Survey, is_python2: bool) -> Changes:
+    """Without `is_python2`, changes only code that cannot work in Python 3."""
+    job = Job(unit, survey, is_python2)
+    try:
+        advise_on_imports(job)
+        if is_python2:
+            advise_on_python2(job)
+        for fix in _FIXES:
+            fix(job)
+        job.changes.edits += _edits(unit.python, job.tree)
+    except Exception as error:
+        # Code odd enough to trip a fixer costs its own file, and not the whole site.
+        raise SourceError(unit.path, 0, f"could not be converted: {error!r}") from error
+    return job.changes
+
+
+def _edits(old: str, tree: Node) -> Iterator[Edit]:
+    """Leaves that are where they were pin the two texts together; the rest is edits."""
+    new = str(tree)
+    pins, position = [], 0
+    for leaf in tree.leaves():
+        position += len(leaf.prefix)
+        if leaf.lineno and leaf.value and old.startswith(leaf.value, leaf.column):
+            pins.append((leaf.column, position, len(leaf.value)))
+        position += len(leaf.value)
+    old_end = new_end = 0
+    for old_start, new_start, size in [*_longest_rising(pins), (len(old), len(new), 0)]:
+        before, after = old[old_end:old_start], new[new_end:new_start]
+        if before != after:
+            head = _shared_length(before, after)
+            tail = _shared_length(before[head:][::-1], after[head:][::-1])
+            yield Edit(old_end + head, old_start - tail, after[head : len(after) - tail])
+        old_end, new_end = old_start + size, new_start + size
+
+
+def _shared_length(one: str, other: str) -> int:
+    pairs = enumerate(zip(one, other, strict=False))
+    return next((at for at, (a, b) in pairs if a != b), min(len(one), len(other)))
+
+
+def _longest_rising(pins: list[tuple[int, int, int]]) -> list[tuple[int, int, int]]:
+    """Leaves out the pins that a fix has moved past others."""
+    ends: list[int] = []
+    lengths = []
+    for old_start, _, _ in pins:
+        length = bisect_left(ends, old_start)
+        ends[length : length + 1] = [old_start]
+        lengths.append(length)
+    chosen, wanted = [], len(ends) - 1
+    for pin, length in zip(reversed(pins), reversed(lengths), strict=True):
+        if length == wanted:
+            chosen.append(pin)
+            wanted -= 1
+    return chosen[::-1]

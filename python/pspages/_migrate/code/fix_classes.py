@@ -1,0 +1,83 @@
+"""Metaclasses, and the methods that Python calls by another name now."""
+
+from .job import Job
+from .scopes import scope_of
+from .tree import (
+    Node,
+    insert_after,
+    is_word,
+    isolate,
+    leaf,
+    method_calls,
+    nodes,
+    syms,
+    text_of,
+    token,
+    wrap,
+)
+
+
+def methods_of(definition: Node) -> dict[str, Node]:
+    """The functions and attributes that a class defines."""
+    return {
+        text_of(node.children[node.type == syms.funcdef]): node
+        for node in nodes(definition, syms.funcdef, syms.expr_stmt)
+        if scope_of(node) is definition
+    }
+
+
+def fix_classes(job: Job) -> None:
+    for definition in nodes(job.tree, syms.classdef):
+        members = methods_of(definition)
+        if "__metaclass__" in members:
+            _move_metaclass(job, definition, members["__metaclass__"])
+        if "__nonzero__" in members and "__bool__" not in members:
+            _rename(members["__nonzero__"], "__bool__")
+        if not job.is_python2:
+            continue
+        if "next" in members and "__next__" not in members and _takes_only_self(members["next"]):
+            _rename(members["next"], "__next__")
+        body = definition.children[-1]
+        if "has_key" in members and "__contains__" not in members and body.type == syms.suite:
+            # Its callers now say `in`.
+            job.run_first(body, "def __contains__(self, key): return self.has_key(key)")
+
+
+def fix_next_calls(job: Job) -> None:
+    if not job.is_python2:
+        return
+    for method, given in method_calls(job.tree, "next"):
+        receiver = method.prev_sibling
+        if given or (receiver.type == token.NAME and job.scopes.import_behind(receiver)):
+            continue
+        if job.is_shadowed("next", method):
+            method.children[1].value = "__next__"
+            continue
+        call = isolate(method.next_sibling)
+        method.next_sibling.remove()
+        method.remove()
+        wrap(call, "next(_0)")
+
+
+def _takes_only_self(member: Node) -> bool:
+    if member.type != syms.funcdef or member.parent.type == syms.decorated:
+        return False
+    return bool(member.children[2].children[1].type == token.NAME)
+
+
+def _rename(member: Node, name: str) -> None:
+    member.children[member.type == syms.funcdef].value = name
+
+
+def _move_metaclass(job: Job, definition: Node, assignment: Node) -> None:
+    if assignment.type != syms.expr_stmt:
+        return
+    option = f"metaclass={text_of(assignment.children[-1])}"
+    last = definition.children[-3]
+    if not is_word(last, ")"):
+        insert_after(last, leaf(f"({option})"))
+    else:
+        bases = text_of(last.prev_sibling)
+        separator = "" if bases == "(" else " " if bases.endswith(",") else ", "
+        insert_after(last.prev_sibling, leaf(separator + option))
+    job.drop(assignment)

@@ -1,0 +1,164 @@
+"""Finds the site's Python: in modules, in pages, and in templates of any name."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from .apache.layout import covers
+from .apache.patterns import matcher
+from .code.dialect import python3_error
+from .code.survey import Survey
+from .encoding import byte_order_mark, decode, read_bytes
+from .modules import SiteModules
+from .report import Report, SourceError
+from .unit import Unit, load_module, load_page
+
+_TEMPLATE_SUFFIXES = (".inc", ".psp_", ".tmpl", ".tpl")
+# These use `<%` for another language.
+_FOREIGN_SUFFIXES = (".asp", ".aspx", ".css", ".ejs", ".erb", ".js", ".jsp", ".py", ".pyc")
+_FALLBACK_ENCODING = "windows-1252"
+
+
+class Discovery:
+    def __init__(
+        self, old: Path, site: Path, files: list[Path], settings: dict[str, Any], report: Report
+    ) -> None:
+        self._old, self._site, self._settings, self._report = old, site, settings, report
+        # Hidden folders belong to version control or to a virtual environment.
+        self._files = [
+            file
+            for file in files
+            if not any(part.startswith(".") for part in file.relative_to(old).parts[:-1])
+        ]
+        search_path = [(site / each).resolve() for each in [".", *settings.get("python_path", [])]]
+        self.survey = Survey(SiteModules(old, search_path, self._files))
+        self.units: list[Unit] = []
+        # Pages whose encoding nothing declares, with the error that reading them gave.
+        self._undeclared: dict[Path, SourceError] = {}
+
+    def find(self) -> None:
+        for file in self._files:
+            if file.suffix == ".py" and not self._is_page(file):
+                try:
+                    self._admit(load_module(file))
+                except SourceError as error:
+                    self._report.fail(error)
+        pages = [file for file in self._files if self._is_page(file)]
+        self._add_pages(pages, are_certain=True)
+        known = {*pages, *(path for unit in self.units for path in unit.sources)}
+        others = [file for file in self._files if file not in known]
+        self._add_pages([file for file in others if self._is_template(file)], are_certain=False)
+        self._settle_encoding()
+
+    def encoding_of(self, unit: Unit) -> str | None:
+        return (
+            _FALLBACK_ENCODING if unit.path in self._undeclared else self._settings.get("encoding")
+        )
+
+    def _admit(self, unit: Unit) -> None:
+        try:
+            self.survey.add(unit)
+        except SourceError:
+            # fissix lacks the newest syntax, and such code needs no converting.
+            if python3_error(unit.python):
+                raise
+        except RecursionError as error:
+            raise SourceError(unit.path, 0, "is nested too deeply to convert") from error
+        else:
+            self.units.append(unit)
+
+    def _add_pages(self, files: list[Path], are_certain: bool) -> None:
+        loaded: dict[Path, Unit | SourceError] = {}
+        for file in files:
+            try:
+                loaded[file] = self._load_page(file)
+            except SourceError as error:
+                loaded[file] = error
+        # An include need not make sense alone, so it is converted only as part of its pages.
+        units = [unit for unit in loaded.values() if isinstance(unit, Unit)]
+        included = {path for unit in units for path in unit.sources if path != unit.path}
+        for file, outcome in loaded.items():
+            try:
+                if file in included:
+                    continue
+                if isinstance(outcome, SourceError):
+                    raise outcome
+                self._admit(outcome)
+            except SourceError as error:
+                if are_certain or self._is_named(file):
+                    self._report.fail(error)
+                else:
+                    message = f"left alone, as it does not read as a template: {error.message}"
+                    self._report.add("review", error.path, error.line, message)
+
+    def _load_page(self, file: Path) -> Unit:
+        encoding = self._settings.get("encoding")
+        try:
+            return load_page(file, self._old, encoding)
+        except SourceError as error:
+            if encoding:
+                raise
+            unit = load_page(file, self._old, _FALLBACK_ENCODING)
+            self._undeclared[file] = error
+            return unit
+
+    def _settle_encoding(self) -> None:
+        """The fallback becomes the site's encoding, unless that would garble another page."""
+        is_safe = not (self._site / "psp.toml").exists() and all(
+            source.raw.isascii()
+            or byte_order_mark(source.raw)
+            or _is_fallback(source.raw, source.text)
+            for unit in self.units
+            if unit.is_page
+            for source in unit.sources.values()
+        )
+        for error in self._undeclared.values():
+            if is_safe:
+                self._settings["encoding"] = _FALLBACK_ENCODING
+                message = f"not UTF-8; psp.toml now says {_FALLBACK_ENCODING}, which is a guess"
+                self._report.add("review", error.path, error.line, message)
+            else:
+                self._report.fail(error)
+
+    def _is_page(self, file: Path) -> bool:
+        if file.suffix.lower() in (".psp", *self._settings.get("page_extensions", [])):
+            return True
+        if not file.is_relative_to(self._site):
+            return False
+        url, handler = f"/{file.relative_to(self._site)}", None
+        for table in self._settings.get("location", []):
+            names = matcher(table.get("files", ""))
+            is_for_file = names and names.search(file.name)
+            if is_for_file and file.suffix in table.get("extensions", [file.suffix]):
+                handler = table.get("handler", handler) if covers(table["path"], url) else handler
+        is_handled = handler in ("mod_python.psp", ["mod_python.psp"])
+        return is_handled and file.suffix not in _FOREIGN_SUFFIXES and _has_tags(file)
+
+    def _is_named(self, file: Path) -> bool:
+        strings = self.survey.strings
+        return self.survey.uses_templates and any(Path(text).name == file.name for text in strings)
+
+    def _is_template(self, file: Path) -> bool:
+        if file.suffix in _FOREIGN_SUFFIXES:
+            return False
+        # The code may put the name together, and then only the extension shows.
+        is_likely = file.suffix in _TEMPLATE_SUFFIXES or (
+            self.survey.uses_templates
+            and any(text.endswith(file.suffix or file.name) for text in self.survey.strings)
+        )
+        return is_likely and _has_tags(file)
+
+
+def _is_fallback(raw: bytes, text: str) -> bool:
+    """Whether these bytes were read as the fallback, and are surely not UTF-8."""
+    is_utf8 = "\ufffd" not in raw.decode(errors="replace")
+    return not is_utf8 and raw.decode("cp1252", "ignore") == re.sub("[\x80-\x9f]", "", text)
+
+
+def _has_tags(file: Path) -> bool:
+    try:
+        text = decode(read_bytes(file), "replace")
+    except SourceError:
+        # Copying the file will report it.
+        return False
+    return "<%" in text and "\0" not in text

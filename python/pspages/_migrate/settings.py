@@ -1,0 +1,62 @@
+"""Reads and writes psp.toml."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from .encoding import decode, read_bytes
+from .report import MigrationError, SourceError
+
+FILE_NAME = "psp.toml"
+
+_SECTIONS = ("options", "aliases", "error_documents")
+_REPEATED = ("redirect", "rewrite", "location")
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(decode(read_bytes(path), "strict"))
+    except (SourceError, UnicodeError, tomllib.TOMLDecodeError) as error:
+        raise MigrationError(f"{path}: {error}") from error
+
+
+def render_settings(settings: dict[str, Any]) -> str:
+    plain = {key: value for key, value in settings.items() if key not in _SECTIONS + _REPEATED}
+    blocks = [_pairs({"version": 1} | plain)]
+    blocks += [f"[{name}]\n{_pairs(settings[name])}" for name in _SECTIONS if name in settings]
+    for name in _REPEATED:
+        blocks += [f"[[{name}]]\n{_pairs(_tidy(table))}" for table in settings.get(name, [])]
+    return "\n".join(blocks)
+
+
+def _tidy(table: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: value[0] if key.endswith("handler") and len(value) == 1 else value
+        for key, value in table.items()
+    }
+
+
+def _pairs(table: dict[str, Any]) -> str:
+    return "".join(f"{_pair(key, value)}\n" for key, value in table.items())
+
+
+def _pair(key: str, value: object) -> str:
+    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _string(key)} = {_value(value)}"
+
+
+def _value(value: object) -> str:
+    if isinstance(value, str):
+        return _string(value)
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_pair(key, each) for key, each in value.items())} }}"
+    return str(value).lower()
+
+
+def _string(text: str) -> str:
+    if "\\" in text and "'" not in text and text.isprintable():
+        return f"'{text}'"
+    escaped = re.sub(r'["\\]', r"\\\g<0>", text)
+    return '"' + re.sub(r"[\0-\x1f\x7f]", lambda char: f"\\u{ord(char[0]):04x}", escaped) + '"'
