@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from pspages import _importer, _native
-from pspages._config import Config
+from pspages._config import Config, config_for
 from pspages._errors import describe
 from pspages._mod_python.apache import (
     DECLINED,
@@ -133,7 +133,9 @@ def _has(req: Request, phase: str) -> bool:
 
 
 def _admit(req: Request) -> None:
-    """Authenticate and authorise. Whatever nobody has allowed is refused."""
+    """Run the phases that guard a location. Whatever nobody has allowed is refused."""
+    _run_all(req, "PythonHeaderParserHandler")
+    _run_all(req, "PythonAccessHandler")
     if _has(req, "PythonAuthenHandler"):
         if not _run_first(req, "PythonAuthenHandler"):
             raise SERVER_RETURN(HTTP_UNAUTHORIZED)
@@ -149,11 +151,28 @@ def _admit(req: Request) -> None:
     raise SERVER_RETURN(HTTP_FORBIDDEN)
 
 
+def _admit_under(req: Request, locations: list[int]) -> None:
+    # If these refuse, their settings stay, so that the challenge is theirs too.
+    own, req._config = req._config, config_for(req._site, tuple(locations))
+    _admit(req)
+    req._config = own
+
+
+def admit_to_file(req: Request, file: str) -> None:
+    """Apply the guards on a file that the URL leads to without naming it."""
+    locations = req._site.locations_of(file)
+    if locations is None:
+        raise SERVER_RETURN(HTTP_FORBIDDEN)
+    if not {*locations} <= {*req._locations}:
+        _admit_under(req, locations)
+        req.phase = "PythonHandler"
+
+
 def run(req: Request) -> None:
     req._shared["has_handlers"] = True
     try:
-        _run_all(req, "PythonHeaderParserHandler")
-        _run_all(req, "PythonAccessHandler")
+        if req._direct_locations:
+            _admit_under(req, req._direct_locations)
         _admit(req)
         _run_first(req, "PythonTypeHandler")
         _run_all(req, "PythonFixupHandler")

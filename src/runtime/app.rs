@@ -14,7 +14,7 @@ use crate::compile::{Files, Input, Program, tidy};
 use crate::session::{self, Address, Sessions};
 use crate::site::bundle::{self, Opened};
 use crate::site::settings::Override;
-use crate::site::{Origin, PageText, Settings, Site, Stamp, Visitor};
+use crate::site::{Origin, PageText, Settings, Site, Stamp, Target, Visitor};
 use crate::syntax::Source;
 
 #[pyclass(frozen, dict, name = "Site", module = "pspages._native")]
@@ -37,6 +37,10 @@ impl App {
             settings: PyOnceLock::new(),
             _opened: None,
         }
+    }
+
+    pub(super) fn local_sessions(&self) -> Option<&Arc<Sessions>> {
+        self.sessions.get().filter(|sessions| sessions.is_local)
     }
 
     /// The store, opened on first use; after a failure the next use tries again.
@@ -232,6 +236,14 @@ impl App {
     fn file_for(&self, url: &str) -> std::ffi::OsString {
         let (base, rest) = self.site.base_of(url);
         tidy(&base.join(rest.trim_start_matches('/'))).into()
+    }
+
+    /// The locations of a file's own URL, or `None` if that URL is refused outright.
+    fn locations_of(&self, path: PathBuf) -> Option<Vec<usize>> {
+        match self.site.direct_route(&path) {
+            Some(route) if matches!(route.target, Target::Refused(_)) => None,
+            route => Some(route.map_or_else(Vec::new, |route| route.locations)),
+        }
     }
 
     /// Whether a visitor may have this file run, as a page or as a published module.

@@ -86,16 +86,12 @@ impl Request {
         }
     }
 
-    pub fn write_with(
-        &self,
-        py: Python,
-        write: impl FnOnce(&mut Output) -> PyResult<()>,
-    ) -> PyResult<()> {
+    pub fn write_with(&self, py: Python, write: impl FnOnce(&mut Output)) -> PyResult<()> {
         let mut output = self.exchange.output.get(py);
         if output.sealed {
             return self.exchange.check_open(py);
         }
-        write(&mut output)?;
+        write(&mut output);
         let is_full = output.is_full();
         drop(output);
         if is_full { self.exchange.flush(py) } else { Ok(()) }
@@ -188,12 +184,12 @@ impl Request {
     ) -> PyResult<()> {
         if let Ok(text) = string.cast::<PyString>() {
             let text = text.to_str()?;
-            self.write_with(py, |output| Ok(output.push_text(text)))?;
+            self.write_with(py, |output| output.push_text(text))?;
         } else if let Ok(bytes) = string.cast::<PyBytes>() {
-            self.write_with(py, |output| Ok(output.push_bytes(bytes.as_bytes())))?;
+            self.write_with(py, |output| output.push_bytes(bytes.as_bytes()))?;
         } else if let Ok(buffer) = PyBuffer::<u8>::get(string) {
             let bytes = buffer.to_vec(py)?;
-            self.write_with(py, |output| Ok(output.push_bytes(&bytes)))?;
+            self.write_with(py, |output| output.push_bytes(&bytes))?;
         } else {
             return Err(PyTypeError::new_err(format!(
                 "write() takes str or bytes, not {}",
@@ -347,6 +343,11 @@ impl Request {
     #[getter]
     fn _locations(&self) -> &[usize] {
         &self.route.locations
+    }
+
+    #[getter]
+    fn _direct_locations(&self) -> &[usize] {
+        &self.route.direct_locations
     }
 
     /// Whether the route is settled, so that no content handler is asked.

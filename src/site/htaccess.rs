@@ -4,7 +4,6 @@ use std::path::Path;
 
 use super::{Route, Site, Stamp};
 use crate::compile::is_absent;
-use crate::syntax::decode;
 
 pub(super) const FILE_NAME: &str = ".htaccess";
 
@@ -47,8 +46,7 @@ pub(super) fn restriction(folder: &Path) -> Option<String> {
         }
         Err(error) => return Some(format!("it cannot be read: {error}")),
     };
-    let text = decode::unicode(&path, &bytes)
-        .map_or_else(|_| decode::lenient(&bytes).into_owned(), |source| source.text);
+    let text = encoding_rs::UTF_8.decode(&bytes).0;
     let text = text.replace('\0', "").replace("\r\n", "\n").replace('\r', "\n");
     let lines: Vec<Vec<String>> =
         text.lines().map(|line| line.split_whitespace().map(str::to_lowercase).collect()).collect();

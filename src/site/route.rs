@@ -8,7 +8,7 @@ use http::StatusCode;
 use moka::sync::Cache;
 use regex::Captures;
 
-use super::settings::Location;
+use super::settings::{Location, PYTHON_KEYS};
 use super::{Site, has_extension, url};
 use crate::compile::SessionPolicy;
 
@@ -64,6 +64,8 @@ pub struct Route {
     pub target: Target,
     /// The `[[location]]` tables that apply, weakest first.
     pub locations: Vec<usize>,
+    /// Those of the file's own URL, when an alias or a symlink led to it. Their guards hold too.
+    pub direct_locations: Vec<usize>,
     pub has_handlers: bool,
     pub session: Option<SessionPolicy>,
 }
@@ -77,6 +79,7 @@ impl Route {
             path_info: String::new(),
             target,
             locations: Vec::new(),
+            direct_locations: Vec::new(),
             has_handlers: false,
             session: None,
         }
@@ -231,34 +234,53 @@ impl Site {
         })
     }
 
-    fn apply_locations(&self, route: &mut Route) {
+    /// The route of the URL that names a file outright, if it has one.
+    pub fn direct_route(&self, file: &Path) -> Option<Route> {
+        Some(self.locate(self.direct_url(&file.canonicalize().ok()?)?, Visitor::Site))
+    }
+
+    /// The locations that apply to a URL path and its file, weakest first.
+    fn locations_for(&self, path: &str, file: &Path) -> Vec<usize> {
         let all = &self.settings.location;
+        let mut found: Vec<_> =
+            (0..all.len()).filter(|&index| applies(&all[index], path, file)).collect();
+        found.sort_by_key(|&index| all[index].path.0.len());
+        found
+    }
+
+    /// A key's value in the strongest of these locations that sets it.
+    fn setting<'a, T>(
+        &'a self,
+        locations: &[usize],
+        key: impl Fn(&'a Location) -> Option<T>,
+    ) -> Option<T> {
+        locations.iter().rev().find_map(|&index| key(&self.settings.location[index]))
+    }
+
+    fn apply_locations(&self, route: &mut Route) {
         let real = route.file.canonicalize().ok();
-        let direct =
-            real.as_ref().and_then(|real| Some((self.direct_url(real)? + &route.path_info, real)));
-        // A guard on a file holds whichever way the file is reached.
-        for (path, file) in std::iter::once((route.uri.clone(), &route.file)).chain(direct) {
-            let mut found: Vec<_> =
-                (0..all.len()).filter(|&index| applies(&all[index], &path, file)).collect();
-            found.sort_by_key(|&index| all[index].path.0.len());
-            found.retain(|index| !route.locations.contains(index));
-            route.locations.extend(found);
-        }
-        let strongest_first = || route.locations.iter().rev().map(|&index| &all[index]);
-        let is_set = |key: usize| {
-            strongest_first()
-                .find_map(|location| location.python_keys()[key].as_ref())
-                .is_some_and(|names| !names.is_empty())
-        };
-        route.has_handlers =
-            strongest_first().next().is_some_and(|any| (0..any.python_keys().len()).any(is_set));
-        route.session = strongest_first().find_map(|location| location.session);
-        if strongest_first().find_map(|location| location.deny) == Some(true)
-            || self.is_closed_by_htaccess(route, real.as_deref())
-        {
+        route.locations = self.locations_for(&route.uri, &route.file);
+        route.direct_locations = real
+            .as_ref()
+            .and_then(|real| {
+                Some(self.locations_for(&(self.direct_url(real)? + &route.path_info), real))
+            })
+            .filter(|direct| *direct != route.locations)
+            .unwrap_or_default();
+        route.session = self.setting(&route.locations, |location| location.session);
+        let both = [&route.locations, &route.direct_locations];
+        let is_denied =
+            both.iter().any(|found| self.setting(found, |location| location.deny) == Some(true));
+        if is_denied || self.is_closed_by_htaccess(route, real.as_deref()) {
             route.target = Target::Refused(StatusCode::FORBIDDEN);
-            route.has_handlers = false;
+            return;
         }
+        route.has_handlers = both.iter().any(|found| {
+            (0..PYTHON_KEYS).any(|key| {
+                self.setting(found, |location| location.python_keys()[key].as_ref())
+                    .is_some_and(|names| !names.is_empty())
+            })
+        });
     }
 }
 

@@ -9,7 +9,7 @@ import re
 import types
 from typing import Any, NoReturn
 
-from pspages import _importer
+from pspages import _handlers, _importer
 from pspages._guards import Gate
 from pspages._mod_python import apache, util
 from pspages._request import Request
@@ -59,6 +59,8 @@ def _locate(req: Request) -> tuple[types.ModuleType, list[str]]:
     file = os.path.join(folder, f"{name}.py")
     if not os.path.isfile(file) or name.startswith("_") or not req._site.may_run(file):
         raise apache.SERVER_RETURN(apache.HTTP_NOT_FOUND)
+    if file != req.filename:
+        _handlers.admit_to_file(req, file)
     req.filename = file
     return _importer.modules_of(req._site).import_file(file), re.split("[/.]", path or "index")
 

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Component, Path};
 
 use tempfile::TempDir;
@@ -42,7 +42,10 @@ fn unpack(path: &Path) -> io::Result<Opened> {
             path.display()
         ));
     }
-    let temporary = tempfile::Builder::new().prefix("pspages-").tempdir()?;
+    let temporary = tempfile::Builder::new()
+        .prefix("pspages-")
+        .permissions(PermissionsExt::from_mode(0o700))
+        .tempdir()?;
     let folder = temporary.path().canonicalize()?;
     let root = folder.join(SITE);
     fs::create_dir(&root)?;

@@ -109,9 +109,11 @@ pub struct Location {
     pub options: BTreeMap<String, values::Text>,
 }
 
+pub const PYTHON_KEYS: usize = 10;
+
 impl Location {
     /// The keys that take Python to carry out.
-    pub fn python_keys(&self) -> [&Option<Names>; 10] {
+    pub fn python_keys(&self) -> [&Option<Names>; PYTHON_KEYS] {
         [
             &self.headerparser_handler,
             &self.access_handler,
