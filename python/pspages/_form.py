@@ -35,6 +35,8 @@ class FieldBase:
     filename: str | None = None
     type: str | None = "text/plain"
     disposition: str | None = None
+    headers: Any
+    file: Any
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("type_options", "disposition_options", "headers"):
@@ -155,7 +157,7 @@ def _parse(
     # Parsed once, so a bad body is refused again and never taken for an empty form.
     if isinstance(shared["posted"], tuple):
         raise _native.Refused(*shared["posted"])
-    return [_text_field(*pair) for pair in query] + shared["posted"]
+    return [*(_text_field(*pair) for pair in query), *shared["posted"]]
 
 
 class FieldList(list["Any"]):

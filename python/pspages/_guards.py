@@ -87,7 +87,8 @@ def _decode(text: bytes) -> str:
 
 def _functions_behind(target: object) -> Iterator[types.FunctionType]:
     """The functions that calling an object runs, through methods and decorators."""
-    waiting, seen = [target], []
+    waiting = [target]
+    seen: list[object] = []
     while waiting:
         found: Any = waiting.pop()
         if not callable(found) or isinstance(found, type) or any(found is it for it in seen):
@@ -126,7 +127,7 @@ def _guard_code(code: types.CodeType, source: bytes) -> types.CodeType:
         for node in ast.walk(ast.parse(source))
         if isinstance(node, ast.FunctionDef)
         and node.name == code.co_name
-        and min(part.lineno for part in (node, *node.decorator_list)) == code.co_firstlineno
+        and min([node.lineno, *(one.lineno for one in node.decorator_list)]) == code.co_firstlineno
     ]
     if len(functions) != 1:
         raise Unsure("cannot be found in the source")

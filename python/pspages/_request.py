@@ -376,7 +376,10 @@ class Request(_native.Request):
 
         self.subprocess_env.update(variables(self))
 
-    add_cgi_vars = add_common_vars
+    def add_cgi_vars(self) -> None:
+        self.add_common_vars()
+        # mod_python 3.5's own version of this leaves out the query.
+        self.subprocess_env["REQUEST_URI"] = self.uri
 
     def log_error(self, message: object, level: int = 3) -> None:
         self._check_open()

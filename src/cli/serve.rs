@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 
 use super::Exit;
-use crate::server::{Dev, Launch, supervise};
+use crate::server::{Dev, Launch, forget_keyboard_interrupts, supervise};
 use crate::site::settings::Override;
 
 #[derive(clap::Args)]
@@ -78,8 +78,6 @@ pub fn run(py: Python, arguments: Arguments) -> Exit {
             .then_some(Dev { poll: arguments.poll, public_errors: arguments.public_errors }),
         python: py.import("sys")?.getattr("executable")?.extract()?,
     };
-    // Ctrl-C is the supervisor's to answer, and must not come back as a KeyboardInterrupt.
-    let signal = py.import("_signal")?;
-    signal.call_method1("signal", (signal.getattr("SIGINT")?, signal.getattr("SIG_DFL")?))?;
+    forget_keyboard_interrupts(py)?;
     py.detach(|| supervise(launch)).map(|()| 0)
 }

@@ -5,23 +5,31 @@
 //! function, so that names can be locals, and joins calls where the page cannot tell.
 
 use super::Program;
+use super::mirror::{self, Mirror};
 use super::printer::Generated;
 use super::statement::{Action, Python, Statement};
 
 pub const FUNCTION: &str = "_psp_page";
 pub const WRITE: &str = "_psp_write";
 pub const ESCAPE: &str = "_psp_escape";
+pub const EACH: &str = "_psp_each";
 pub const RELOCATE: &str = "_psp_relocate";
 const REQUEST: &str = "_psp_req";
+const GLOBALS: &str = "_psp_globals";
 
 pub fn emit(program: &Program, optimized: bool) -> Generated {
     let mut out = Generated::default();
     out.optimized = optimized;
     let mut emitter = Emitter { program, out, joins: optimized && !program.scope.rebinds_req };
     emitter.prologue();
+    let mut mirrors =
+        if optimized { mirror::plan(program) } else { Vec::new() }.into_iter().peekable();
     let mut index = 0;
     while index < program.statements.len() {
         index = emitter.statement(index);
+        while let Some(mirror) = mirrors.next_if(|mirror| mirror.after < index) {
+            emitter.mirror(&mirror);
+        }
     }
     emitter.out.write("\n");
     emitter.out
@@ -34,13 +42,22 @@ struct Emitter<'a> {
     joins: bool,
 }
 
-impl Emitter<'_> {
+struct SimpleList<'a> {
+    items: Python<'a>,
+    before: &'a str,
+    after: &'a str,
+    escaped: bool,
+}
+
+impl<'a> Emitter<'a> {
     fn prologue(&mut self) {
         self.out.start_line(0, (0, 0));
         if !self.out.optimized {
             return self.out.write("# The page, as a module.");
         }
-        self.out.write(&format!("def {FUNCTION}({WRITE}, {ESCAPE}, {RELOCATE}, {REQUEST}):"));
+        self.out.write(&format!(
+            "def {FUNCTION}({WRITE}, {ESCAPE}, {RELOCATE}, {EACH}, {REQUEST}, {GLOBALS}):"
+        ));
         let globals: Vec<_> = self.program.scope.globals().collect();
         self.out.start_line(1, (0, 0));
         if globals.is_empty() {
@@ -64,6 +81,10 @@ impl Emitter<'_> {
                 self.start_line(statement, 0);
                 self.out.write("pass");
             }
+            Action::Header(header) if let Some(list) = self.simple_list(index, header) => {
+                self.start_line(statement, 0);
+                self.list_header(statement, header, &list);
+            }
             Action::Code(python) | Action::Header(python) => {
                 self.start_line(statement, 0);
                 self.copy(statement, python);
@@ -77,6 +98,63 @@ impl Emitter<'_> {
             self.out.write(&format!("{RELOCATE}()"));
         }
         index + 1
+    }
+
+    /// A loop whose body is nothing but its variable between two texts.
+    fn simple_list(&self, index: usize, header: Python<'a>) -> Option<SimpleList<'a>> {
+        let statements = &self.program.statements[index..];
+        let length = statements[1..]
+            .iter()
+            .take(4)
+            .take_while(|inner| inner.depth > statements[0].depth)
+            .count();
+        if !self.joins || (header.word(0), header.word(2)) != ("for", "in") {
+            return None;
+        }
+        let body = &statements[1..=length];
+        let offset = body.iter().position(|inner| !matches!(inner.action, Action::Text(_)))?;
+        let Action::Echo { value, escaped } = body[offset].action else { return None };
+        let text = |part: &'a [Statement]| match part {
+            [] => Some(""),
+            [Statement { action: Action::Text(text), .. }] => Some(text.as_str()),
+            _ => None,
+        };
+        let (before, after) = (text(&body[..offset])?, text(&body[offset + 1..])?);
+        let items = header.split_at(header.tokens.len() - 1).0.split_at(3).1;
+        let is_simple = value.word(0) == header.word(1)
+            && self.program.scope.is_inert(index + 1 + offset, value)
+            && !self.calls_str(value, escaped)
+            && !items.is_argument_list()
+            && !items.outermost().any(|at| items.word(at) == ":=");
+        is_simple.then_some(SimpleList { items, before, after, escaped })
+    }
+
+    /// `_psp_each` writes what it can of the list in one go, and leaves the rest to the loop.
+    fn list_header(&mut self, statement: &Statement, header: Python, list: &SimpleList) {
+        self.copy(statement, header.split_at(3).0);
+        self.out.write(&format!(" {EACH}({REQUEST}, "));
+        self.copy(statement, list.items);
+        for text in [list.before, list.after] {
+            self.out.write(", ");
+            self.out.string_literal(text);
+        }
+        self.out.write(if list.escaped { ", True):" } else { ", False):" });
+    }
+
+    fn mirror(&mut self, mirror: &Mirror) {
+        let Statement { file, at, .. } = self.program.statements[mirror.after];
+        for name in &mirror.names {
+            let copy = format!("{GLOBALS}['{name}'] = {name}");
+            let lines = if mirror.is_bound {
+                vec![copy]
+            } else {
+                vec![format!("try: {copy}"), "except NameError: pass".into()]
+            };
+            for line in lines {
+                self.out.start_line(mirror.depth + 1, (file, at));
+                self.out.write(&line);
+            }
+        }
     }
 
     fn output(&mut self, first: usize) -> usize {
@@ -138,9 +216,7 @@ impl Emitter<'_> {
 
     /// mod_python pasted an echo into `str(…)`, so it may be any argument list, for any `str`.
     fn calls_str(&self, value: Python, escaped: bool) -> bool {
-        matches!(value.word(0), "" | "*")
-            || value.outermost().any(|index| matches!(value.word(index), "," | "=" | "for"))
-            || (self.program.scope.rebinds_str && !escaped)
+        value.is_argument_list() || (self.program.scope.rebinds_str && !escaped)
     }
 
     fn value(&mut self, statement: &Statement, value: Python, escaped: bool) {

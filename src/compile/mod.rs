@@ -7,6 +7,7 @@ mod files;
 mod layout;
 mod line_table;
 mod lint;
+mod mirror;
 mod nesting;
 mod printer;
 pub mod python2;
@@ -21,7 +22,7 @@ use encoding_rs::Encoding;
 use serde::{Deserialize, Serialize};
 
 pub use code::{Compiled, compile, compile_module};
-pub use emit::{ESCAPE, RELOCATE, WRITE};
+pub use emit::{EACH, ESCAPE, RELOCATE, WRITE};
 pub use files::{Files, Input, Loader, is_absent, tidy};
 pub use printer::Generated;
 pub use scope::Needs;

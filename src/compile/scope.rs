@@ -37,7 +37,7 @@ const OBSERVERS: &[&str] = &[
     "builtins",
 ];
 
-const KEYWORDS: &[&str] = &[
+pub(super) const KEYWORDS: &[&str] = &[
     "False",
     "None",
     "True",
@@ -103,6 +103,8 @@ pub struct Scope<'a> {
     volatile: HashSet<&'a str>,
     /// Echoes of a lone name that is sure to be bound, by statement: whether in a function.
     bound_echoes: Vec<Option<bool>>,
+    /// The top-level names that each statement binds in a loop.
+    bindings: Vec<(usize, Vec<&'a str>)>,
 }
 
 /// An open block, with the names that are sure to be bound in it so far.
@@ -115,7 +117,7 @@ impl<'a> Scope<'a> {
     pub fn analyse(statements: &[Statement<'a>]) -> Self {
         let mut scope = Self::default();
         let mut blocks: Vec<Block> = Vec::new();
-        for statement in statements {
+        for (index, statement) in statements.iter().enumerate() {
             blocks.truncate(statement.depth);
             let bound_echo = match statement.action {
                 Action::Echo { value, .. }
@@ -131,6 +133,9 @@ impl<'a> Scope<'a> {
             let targets = targets(statement, &blocks);
             scope.note_uses(python, &targets, &blocks);
             let names = targets.iter().map(|&index| python.word(index));
+            if owner(&blocks).is_none() && python.keyword() != "def" && !targets.is_empty() {
+                scope.bindings.push((index, names.clone().collect()));
+            }
             match (&statement.action, blocks.last_mut()) {
                 (Action::Header(_), _) => {
                     blocks.push(Block { keyword: python.keyword(), bound: names.collect() })
@@ -148,7 +153,8 @@ impl<'a> Scope<'a> {
 
     fn is_local(&self, name: &str) -> bool {
         name.is_ascii()
-            && name != "req"
+            // Generated code reads these two where the page does not name them.
+            && !matches!(name, "req" | "str")
             && !self.unsure.contains(name)
             && !self.volatile.contains(name)
     }
@@ -159,6 +165,17 @@ impl<'a> Scope<'a> {
             .iter()
             .copied()
             .filter(|name| !self.is_local(name) && !KEYWORDS.contains(name))
+    }
+
+    /// The statements that bind locals, each with those names.
+    pub fn local_bindings(&self) -> impl Iterator<Item = (usize, Vec<&'a str>)> {
+        let locals = |names: &[&'a str]| {
+            names.iter().copied().filter(|name| self.is_local(name)).collect::<Vec<_>>()
+        };
+        self.bindings
+            .iter()
+            .map(move |(index, names)| (*index, locals(names)))
+            .filter(|(_, names)| !names.is_empty())
     }
 
     /// Whether reading this echo's value can neither fail nor run code.
@@ -229,11 +246,14 @@ impl<'a> Scope<'a> {
 
     fn note_uses(&mut self, python: Python<'a>, targets: &[usize], blocks: &[Block]) {
         let at_top_level = owner(blocks).is_none();
+        let rebindings = python.rebindings();
         for (index, name) in python.names() {
             if at_top_level {
                 self.top_level.insert(name);
             }
-            if targets.binary_search(&index).is_err() && !is_bound(blocks, name) {
+            // Only the plain ways to bind a name are followed, and copied to the globals.
+            let is_followed = is_bound(blocks, name) && !(at_top_level && rebindings(index));
+            if targets.binary_search(&index).is_err() && !is_followed {
                 self.unsure.insert(name);
             }
         }

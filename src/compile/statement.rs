@@ -102,6 +102,22 @@ impl<'a> Python<'a> {
             .flat_map(|field| field.split(|c: char| !c.is_alphanumeric() && c != '_'))
     }
 
+    /// Whether this would be anything but one plain argument between a call's brackets.
+    pub fn is_argument_list(self) -> bool {
+        matches!(self.word(0), "" | "*")
+            || self.outermost().any(|index| matches!(self.word(index), "," | "=" | "for"))
+    }
+
+    pub fn has_call(self) -> bool {
+        (0..self.tokens.len()).any(|index| match (self.word_before(index), self.word(index)) {
+            (callee, "(") => {
+                callee.ends_with(|c: char| c.is_alphanumeric() || "_)]".contains(c))
+                    && !super::scope::KEYWORDS.contains(&callee)
+            }
+            (_, word) => word.contains('(') && self.formatted_words(index).next().is_some(),
+        })
+    }
+
     /// Splits `if x: y` after its colon.
     pub fn inline_suite(self) -> Option<(Self, Self)> {
         const COMPOUND: [&str; 11] = [
@@ -128,6 +144,30 @@ impl<'a> Python<'a> {
         let end = self.outermost().find(|&index| self.word(index) == separator)?;
         let (head, rest) = self.split_at(end);
         Some((head.split_at(start.min(end)).1, rest))
+    }
+
+    /// Tells, for the index of a name, whether this statement may bind it.
+    pub fn rebindings(self) -> impl Fn(usize) -> bool {
+        let separates = |word: &str| match self.keyword() {
+            "for" => word == "in",
+            _ => word.ends_with('=') && !matches!(word, "==" | "!=" | "<=" | ">="),
+        };
+        let shifts = |index: usize| {
+            matches!((self.word_before(index), self.word(index)), ("<", "<=") | (">", ">="))
+        };
+        let targets_end = self
+            .outermost()
+            .filter(|&index| separates(self.word(index)) || shifts(index))
+            .last()
+            .unwrap_or(0);
+        let binds_any = (0..self.tokens.len()).any(|index| self.word(index) == "import")
+            || matches!(self.word(0), "case" | "type");
+        move |index| {
+            binds_any
+                || matches!(self.word_before(index), "as" | "def" | "class")
+                || self.word(index + 1) == ":="
+                || (index < targets_end && !matches!(self.word(index + 1), "." | "[" | "("))
+        }
     }
 
     /// Whether this is one name, or names in a tuple: a target that binds them all.

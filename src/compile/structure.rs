@@ -71,7 +71,7 @@ impl<'a> Structure<'a> {
         loop {
             let Level { closing, header: (file, span), .. } = *self.top();
             match closing {
-                Closing::Dedent(_) => drop(self.close()?),
+                Closing::Dedent(_) => _ = self.close()?,
                 Closing::End => {
                     return Err(self.files.error(
                         file,

@@ -157,8 +157,11 @@ impl Exchange {
     }
 
     pub fn release_locks(&self, py: Python) {
-        if !self.incoming.locks.is_empty() {
-            py.detach(|| self.incoming.locks.release_all());
+        let locks = &self.incoming.locks;
+        if self.app.get().local_sessions().is_some() {
+            locks.release_all();
+        } else if !locks.is_empty() {
+            py.detach(|| locks.release_all());
         }
     }
 }

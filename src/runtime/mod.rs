@@ -4,6 +4,7 @@
 //! Handlers, nested pages, error pages and internal redirects borrow it through `req`.
 
 mod app;
+mod append;
 pub mod body;
 mod cell;
 mod charset;
@@ -23,6 +24,7 @@ mod response;
 mod session_store;
 pub mod static_file;
 mod table;
+mod text;
 mod writer;
 mod wsgi;
 

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use super::append;
+
 /// A buffer this full is sent, which starts streaming.
 pub const STREAM_AT: usize = 1 << 20;
 
@@ -20,14 +22,14 @@ pub struct Output {
 }
 
 impl Output {
-    #[inline]
+    #[inline(always)]
     pub fn push_text(&mut self, text: &str) {
-        self.buffer.extend_from_slice(text.as_bytes());
+        append::text(&mut self.buffer, text.as_bytes());
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push_escaped(&mut self, text: &str) {
-        html_escape::encode_quoted_attribute_to_vec(text, &mut self.buffer);
+        append::escaped(&mut self.buffer, text.as_bytes());
     }
 
     pub fn push_bytes(&mut self, bytes: &[u8]) {

@@ -177,9 +177,16 @@ fn run_once<'py>(
 
 fn evaluate(page: &site::Page, globals: &Bound<PyDict>) -> PyResult<()> {
     let py = globals.py();
-    let [write, escape, relocate] = writer::functions(py)?;
+    let [write, escape, relocate, each] = writer::functions(py)?;
     let req = globals.as_any().get_item(intern!(py, "req"))?;
-    let args = [write.as_ptr(), escape.as_ptr(), relocate.as_ptr(), req.as_ptr()];
+    let args = [
+        write.as_ptr(),
+        escape.as_ptr(),
+        relocate.as_ptr(),
+        each.as_ptr(),
+        req.as_ptr(),
+        globals.as_ptr(),
+    ];
     let count = if page.compiled.optimized { args.len() as i32 } else { 0 };
     let (code, namespace) = (page.compiled.code.as_ptr(), globals.as_ptr());
     let (none, null) = (std::ptr::null(), std::ptr::null_mut());

@@ -349,9 +349,7 @@ pub(super) fn copy_to_output(request: &Bound<Request>, path: &Path) -> PyResult<
     loop {
         match file.read(&mut chunk)? {
             0 => return Ok(()),
-            count => {
-                request.get().write_with(py, |output| Ok(output.push_bytes(&chunk[..count])))?
-            }
+            count => request.get().write_with(py, |output| output.push_bytes(&chunk[..count]))?,
         }
     }
 }

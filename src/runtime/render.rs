@@ -1,5 +1,6 @@
 //! Runs a page for a caller that wants its output, with no network in between.
 
+use std::cell::Cell;
 use std::sync::{Arc, LazyLock};
 
 use http::{StatusCode, Uri};
@@ -10,9 +11,16 @@ use super::errors::SERVER_RETURN;
 use super::exchange::Exchange;
 use super::pipeline::{self, Outcome};
 use super::request::Request;
-use super::{App, Connection, Incoming, Payload, page};
+use super::{App, Connection, Incoming, Payload, page, text};
 use crate::site::{Page, Route, Target};
 use crate::syntax::decode::lenient;
+
+const MAX_SPARE: usize = 2 << 20;
+
+thread_local! {
+    /// Fresh memory for each large page would cost a page fault for every 4 KiB.
+    static SPARE_BUFFER: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
+}
 
 pub struct Rendered {
     pub status: StatusCode,
@@ -42,8 +50,17 @@ pub(super) fn to_text<'py>(
 ) -> PyResult<Bound<'py, PyString>> {
     let py = app.py();
     run(app, page, vars, Uri::default(), |exchange| {
-        let (bytes, _) = exchange.output.get(py).take();
-        Ok(PyString::from_bytes(py, &bytes).unwrap_or_else(|_| PyString::new(py, &lenient(&bytes))))
+        let (mut bytes, binary) = exchange.output.get(py).take();
+        let text = match binary.is_empty() {
+            // SAFETY: apart from its binary ranges, the buffer only ever gains and loses whole `str`s.
+            true => text::to_python(py, unsafe { std::str::from_utf8_unchecked(&bytes) }),
+            false => Ok(PyString::new(py, &lenient(&bytes))),
+        };
+        if bytes.capacity() <= MAX_SPARE {
+            bytes.clear();
+            SPARE_BUFFER.set(bytes);
+        }
+        text
     })
 }
 
@@ -66,6 +83,7 @@ fn run<T>(
     head.uri = uri;
     let exchange =
         Exchange::new(app.clone().unbind(), Incoming::new(head, NO_CONNECTION.clone()), None);
+    exchange.output.get(py).buffer = SPARE_BUFFER.take();
     let request = Request::create(
         py,
         exchange.clone(),

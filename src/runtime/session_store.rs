@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 
 use super::errors::refuse;
 use super::exchange::Exchange;
-use crate::session::{self, Error, Id, Record, Sessions};
+use crate::session::{self, Error, Id, Record, Sessions, Wait};
 
 /// With no client there is no visitor to remember, so nothing is locked or stored.
 #[pyclass(frozen, module = "pspages._native")]
@@ -26,7 +26,7 @@ impl SessionStore {
         &self,
         py: Python,
         sid: &str,
-        work: impl FnOnce(&Arc<Sessions>, Id) -> session::Result<T> + Send,
+        work: impl Fn(&Arc<Sessions>, Id, Wait) -> session::Result<T> + Sync,
     ) -> PyResult<T> {
         self.0.check_open(py)?;
         let id = Id::parse(sid)
@@ -34,7 +34,15 @@ impl SessionStore {
         if self.0.client.is_none() {
             return Ok(T::default());
         }
-        py.detach(|| work(self.0.app.get().sessions()?, id)).map_err(unavailable)
+        // Handing the GIL over and back costs more than a local store takes when it need not wait.
+        let result =
+            match self.0.app.get().local_sessions().map(|sessions| work(sessions, id, Wait::No)) {
+                None | Some(Err(Error::Busy)) => {
+                    py.detach(|| work(self.0.app.get().sessions()?, id, Wait::Yes))
+                }
+                Some(result) => result,
+            };
+        result.map_err(unavailable)
     }
 }
 
@@ -56,12 +64,12 @@ impl SessionStore {
 
     fn lock(&self, py: Python, sid: &str) -> PyResult<()> {
         let Exchange { app, incoming, client, .. } = &*self.0;
-        self.with(py, sid, |sessions, id| {
+        self.with(py, sid, |sessions, id, wait| {
             if incoming.locks.holds(id) {
                 return Ok(());
             }
             let mut lock = sessions.lock(id, Duration::ZERO);
-            if let (Err(Error::Busy), Some(client)) = (&lock, client) {
+            if let (Err(Error::Busy), Some(client), Wait::Yes) = (&lock, client, wait) {
                 client.wait(&mut || {
                     lock = sessions.lock(id, app.get().site.settings.sessions.lock_wait.0)
                 });
@@ -71,12 +79,15 @@ impl SessionStore {
     }
 
     fn unlock(&self, py: Python, sid: &str) -> PyResult<()> {
-        self.with(py, sid, |_, id| Ok(self.0.incoming.locks.release(id)))
+        self.with(py, sid, |_, id, _| {
+            self.0.incoming.locks.release(id);
+            Ok(())
+        })
     }
 
     /// The data, and when it was created and last used, and its timeout.
     fn load(&self, py: Python, sid: &str) -> PyResult<Option<Stored>> {
-        let record = self.with(py, sid, |sessions, id| sessions.load(id))?;
+        let record = self.with(py, sid, |sessions, id, _| sessions.load(id))?;
         Ok(record
             .map(|Record { data, created, accessed, timeout }| (data, created, accessed, timeout)))
     }
@@ -91,18 +102,25 @@ impl SessionStore {
         timeout: f64,
     ) -> PyResult<()> {
         let record = Record { data: data.to_vec(), created, accessed, timeout };
-        self.with(py, sid, |sessions, id| self.0.incoming.locks.write(sessions, id, Some(&record)))
+        self.with(py, sid, |sessions, id, wait| {
+            self.0.incoming.locks.write(sessions, id, Some(&record), wait)
+        })
     }
 
     fn delete(&self, py: Python, sid: &str) -> PyResult<()> {
-        self.with(py, sid, |sessions, id| self.0.incoming.locks.write(sessions, id, None))
+        self.with(py, sid, |sessions, id, wait| {
+            self.0.incoming.locks.write(sessions, id, None, wait)
+        })
     }
 
     fn touch(&self, py: Python, sid: &str) -> PyResult<()> {
-        self.with(py, sid, |sessions, id| sessions.touch(id))
+        self.with(py, sid, |sessions, id, wait| sessions.touch(id, wait))
     }
 
     fn clean_up(&self, py: Python, sid: &str) -> PyResult<()> {
-        self.with(py, sid, |sessions, _| Ok(sessions.clean_up()))
+        self.with(py, sid, |sessions, _, _| {
+            sessions.clean_up();
+            Ok(())
+        })
     }
 }

@@ -128,11 +128,12 @@ impl Table {
     }
 
     fn __contains__(&self, key: &Bound<PyAny>) -> bool {
-        key.extract().is_ok_and(|key| self.has_key(key))
+        key.extract().is_ok_and(|key| self.has_key(key) == 1)
     }
 
-    fn has_key(&self, key: Text) -> bool {
-        self.all(&key.0).next().is_some()
+    /// 1 or 0, which is what a mod_python page prints.
+    fn has_key(&self, key: Text) -> u8 {
+        self.all(&key.0).next().is_some().into()
     }
 
     #[pyo3(signature = (key, default = None))]

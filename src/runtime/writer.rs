@@ -9,25 +9,26 @@ use std::sync::atomic::Ordering;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyCFunction, PyFloat, PyString};
+use pyo3::types::{PyCFunction, PyFloat, PyList, PyString, PyTuple};
 use pyo3::{ffi, intern};
 
 use super::output::Output;
 use super::request::{REQUEST_TYPE, Request};
 use crate::compile::relocate::relocate;
-use crate::compile::{ESCAPE, RELOCATE, WRITE};
+use crate::compile::{EACH, ESCAPE, RELOCATE, WRITE};
 
-pub const NAMES: [&str; 3] = [WRITE, ESCAPE, RELOCATE];
+pub const NAMES: [&str; 4] = [WRITE, ESCAPE, RELOCATE, EACH];
 
 /// The functions behind [`NAMES`].
-pub fn functions(py: Python<'_>) -> PyResult<&[Py<PyAny>; 3]> {
-    static FUNCTIONS: PyOnceLock<[Py<PyAny>; 3]> = PyOnceLock::new();
+pub fn functions(py: Python<'_>) -> PyResult<&[Py<PyAny>; 4]> {
+    static FUNCTIONS: PyOnceLock<[Py<PyAny>; 4]> = PyOnceLock::new();
     FUNCTIONS.get_or_try_init(py, || {
         let relocate: Bound<PyCFunction> = wrap_pyfunction!(relocate_caught, py)?;
         Ok([
             fastcall(py, c"_psp_write", write::<false>)?,
             fastcall(py, c"_psp_escape", write::<true>)?,
             relocate.into_any().unbind(),
+            fastcall(py, c"_psp_each", each)?,
         ])
     })
 }
@@ -61,29 +62,103 @@ fn fastcall(
     .map(Bound::unbind)
 }
 
+/// # Safety
+///
+/// The GIL must be held, and `args` must point to `count` objects that outlive the result.
+#[inline(always)]
+unsafe fn arguments<'a>(
+    args: *mut *mut ffi::PyObject,
+    count: ffi::Py_ssize_t,
+) -> &'a [Bound<'a, PyAny>] {
+    if count <= 0 {
+        return &[];
+    }
+    // SAFETY: the caller's promise; `Bound<PyAny>` is a transparent wrapper of an object pointer.
+    unsafe { std::slice::from_raw_parts(args.cast(), count as usize) }
+}
+
 unsafe extern "C" fn write<const ESCAPED: bool>(
     _: *mut ffi::PyObject,
     args: *mut *mut ffi::PyObject,
     count: ffi::Py_ssize_t,
 ) -> *mut ffi::PyObject {
-    // SAFETY: CPython calls this with the GIL held.
-    let py = unsafe { Python::assume_attached() };
-    if count > 0 {
-        // SAFETY: CPython passes `count` objects, which the caller keeps alive during the call,
-        // and `Bound<PyAny>` is a transparent wrapper of a non-null pointer to one.
-        let args: &[Bound<PyAny>] =
-            unsafe { std::slice::from_raw_parts(args.cast(), count as usize) };
-        let (req, items) = (&args[0], &args[1..]);
-        let written = write_simple::<ESCAPED>(req, items);
-        if written != Some(items.len()) && !write_rest(req, items, written.unwrap_or(0), ESCAPED) {
-            return std::ptr::null_mut();
-        }
+    // SAFETY: CPython calls this with the GIL held and keeps the arguments alive meanwhile.
+    let [req, items @ ..] = (unsafe { arguments(args, count) }) else { return misuse() };
+    let written = write_simple::<ESCAPED>(req, items);
+    if written != Some(items.len()) && !write_rest(req, items, written.unwrap_or(0), ESCAPED) {
+        return std::ptr::null_mut();
     }
-    py.None().into_ptr()
+    req.py().None().into_ptr()
+}
+
+/// `each(req, items, before, after, escaped)` returns the items that are left to a page's loop:
+/// the last one, which binds its variable, or else all of them, with nothing written.
+unsafe extern "C" fn each(
+    _: *mut ffi::PyObject,
+    args: *mut *mut ffi::PyObject,
+    count: ffi::Py_ssize_t,
+) -> *mut ffi::PyObject {
+    // SAFETY: CPython calls this with the GIL held and keeps the arguments alive meanwhile.
+    let [req, items, before, after, escaped] = (unsafe { arguments(args, count) }) else {
+        return misuse();
+    };
+    let write_all_but_last = || {
+        let (last, others) = sequence(items)?.split_last()?;
+        // Were the last to run Python, that could add to the list.
+        exact_str(last).map(drop).or_else(|| exact_int(last).map(drop))?;
+        let (before, after) = (exact_str(before)?, exact_str(after)?);
+        let escaped = escaped.is(pyo3::types::PyBool::new(req.py(), true));
+        let mut output = own_request(req)?.exchange.output.get(req.py());
+        let start = output.position();
+        let is_written = !output.sealed
+            && others.iter().all(|item| {
+                output.push_text(before);
+                let is_simple = if escaped {
+                    append::<true>(&mut output, item)
+                } else {
+                    append::<false>(&mut output, item)
+                };
+                output.push_text(after);
+                is_simple && !output.is_full()
+            });
+        if !is_written {
+            output.discard_since(start);
+        }
+        is_written.then(|| last.clone())
+    };
+    match write_all_but_last() {
+        // SAFETY: the GIL is held and the item is alive. The result is a new reference, or null
+        // with an exception set.
+        Some(last) => unsafe { ffi::PyTuple_Pack(1, last.as_ptr()) },
+        None => items.clone().into_ptr(),
+    }
+}
+
+/// The items of a plain list or tuple. Those of a list are good only until Python runs again.
+#[inline(always)]
+fn sequence<'a, 'py>(items: &'a Bound<'py, PyAny>) -> Option<&'a [Bound<'py, PyAny>]> {
+    if let Ok(tuple) = items.cast_exact::<PyTuple>() {
+        return Some(tuple.as_slice());
+    }
+    let list = items.cast_exact::<PyList>().ok().filter(|list| !list.is_empty())?;
+    // SAFETY: a list that is not empty points to `len` objects, and the only caller runs no Python
+    // and keeps the GIL while it holds the slice.
+    Some(unsafe {
+        std::slice::from_raw_parts(
+            (*list.as_ptr().cast::<ffi::PyListObject>()).ob_item.cast(),
+            list.len(),
+        )
+    })
+}
+
+#[cold]
+fn misuse() -> *mut ffi::PyObject {
+    Python::attach(|py| PyRuntimeError::new_err("this function is for generated code").restore(py));
+    std::ptr::null_mut()
 }
 
 /// Our own request, unless a page has replaced its `write`.
-#[inline]
+#[inline(always)]
 fn own_request<'a>(req: &'a Bound<PyAny>) -> Option<&'a Request> {
     if req.get_type_ptr() != REQUEST_TYPE.load(Ordering::Relaxed) {
         return None;
@@ -95,7 +170,7 @@ fn own_request<'a>(req: &'a Bound<PyAny>) -> Option<&'a Request> {
 
 /// Appends items for as long as that runs no Python. Returns how many, or `None` if there is
 /// no buffer to append to or it needs sending first.
-#[inline]
+#[inline(always)]
 fn write_simple<const ESCAPED: bool>(req: &Bound<PyAny>, items: &[Bound<PyAny>]) -> Option<usize> {
     let mut output = own_request(req)?.exchange.output.get(req.py());
     if output.sealed || output.is_full() {
@@ -114,7 +189,7 @@ fn write_simple<const ESCAPED: bool>(req: &Bound<PyAny>, items: &[Bound<PyAny>])
     Some(written)
 }
 
-#[inline]
+#[inline(always)]
 fn append<const ESCAPED: bool>(output: &mut Output, value: &Bound<PyAny>) -> bool {
     if let Some(text) = exact_str(value) {
         if ESCAPED { output.push_escaped(text) } else { output.push_text(text) }
@@ -126,7 +201,7 @@ fn append<const ESCAPED: bool>(output: &mut Output, value: &Bound<PyAny>) -> boo
     true
 }
 
-#[inline]
+#[inline(always)]
 fn exact_str<'a>(value: &'a Bound<PyAny>) -> Option<&'a str> {
     let mut length = 0;
     // SAFETY: the object is alive and the GIL is held. A `str` owns its UTF-8 form, which is valid
@@ -135,7 +210,7 @@ fn exact_str<'a>(value: &'a Bound<PyAny>) -> Option<&'a str> {
         if ffi::PyUnicode_CheckExact(value.as_ptr()) == 0 {
             return None;
         }
-        let bytes = ffi::PyUnicode_AsUTF8AndSize(value.as_ptr(), &mut length);
+        let bytes = utf8(value.as_ptr(), &mut length);
         if bytes.is_null() {
             // A lone surrogate. The slow path meets it again and raises.
             ffi::PyErr_Clear();
@@ -148,7 +223,25 @@ fn exact_str<'a>(value: &'a Bound<PyAny>) -> Option<&'a str> {
     }
 }
 
-#[inline]
+/// `PyUnicode_AsUTF8AndSize`, without the call for ASCII.
+///
+/// # Safety
+///
+/// The GIL must be held, and `text` must be a live `str`.
+#[inline(always)]
+unsafe fn utf8(text: *mut ffi::PyObject, length: &mut ffi::Py_ssize_t) -> *const std::ffi::c_char {
+    // SAFETY: the caller's promise. A compact ASCII string's data is its UTF-8.
+    unsafe {
+        #[cfg(not(Py_3_14))]
+        if ffi::PyUnicode_IS_COMPACT_ASCII(text) != 0 {
+            *length = ffi::PyUnicode_GET_LENGTH(text);
+            return ffi::PyUnicode_DATA(text).cast();
+        }
+        ffi::PyUnicode_AsUTF8AndSize(text, length)
+    }
+}
+
+#[inline(always)]
 fn exact_int(value: &Bound<PyAny>) -> Option<std::ffi::c_long> {
     let mut overflow = 0;
     // SAFETY: the object is alive and the GIL is held; for an `int` the conversion raises nothing.
@@ -188,11 +281,11 @@ fn write_item(
     }
     let (text, escape) = if is_value && escape { to_html(item)? } else { (item.str()?, false) };
     match own_request(req) {
-        Some(request) if escape => {
-            request.write_with(py, |output| text.to_str().map(|text| output.push_escaped(text)))
-        }
         Some(request) => {
-            request.write_with(py, |output| text.to_str().map(|text| output.push_text(text)))
+            let text = text.to_str()?;
+            request.write_with(py, |output| {
+                if escape { output.push_escaped(text) } else { output.push_text(text) }
+            })
         }
         None => {
             let text = if escape {

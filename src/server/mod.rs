@@ -22,9 +22,17 @@ mod upload;
 mod watchdog;
 mod worker;
 
+use pyo3::prelude::*;
+
 pub use control::Dev;
 pub use supervisor::{Launch, supervise};
 pub use worker::work;
 
 /// A message that is ready for the user.
 pub type Error = Box<dyn std::error::Error + Send + Sync>;
+
+/// Ctrl-C is the supervisor's to answer, and must not come back as a `KeyboardInterrupt`.
+pub fn forget_keyboard_interrupts(py: Python) -> PyResult<()> {
+    let signal = py.import("_signal")?;
+    signal.call_method1("signal", (signal.getattr("SIGINT")?, signal.getattr("SIG_DFL")?)).map(drop)
+}

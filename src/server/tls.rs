@@ -13,7 +13,10 @@ use super::Error;
 use crate::runtime::Tls;
 use crate::site::settings::Server;
 
-#[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds with only a C compiler")]
+#[allow(
+    deprecated,
+    reason = "ring has no post-quantum key exchange, but builds with only a C compiler"
+)]
 pub fn acceptor(settings: &Server, root: &Path) -> Result<Option<TlsAcceptor>, Error> {
     let (cert, key) = match (&settings.cert, &settings.key) {
         (None, None) => return Ok(None),

@@ -68,6 +68,8 @@ fn time_out(worker: &Worker, thread: &Arc<Thread>, call: &Arc<Call>, id: c_ulong
                     "504: the page ran past `page_timeout` and holds the GIL; its stack follows",
                 );
                 dump_stack(thread, call);
+                // Time to print it, since a worker with no other request ends at once.
+                std::thread::sleep(PERIOD);
                 worker.retire("a page holds the GIL");
                 worker.pool.refuse_queued();
             }

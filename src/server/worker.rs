@@ -56,6 +56,8 @@ impl Worker {
 
 /// Serves until told to stop, and then ends the process.
 pub fn work(py: Python) -> Result<(), Error> {
+    super::forget_keyboard_interrupts(py)?;
+    schedule_in_batches();
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .max_blocking_threads(32)
@@ -71,6 +73,18 @@ pub fn work(py: Python) -> Result<(), Error> {
     // Python's own exit would wait for threads that may never end.
     // SAFETY: `_exit` takes no pointers and does not return.
     unsafe { libc::_exit(0) }
+}
+
+/// Where the I/O thread and a Python thread share a core, each would otherwise push the other off
+/// it at every wake-up: a thread switch for each request instead of one for each batch.
+fn schedule_in_batches() {
+    #[cfg(target_os = "linux")]
+    // SAFETY: all zeros is a valid `sched_param`, which the call only reads.
+    unsafe {
+        if libc::sched_getscheduler(0) == libc::SCHED_OTHER {
+            libc::sched_setscheduler(0, libc::SCHED_BATCH, &std::mem::zeroed());
+        }
+    }
 }
 
 async fn run(control: OwnedFd) -> Result<Option<Arc<Worker>>, Error> {

@@ -2,6 +2,7 @@
 
 mod file_lock;
 mod id;
+mod locks;
 mod queue;
 mod redis;
 mod sqlite;
@@ -14,6 +15,7 @@ use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 use parking_lot::Mutex;
 
 pub use id::Id;
+pub use locks::Locks;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -46,6 +48,13 @@ pub fn now() -> f64 {
     SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()
 }
 
+/// Whether a write may wait for other writers. If not, it fails with [`Error::Busy`] instead.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Wait {
+    Yes,
+    No,
+}
+
 /// Proof of holding a lock, for stores that can take one back.
 type Token = String;
 
@@ -57,9 +66,15 @@ trait Store: Send + Sync {
     fn unlock(&self, id: Id, token: &Token);
     fn load(&self, id: Id) -> Result<Option<Record>>;
     /// Saves, or deletes when there is no record.
-    fn write(&self, id: Id, record: Option<&Record>, token: Option<&Token>) -> Result<()>;
+    fn write(
+        &self,
+        id: Id,
+        record: Option<&Record>,
+        token: Option<&Token>,
+        wait: Wait,
+    ) -> Result<()>;
     /// Extends a session's life without touching its data.
-    fn touch(&self, id: Id) -> Result<()>;
+    fn touch(&self, id: Id, wait: Wait) -> Result<()>;
     /// Asks for expired sessions to be removed soon.
     fn clean_up(&self) {}
 }
@@ -83,6 +98,8 @@ impl Address {
 pub struct Sessions {
     store: Arc<dyn Store>,
     queue: queue::Queue,
+    /// No network is involved, so only a lock's holder or another writer can delay a call.
+    pub is_local: bool,
 }
 
 impl Sessions {
@@ -101,7 +118,11 @@ impl Sessions {
         };
         Ok(open
             .entry(key)
-            .or_insert(Arc::new(Self { store, queue: queue::Queue::default() }))
+            .or_insert(Arc::new(Self {
+                store,
+                queue: queue::Queue::default(),
+                is_local: matches!(address, Address::Sqlite(_)),
+            }))
             .clone())
     }
 
@@ -125,13 +146,8 @@ impl Sessions {
         Ok(self.store.load(id)?.filter(Record::is_live))
     }
 
-    /// Saves or deletes with no lock: the last writer wins.
-    pub fn write_unlocked(&self, id: Id, record: Option<&Record>) -> Result<()> {
-        self.store.write(id, record, None)
-    }
-
-    pub fn touch(&self, id: Id) -> Result<()> {
-        self.store.touch(id)
+    pub fn touch(&self, id: Id, wait: Wait) -> Result<()> {
+        self.store.touch(id, wait)
     }
 
     pub fn clean_up(&self) {
@@ -146,72 +162,9 @@ pub struct Lock {
     token: Token,
 }
 
-impl Lock {
-    pub fn id(&self) -> Id {
-        self.id
-    }
-
-    /// Saves the session, or deletes it when there is no record.
-    pub fn write(&self, record: Option<&Record>) -> Result<()> {
-        self.sessions.store.write(self.id, record, Some(&self.token))
-    }
-}
-
 impl Drop for Lock {
     fn drop(&mut self) {
         self.sessions.store.unlock(self.id, &self.token);
         self.sessions.queue.leave(self.id);
-    }
-}
-
-/// The locks that one request holds. A watchdog can take them away from another thread.
-#[derive(Default)]
-pub struct Locks(Mutex<Held>);
-
-#[derive(Default)]
-struct Held {
-    locks: Vec<Lock>,
-    revoked: bool,
-}
-
-impl Locks {
-    pub fn holds(&self, id: Id) -> bool {
-        self.0.lock().locks.iter().any(|lock| lock.id == id)
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.0.lock().locks.is_empty()
-    }
-
-    pub fn add(&self, lock: Lock) -> Result<()> {
-        let mut held = self.0.lock();
-        if held.revoked {
-            return Err(Error::LockLost);
-        }
-        held.locks.push(lock);
-        Ok(())
-    }
-
-    pub fn release(&self, id: Id) {
-        self.0.lock().locks.retain(|lock| lock.id != id);
-    }
-
-    pub fn release_all(&self) {
-        self.0.lock().locks.clear();
-    }
-
-    /// Frees every lock and refuses all later saves.
-    pub fn revoke(&self) {
-        *self.0.lock() = Held { locks: Vec::new(), revoked: true };
-    }
-
-    /// Saves or deletes a session, under its lock if that is held.
-    pub fn write(&self, sessions: &Sessions, id: Id, record: Option<&Record>) -> Result<()> {
-        let held = self.0.lock();
-        match held.locks.iter().find(|lock| lock.id == id) {
-            Some(lock) => lock.write(record),
-            None if held.revoked => Err(Error::LockLost),
-            None => sessions.write_unlocked(id, record),
-        }
     }
 }

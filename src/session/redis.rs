@@ -8,7 +8,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use redis::{Client, Cmd, Connection, FromRedisValue, RedisResult};
 
-use super::{Error, Id, Record, Result, Store, Token, now};
+use super::{Error, Id, Record, Result, Store, Token, Wait, now};
 
 const FORMAT: u32 = 1;
 const NETWORK_TIMEOUT: Duration = Duration::from_secs(3);
@@ -155,7 +155,7 @@ impl Store for Redis {
         }
     }
 
-    fn write(&self, id: Id, record: Option<&Record>, token: Option<&Token>) -> Result<()> {
+    fn write(&self, id: Id, record: Option<&Record>, token: Option<&Token>, _: Wait) -> Result<()> {
         let mut command = self.script(WRITE, id);
         command.arg(token.map_or("", String::as_str));
         if let Some(Record { data, created, accessed, timeout }) = record {
@@ -165,7 +165,7 @@ impl Store for Redis {
         if self.run(&command)? { Ok(()) } else { Err(Error::LockLost) }
     }
 
-    fn touch(&self, id: Id) -> Result<()> {
+    fn touch(&self, id: Id, _: Wait) -> Result<()> {
         self.run(self.script(TOUCH, id).arg(now()))
     }
 }

@@ -8,10 +8,10 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
-use rusqlite::{Connection, OptionalExtension, TransactionBehavior, params};
+use rusqlite::{Connection, ErrorCode, OptionalExtension, TransactionBehavior, params};
 
 use super::file_lock::LockFile;
-use super::{Error, Id, Record, Result, Store, Token, now};
+use super::{Error, Id, Record, Result, Store, Token, Wait, now};
 
 const FORMAT: i32 = 1;
 
@@ -32,7 +32,7 @@ const SWEEP_EVERY: Duration = Duration::from_secs(10);
 const SWEEP_BATCH: usize = 200;
 const WRITES_PER_CHECKPOINT: u32 = 2000;
 const BUSY_PAUSE: Duration = Duration::from_micros(200);
-const BUSY_TRIES: i32 = 20_000;
+const BUSY_TIMEOUT: Duration = Duration::from_secs(4);
 const MAX_IDLE_CONNECTIONS: usize = 4;
 
 pub struct Sqlite {
@@ -117,10 +117,7 @@ impl Sqlite {
 
     fn connect(&self) -> rusqlite::Result<Connection> {
         let mut connection = Connection::open(&self.path)?;
-        connection.busy_handler(Some(|tries| {
-            std::thread::sleep(BUSY_PAUSE);
-            tries < BUSY_TRIES
-        }))?;
+        connection.busy_handler(Some(keep_waiting))?;
         // A commit reaches the kernel, so it outlives the process; only the janitor waits for the disk.
         connection.execute_batch("PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = 33554432")?;
         Ok(connection)
@@ -139,14 +136,38 @@ impl Sqlite {
         result.map_err(|error| Error::Store(format!("{}: {error}", self.path.display())))
     }
 
-    fn change<T>(&self, work: impl FnOnce(&mut Connection) -> rusqlite::Result<T>) -> Result<T> {
-        let turn = self.writing.try_lock_for(BUSY_PAUSE * BUSY_TRIES.unsigned_abs());
-        let _turn = turn
-            .ok_or_else(|| Error::Store(format!("{}: database is locked", self.path.display())))?;
+    fn change<T>(
+        &self,
+        wait: Wait,
+        work: impl FnOnce(&mut Connection) -> rusqlite::Result<T>,
+    ) -> Result<T> {
+        let _turn = match wait {
+            Wait::No => self.writing.try_lock().ok_or(Error::Busy)?,
+            Wait::Yes => {
+                let turn = self.writing.try_lock_for(BUSY_TIMEOUT);
+                turn.ok_or_else(|| {
+                    Error::Store(format!("{}: database is locked", self.path.display()))
+                })?
+            }
+        };
         if self.writes.fetch_add(1, Ordering::Relaxed) == WRITES_PER_CHECKPOINT {
             self.janitor.notify_one();
         }
-        self.with(work)
+        let done = self.with(|connection| {
+            connection.busy_handler((wait == Wait::Yes).then_some(keep_waiting))?;
+            let result = work(connection);
+            connection.busy_handler(Some(keep_waiting))?;
+            match result {
+                Err(error)
+                    if wait == Wait::No
+                        && error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) =>
+                {
+                    Ok(None)
+                }
+                other => other.map(Some),
+            }
+        });
+        done?.ok_or(Error::Busy)
     }
 
     fn keep_house(&self) {
@@ -184,7 +205,7 @@ impl Sqlite {
         if due.is_empty() {
             return Ok(false);
         }
-        self.change(|connection| {
+        self.change(Wait::Yes, |connection| {
             let transaction =
                 connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
             for row in &due {
@@ -224,6 +245,15 @@ impl Sqlite {
     }
 }
 
+/// SQLite's own handler starts at a millisecond, which is many times what a save takes.
+fn keep_waiting(tries: i32) -> bool {
+    const QUICK_TRIES: u32 = 50;
+    const LONG_PAUSE: Duration = Duration::from_millis(10);
+    let long_tries = tries.unsigned_abs().saturating_sub(QUICK_TRIES);
+    std::thread::sleep(if long_tries == 0 { BUSY_PAUSE } else { LONG_PAUSE });
+    LONG_PAUSE * long_tries < BUSY_TIMEOUT
+}
+
 impl Store for Sqlite {
     fn try_lock(&self, id: Id, _: &mut Token, waiting: bool) -> Result<bool> {
         self.locks
@@ -253,11 +283,11 @@ impl Store for Sqlite {
         })
     }
 
-    fn write(&self, id: Id, record: Option<&Record>, _: Option<&Token>) -> Result<()> {
+    fn write(&self, id: Id, record: Option<&Record>, _: Option<&Token>, wait: Wait) -> Result<()> {
         const SAVE: &str = "
             INSERT INTO sessions (id, data, created, accessed, timeout, sweep_at) VALUES (?1, ?2, ?3, ?4, ?5, ?4 + ?5)
             ON CONFLICT (id) DO UPDATE SET data = ?2, created = ?3, accessed = ?4, timeout = ?5";
-        self.change(|connection| match record {
+        self.change(wait, |connection| match record {
             Some(Record { data, created, accessed, timeout }) => connection
                 .prepare_cached(SAVE)?
                 .execute(params![id.0, data, created, accessed, timeout]),
@@ -268,10 +298,12 @@ impl Store for Sqlite {
         .map(drop)
     }
 
-    fn touch(&self, id: Id) -> Result<()> {
+    fn touch(&self, id: Id, wait: Wait) -> Result<()> {
         const TOUCH: &str = "UPDATE sessions SET accessed = max(accessed, ?2) WHERE id = ?1";
-        self.change(|connection| connection.prepare_cached(TOUCH)?.execute(params![id.0, now()]))
-            .map(drop)
+        self.change(wait, |connection| {
+            connection.prepare_cached(TOUCH)?.execute(params![id.0, now()])
+        })
+        .map(drop)
     }
 
     fn clean_up(&self) {
