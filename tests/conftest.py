@@ -69,3 +69,11 @@ def start_redis(tmp_path, running):
         return redis
 
     return start
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from browser import Browser
+
+    with Browser(program("chromium"), program("chromedriver")) as opened:
+        yield opened

@@ -1,0 +1,28 @@
+//! What must hold for any bytes at all. The fuzz target checks the same.
+
+use std::path::Path;
+
+use pspages::compile::{Files, Input, Options, Program};
+
+/// The bytes are a page and, after a NUL, every file that it asks for.
+pub fn check(bytes: &[u8]) {
+    let mut parts = bytes.splitn(2, |&byte| byte == 0);
+    let (page, other) = (parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
+    let path = Path::new("/page.psp");
+    let mut loader = |file: &Path| Ok(if file == path { page } else { other }.to_vec());
+    let options = Options { lint: true, ..Options::new(Path::new("/")) };
+    let translated = Files::load(Input::File(path), &options, &mut loader).and_then(|files| {
+        let program = Program::new(&files, &options)?;
+        for generated in [program.generate(true), program.generate(false)] {
+            for piece in &generated.pieces {
+                let copy = piece.generated.of(&generated.python);
+                assert!(files[piece.file].source.text[piece.start..].starts_with(copy));
+            }
+        }
+        Ok(())
+    });
+    if let Err(error) = translated {
+        assert!(error.place.is_some(), "{error:?}");
+        assert!(error.to_string().contains(": error: "));
+    }
+}

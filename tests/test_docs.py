@@ -1,0 +1,79 @@
+"""The examples in the README and docs/ do what they show."""
+
+import doctest
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pspages
+import pytest
+from harness import ROOT, program, write
+
+DOCUMENTS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+
+
+def blocks(document):
+    return [
+        found
+        for found in BLOCK.findall(document.read_text())
+        if found[0] in ("psp", "python", "toml", "console", "pycon")
+    ]
+
+
+@pytest.mark.parametrize("document", [*filter(blocks, DOCUMENTS)], ids=lambda path: path.name)
+def test_examples(document, serve, tmp_path, monkeypatch):
+    site = write(
+        tmp_path / "site",
+        {"index.html": "", **{name: text for _, name, text in blocks(document) if name}},
+    )
+    port = serve(root=site).port
+    monkeypatch.chdir(site)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    names = {}
+    for language, name, text in blocks(document):
+        if language == "psp":
+            pspages.Environment(site).get_template(name)
+        elif language == "toml":
+            pspages.Environment(write(tmp_path / "settings", {"psp.toml": text}))
+        elif language == "python":
+            compile(text, name, "exec")
+        elif language == "pycon":
+            example = doctest.DocTestParser().get_doctest(text, names, document.name, None, 0)
+            assert doctest.DocTestRunner().run(example, clear_globs=False).failed == 0
+            names = example.globs
+        else:
+            program("curl")
+            for command, expected in re.findall(
+                r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE
+            ):
+                command = command.replace("localhost:8000", f"127.0.0.1:{port}")
+                assert subprocess.check_output(command, shell=True, text=True) == expected, command
+
+
+@pytest.mark.parametrize("document", DOCUMENTS, ids=lambda path: path.name)
+def test_links(document):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", document.read_text()):
+        path = document.parent / target if target else document
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", it).lower().replace(" ", "-") for it in headings
+            ]
+
+
+def test_every_setting_is_documented(tmp_path):
+    settings = pspages._native.Site.open(
+        write(tmp_path, {"psp.toml": "[[location]]\npath = '/'"}), [], False
+    ).settings
+    tables = [settings.pop(name) for name in ("server", "limits", "sessions")]
+    text = (ROOT / "docs/settings.md").read_text() + (ROOT / "docs/handlers.md").read_text()
+    assert [
+        key
+        for table in (settings, *tables, *settings["location"])
+        for key in table
+        if f"`{key}`" not in text
+    ] == []
