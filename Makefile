@@ -1,0 +1,55 @@
+# PYTHON picks the interpreter, and VENV the folder of its virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+export PYO3_PYTHON := $(BIN)/python
+
+SOURCES := Cargo.toml Cargo.lock build.rs $(shell find grammar src -type f)
+
+.PHONY: serve test lint bench soak fuzz
+
+serve: $(VENV)/installed
+	$(BIN)/psp serve pages --dev $(FLAGS)
+
+test: $(VENV)/installed $(VENV)/group-dev
+	cargo test --locked
+	$(BIN)/pytest
+
+lint: $(VENV)/installed $(VENV)/group-dev
+	cargo fmt --check
+	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
+	cargo clippy --locked --all-targets -- -D warnings
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest pspages._native
+
+# Debian's Python is the optimised build, and the one that mod_python embeds.
+bench:
+	.ci/install apache2 libapache2-mod-php libapache2-mod-python python3-dev python3-venv wrk
+	$(MAKE) PYTHON=/usr/bin/python3 VENV=.venv-bench .venv-bench/installed .venv-bench/group-bench
+	for part in render serve scaling; do .venv-bench/bin/python benches/$$part.py || exit; done
+
+soak: $(VENV)/installed
+	.ci/install wrk
+	$(BIN)/python benches/soak.py
+
+fuzz: $(BIN)/python
+	cargo fuzz --version || cargo install cargo-fuzz
+	mkdir -p fuzz/corpus/parser
+	cp pages/*.psp tests/fixtures/*/*.psp fuzz/corpus/parser
+	cargo fuzz run --sanitizer none parser -- -max_total_time=600 -max_len=2048 -timeout=5
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --upgrade pip
+
+$(VENV)/group-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --group $*
+	touch $@
+
+$(VENV)/installed: pyproject.toml $(SOURCES) | $(BIN)/python
+	@echo "Building pspages; the first time takes a few minutes."
+	$(BIN)/pip install --quiet maturin
+	PATH="$(BIN):$$PATH" $(BIN)/pip install --quiet --no-build-isolation --editable .
+	touch $@

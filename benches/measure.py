@@ -1,0 +1,40 @@
+"""Timing and reporting that the benchmarks share."""
+
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+WORKLOADS = Path(__file__).parent / "workloads"
+
+
+def best_times(work: Mapping[str, Callable[[], object]], rounds: int = 15) -> dict[str, float]:
+    """Seconds for one call of each, at best. They take turns, so that noise hits all alike."""
+    repeats = {name: max(1, round(0.03 / _time(call, 2))) for name, call in work.items()}
+    times = [
+        {name: _time(call, repeats[name]) for name, call in work.items()} for _ in range(rounds)
+    ]
+    return {name: min(one[name] for one in times) for name in work}
+
+
+def _time(call: Callable[[], object], repeats: int) -> float:
+    start = time.perf_counter()
+    for _ in range(repeats):
+        call()
+    return (time.perf_counter() - start) / repeats
+
+
+def report(title: str, seconds: Mapping[str, float]) -> None:
+    """Print times, each as a multiple of the first."""
+    print(f"\n{title}")
+    first = next(iter(seconds.values()))
+    for name, taken in seconds.items():
+        print(f"  {name:<28}{taken * 1000:>10.3f} ms {taken / first:>7.2f}x", flush=True)
+
+
+def check_same(title: str, outputs: Mapping[str, object]) -> None:
+    (first, expected), *others = outputs.items()
+    for name, output in others:
+        if output != expected:
+            raise SystemExit(
+                f"{title}: {name} differs from {first}:\n{output!r:.900}\n{expected!r:.900}"
+            )

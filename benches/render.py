@@ -1,0 +1,125 @@
+"""Rendering and compiling, beside other template engines."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jinja2
+import mako.lookup
+import mako.template
+import minijinja
+import pspages
+from measure import WORKLOADS, best_times, check_same, report
+from wheezy.html.utils import escape_html
+from wheezy.template import CoreExtension, Engine, FileLoader
+
+
+@dataclass
+class Product:
+    id: int
+    name: str
+    description: str
+    cents: int
+    stock: int
+    tags: list[str]
+
+
+@dataclass
+class User:
+    name: str
+
+
+def money(cents: int) -> str:
+    return f"{cents // 100},{cents % 100:02} €"
+
+
+# The engines spell escaped quotes and slashes differently, so the data has none.
+DATA: dict[str, dict[str, Any]] = {
+    "ints": {"rows": [list(range(row * 10, row * 10 + 10)) for row in range(1000)]},
+    "strings": {"rows": [[f"<b>{row} & {n}" for n in range(10)] for row in range(1000)]},
+    "shop": {
+        "title": "Thés & cafés",
+        "user": User("Zoë"),
+        "menu": [(f"?rayon={n}&page=1", f"Rayon n° {n}") for n in range(8)],
+        "money": money,
+        "products": [
+            Product(
+                n,
+                f"Thé vert n° {n}",
+                "Récolté à la main, séché à moins de 80 °C & emballé le jour même.",
+                350 + 37 * n,
+                n % 5,
+                ["bio", "vrac", "équitable"],
+            )
+            for n in range(50)
+        ],
+    },
+}
+
+
+def renderers(name: str) -> dict[str, Callable[[], str]]:
+    data, jinja_name = DATA[name], f"{name}.{'txt' if name == 'ints' else 'html'}"
+    options: dict[str, Any] = {"trim_blocks": name == "shop", "keep_trailing_newline": True}
+    jinja = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(WORKLOADS / "jinja"),
+        autoescape=name != "ints",
+        auto_reload=False,
+        **options,
+    )
+    sources = {path.name: path.read_text() for path in (WORKLOADS / "jinja").iterdir()}
+    mini = minijinja.Environment(templates=sources, **options)
+    lookup = mako.lookup.TemplateLookup([WORKLOADS / "mako"], filesystem_checks=False)
+    wheezy = Engine(loader=FileLoader([str(WORKLOADS / "wheezy")]), extensions=[CoreExtension()])
+    wheezy.global_vars["h"] = escape_html
+    ours = pspages.Environment(WORKLOADS / "psp")
+    return {
+        "pspages": partial(ours.get_template(f"{name}.psp").render, **data),
+        "Jinja2": partial(jinja.get_template(jinja_name).render, **data),
+        "Mako": partial(lookup.get_template(f"{name}.mako").render, **data),
+        "MiniJinja": partial(mini.render_template, jinja_name, **data),
+        "wheezy.template": partial(wheezy.get_template(f"{name}.html").render, data),
+    }
+
+
+def long_page(echo: str, loop: str, end: str, size: int = 100_000) -> str:
+    section = (
+        f"<section>\n<h2>{echo.format('title')}</h2>\n<p>{'Some text around the tags. ' * 6}</p>\n"
+        f"<ul>\n{loop}<li>{echo.format('item.real')} of {echo.format('total')}</li>\n"
+        f"{end}</ul>\n</section>\n"
+    )
+    return section * (size // 300)
+
+
+PSP_SYNTAX = ("<%= {} %>", "<% for item in items: -%>\n", "<% end -%>\n")
+
+
+def compilers() -> dict[str, Callable[[], Any]]:
+    jinja = long_page("{{{{ {} }}}}", "{% for item in items %}\n", "{% endfor %}\n")
+    return {
+        "pspages": partial(pspages.Template, long_page(*PSP_SYNTAX)),
+        "Jinja2": partial(jinja2.Template, jinja, trim_blocks=True, keep_trailing_newline=True),
+        "Mako": partial(
+            mako.template.Template, long_page("${{{}}}", "% for item in items:\n", "% endfor\n")
+        ),
+    }
+
+
+def main() -> None:
+    titles = {
+        "ints": "Render a 1000 x 10 table of ints, raw",
+        "strings": "Render a 1000 x 10 table of strings, escaped",
+        "shop": "Render a shop page: layout, include, helpers, attributes, conditions",
+    }
+    for name, title in titles.items():
+        work = renderers(name)
+        check_same(title, {engine: render() for engine, render in work.items()})
+        report(title, best_times(work))
+    title, compiling = "Compile a 100 KB page", compilers()
+    data = {"title": "t", "items": [1, 2], "total": 2}
+    check_same(title, {engine: make().render(**data) for engine, make in compiling.items()})
+    report(title, best_times(compiling, rounds=7))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,149 @@
+"""Starts servers on loopback, and loads them with wrk."""
+
+import contextlib
+import http.client
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+MODULES = "/usr/lib/apache2/modules"
+APACHE = f"""
+ServerName 127.0.0.1
+Listen 127.0.0.1:{{port}}
+PidFile {{site}}/../apache.pid
+ErrorLog {{site}}/../apache.log
+User www-data
+Group www-data
+DocumentRoot {{site}}
+LoadModule authz_core_module {MODULES}/mod_authz_core.so
+"""
+MOD_PYTHON = f"""
+LoadModule mpm_event_module {MODULES}/mod_mpm_event.so
+LoadModule python_module {MODULES}/mod_python.so
+PythonOption mod_python.session.session FileSession
+PythonOption mod_python.session.database_directory {{site}}/../sessions
+<Directory {{site}}>
+SetHandler mod_python
+PythonHandler mod_python.psp
+</Directory>
+"""
+PHP = f"""
+LoadModule mpm_prefork_module {MODULES}/mod_mpm_prefork.so
+LoadModule php_module {{php}}
+SetHandler application/x-httpd-php
+php_admin_value session.save_path {{site}}/../sessions
+"""
+
+
+class Server(NamedTuple):
+    port: int
+    pid: int
+
+    def get(self, path: str, cookie: str = "") -> tuple[str, str]:
+        """The body, and the cookie that it sets."""
+        with contextlib.closing(
+            http.client.HTTPConnection("127.0.0.1", self.port, timeout=30)
+        ) as link:
+            link.request("GET", path, headers={"Cookie": cookie} if cookie else {})
+            reply = link.getresponse()
+            return reply.read().decode(), reply.getheader("Set-Cookie", "").partition(";")[0]
+
+    def workers(self) -> list[int]:
+        return [*map(int, Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text().split())]
+
+    def worker_mebibytes(self) -> float:
+        pages = sum(
+            int(Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in self.workers()
+        )
+        return pages * os.sysconf("SC_PAGE_SIZE") / 2**20
+
+
+def _command(kind: str, site: Path, port: int) -> list[str]:
+    if kind == "pspages":
+        return [sys.executable, "-m", "pspages", "serve", str(site), "--port", str(port)]
+    if kind.startswith("Granian"):
+        interface = kind.split()[-1].lower()
+        options = ["--interface", interface, "--workers", "1", "--port", str(port)]
+        return [sys.executable, "-m", "granian", *options, f"mako_app:{interface}"]
+    php = next(Path(MODULES).glob("libphp*.so"))
+    text = (APACHE + (PHP if kind == "PHP" else MOD_PYTHON)).format(site=site, port=port, php=php)
+    (site.parent / "apache.conf").write_text(text)
+    return ["/usr/sbin/apache2", "-f", str(site.parent / "apache.conf"), "-DFOREGROUND"]
+
+
+@contextlib.contextmanager
+def running(kind: str, site: Path, *flags: str, pinned: bool = True) -> Iterator[Server]:
+    """A server on the first core. Its state goes beside the site."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = [*["taskset", "-c", "0"] * pinned, *_command(kind, site, port), *flags]
+    environment = {"PATH": os.defpath, "XDG_STATE_HOME": str(site.parent / "state")}
+    with open(site.parent / "server.log", "ab") as log:
+        process = subprocess.Popen(
+            command, cwd=site, env=environment, stdout=log, stderr=log, start_new_session=True
+        )
+    try:
+        for _ in range(300):
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            time.sleep(0.05)
+        else:
+            raise SystemExit(f"{kind} did not start:\n{(site.parent / 'server.log').read_text()}")
+        yield Server(port, process.pid)
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+class Load(NamedTuple):
+    requests: int
+    per_second: float
+    p99_ms: float
+    failures: int
+
+
+def in_turn(requests: Sequence[str]) -> str:
+    """A wrk script that sends these Lua requests round and round."""
+    return f"""
+        local all, at = nil, 0
+        init = function() all = {{ {", ".join(requests)} }} end
+        request = function() at = at % #all + 1 return all[at] end
+    """
+
+
+def with_cookie(path: str, cookie: str) -> str:
+    return f'wrk.format("GET", "{path}", {{Cookie = "{cookie}"}})'
+
+
+def wrk(server: Server, path: str, seconds: int, script: Path | None = None) -> Load:
+    """32 connections from the second core."""
+    command = [
+        "taskset",
+        "-c",
+        "1",
+        "wrk",
+        "-t1",
+        "-c32",
+        f"-d{seconds}s",
+        "--latency",
+        "--timeout=10s",
+    ]
+    command += [*(["-s", str(script)] if script else []), f"http://127.0.0.1:{server.port}{path}"]
+    output = subprocess.check_output(command, text=True)
+    p99, unit = re.findall(r"99%\s+([\d.]+)(\w+)", output)[0]
+    failures = re.findall(r"(?:connect|read|write|timeout|3xx responses:) (\d+)", output)
+    return Load(
+        int(re.findall(r"(\d+) requests in", output)[0]),
+        float(re.findall(r"Requests/sec:\s+([\d.]+)", output)[0]),
+        float(p99) * {"us": 0.001, "ms": 1, "s": 1000}[unit],
+        sum(map(int, failures)),
+    )

@@ -1,0 +1,127 @@
+"""A bounded soak on loopback: memory, reloads under load, and slow neighbours."""
+
+import contextlib
+import os
+import resource
+import signal
+import socket
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from servers import Server, in_turn, running, with_cookie, wrk
+
+REQUESTS, RELOADS, IDLE, SLOW = 1_000_000, 20, 1000, 200
+PAGES = {
+    "index.psp": "<%= sum(range(20)) %>",
+    "form.psp": "<%: form['a'] %><%= len(form['f'].value) if 'f' in form else 0 %>",
+    "count.psp": "<% session['n'] = session.get('n', 0) + 1 %><%= session['n'] %>",
+    "fail.psp": "<% psp.set_error_page('_sorry.psp') %><%= 1 / 0 %>",
+    "_sorry.psp": "<% req.status = 200 %>sorry",
+    "large.psp": "<% for _ in range(64): %><%= 'x' * 500_000 %><% end %>",
+    "style.css": "p {}",
+}
+FORM = (
+    'wrk.format("POST", "/form.psp", '
+    '{["Content-Type"] = "application/x-www-form-urlencoded"}, "a=1")'
+)
+UPLOAD = (
+    'wrk.format("POST", "/form.psp?a=1", {["Content-Type"] = "multipart/form-data; boundary=b"}, '
+    r'"--b\r\nContent-Disposition: form-data; name=f; filename=f\r\n\r\n" .. '
+    r'string.rep("x", SIZE) .. "\r\n--b--\r\n")'
+)
+
+
+def verdict(passed: bool, message: str) -> bool:
+    print(f"{'ok    ' if passed else 'FAILED'} {message}", flush=True)
+    return passed
+
+
+def write_mix(server: Server, path: Path) -> Path:
+    requests = [UPLOAD.replace("SIZE", "400000")]
+    for _ in range(50):
+        requests += [
+            FORM,
+            UPLOAD.replace("SIZE", "2000"),
+            with_cookie("/count.psp", server.get("/count.psp")[1]),
+        ]
+        requests += [f'wrk.format("GET", "{page}")' for page in ("/", "/fail.psp", "/style.css")]
+    path.write_text(in_turn(requests))
+    return path
+
+
+def memory(server: Server, mix: Path) -> bool:
+    wrk(server, "/", 20, mix)
+    workers, sizes, done, failures = server.workers(), [server.worker_mebibytes()], 0, 0
+    for _ in range(120):
+        load = wrk(server, "/", 5, mix)
+        done, failures = done + load.requests, failures + load.failures
+        sizes.append(server.worker_mebibytes())
+        if done >= REQUESTS:
+            break
+    return verdict(
+        done >= REQUESTS
+        and not failures
+        and max(sizes) <= sizes[0] * 1.1
+        and server.workers() == workers,
+        f"{done:,} mixed requests, {failures} failed; {sizes[0]:.1f} MiB after warm-up, "
+        f"{max(sizes):.1f} at most, {sizes[-1]:.1f} at the end",
+    )
+
+
+def reloads(server: Server, mix: Path, log: Path) -> bool:
+    with ThreadPoolExecutor() as pool:
+        running_load = pool.submit(wrk, server, "/", RELOADS + 3, mix)
+        for _ in range(RELOADS):
+            time.sleep(1)
+            os.kill(server.pid, signal.SIGHUP)
+    load = running_load.result()
+    with log.open() as lines:
+        count = sum(line.endswith("] reloaded\n") for line in lines)
+    return verdict(
+        count == RELOADS and not load.failures,
+        f"{count} reloads under {load.requests:,} requests, {load.failures} failed",
+    )
+
+
+def slow_neighbours(server: Server) -> bool:
+    openings = [
+        b"GET / HTTP/1.1\r\nHost: x\r\nX-Slow: ",
+        b"POST /form.psp HTTP/1.1\r\nHost: x\r\nContent-Length: 9999\r\n\r\na=",
+        b"POST /form.psp HTTP/1.1\r\nHost: x\r\nContent-Length: 99\r\nExpect: 100-continue\r\n\r\n",
+        b"GET /large.psp HTTP/1.1\r\nHost: x\r\n\r\n",
+    ]
+    with contextlib.ExitStack() as stack:
+        for n in range(IDLE + SLOW):
+            link = stack.enter_context(socket.create_connection(("127.0.0.1", server.port)))
+            link.sendall(b"GET / HTTP/1.1\r\nHost: x\r\n\r\n" if n < IDLE else openings[n % 4])
+        time.sleep(2)
+        load = wrk(server, "/", 8)
+    return verdict(
+        load.requests > 0 and not load.failures and load.p99_ms < 1000,
+        f"beside {IDLE} idle and {SLOW} slow connections: {load.per_second:,.0f} /s, "
+        f"p99 {load.p99_ms:.1f} ms, {load.failures} failed",
+    )
+
+
+def main() -> None:
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 4096), most))
+    with tempfile.TemporaryDirectory() as home:
+        site = Path(home, "site")
+        site.mkdir()
+        for name, text in PAGES.items():
+            (site / name).write_text(text)
+        with running("pspages", site, "--workers", "2", pinned=False) as server:
+            mix = write_mix(server, Path(home, "mix.lua"))
+            results = [
+                memory(server, mix),
+                reloads(server, mix, Path(home, "server.log")),
+                slow_neighbours(server),
+            ]
+    raise SystemExit(0 if all(results) else 1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+<?php session_start(); echo $_SESSION['n'] = ($_SESSION['n'] ?? 0) + 1;

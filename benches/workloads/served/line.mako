@@ -1,0 +1,1 @@
+<p>Hello, ${"world".upper()}</p>

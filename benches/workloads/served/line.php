@@ -1,0 +1,1 @@
+<p>Hello, <?= strtoupper("world") ?></p>

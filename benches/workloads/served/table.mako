@@ -1,0 +1,10 @@
+<%! from cells import ROWS as rows %>\
+<table>\
+% for row in rows:
+<tr>\
+% for cell in row:
+<td>${cell | h}</td>\
+% endfor
+</tr>\
+% endfor
+</table>

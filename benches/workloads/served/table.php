@@ -1,0 +1,1 @@
+<?php $rows = require "cells.php"; ?><table><?php foreach ($rows as $row): ?><tr><?php foreach ($row as $cell): ?><td><?= htmlspecialchars($cell) ?></td><?php endforeach ?></tr><?php endforeach ?></table>
