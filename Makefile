@@ -26,9 +26,9 @@ lint: $(VENV)/installed $(VENV)/group-dev
 
 # Debian's Python is the optimised build, and the one that mod_python embeds.
 bench:
-	.ci/install apache2 libapache2-mod-php libapache2-mod-python python3-dev python3-venv wrk
+	.ci/install apache2 chromium libapache2-mod-php libapache2-mod-python python3-dev python3-venv wrk
 	$(MAKE) PYTHON=/usr/bin/python3 VENV=.venv-bench .venv-bench/installed .venv-bench/group-bench
-	for part in render serve scaling; do .venv-bench/bin/python benches/$$part.py || exit; done
+	for part in render serve scaling reload; do .venv-bench/bin/python benches/$$part.py || exit; done
 
 soak: $(VENV)/installed
 	.ci/install wrk
@@ -37,8 +37,8 @@ soak: $(VENV)/installed
 fuzz: $(BIN)/python
 	cargo fuzz --version || cargo install cargo-fuzz
 	mkdir -p fuzz/corpus/parser
-	cp pages/*.psp tests/fixtures/*/*.psp fuzz/corpus/parser
-	cargo fuzz run --sanitizer none parser -- -max_total_time=600 -max_len=2048 -timeout=5
+	cargo fuzz run --sanitizer none parser fuzz/corpus/parser pages tests/fixtures -- \
+		-max_total_time=600 -max_len=2048 -timeout=5
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

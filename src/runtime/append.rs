@@ -58,8 +58,12 @@ pub fn escaped(buffer: &mut Vec<u8>, unescaped: &[u8]) {
 /// Checks at least `N` bytes, `N` at a time; the last `N` may overlap those before.
 #[inline(always)]
 fn is_clean<const N: usize>(text: &[u8]) -> bool {
-    text.as_chunks::<N>().0.iter().all(is_clean_block)
-        && text.last_chunk::<N>().is_some_and(is_clean_block)
+    for block in text.as_chunks::<N>().0 {
+        if !is_clean_block(block) {
+            return false;
+        }
+    }
+    text.last_chunk::<N>().is_some_and(is_clean_block)
 }
 
 /// No short cuts, so that the whole block is compared at once.

@@ -9,22 +9,25 @@ pub mod body;
 mod cell;
 mod charset;
 mod client;
+mod current;
 pub mod errors;
 mod exchange;
+mod explain;
 mod form;
 mod globals;
 mod imports;
 mod multipart;
+mod outcome;
 mod output;
 mod page;
 mod pipeline;
+mod redirect;
 mod render;
 mod request;
 mod response;
 mod session_store;
 pub mod static_file;
 mod table;
-mod text;
 mod writer;
 mod wsgi;
 
@@ -46,8 +49,8 @@ pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(form::parse_query, module)?)?;
     module.add_function(wrap_pyfunction!(imports::hook_imports, module)?)?;
     module.add_function(wrap_pyfunction!(multipart::parse_header, module)?)?;
-    module.add_function(wrap_pyfunction!(request::current_request, module)?)?;
-    module.add_function(wrap_pyfunction!(request::log, module)?)?;
+    module.add_function(wrap_pyfunction!(current::current_request, module)?)?;
+    module.add_function(wrap_pyfunction!(current::log, module)?)?;
     module.add_function(wrap_pyfunction!(wsgi::serve_wsgi, module)?)?;
     module.add_function(wrap_pyfunction!(writer::escape, module)?)?;
     for (name, function) in writer::NAMES.iter().zip(writer::functions(module.py())?) {

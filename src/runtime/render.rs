@@ -9,9 +9,10 @@ use pyo3::types::{PyDict, PyString};
 
 use super::errors::SERVER_RETURN;
 use super::exchange::Exchange;
-use super::pipeline::{self, Outcome};
+use super::outcome::{Outcome, outcome_of};
+use super::pipeline;
 use super::request::Request;
-use super::{App, Connection, Incoming, Payload, page, text};
+use super::{App, Connection, Incoming, Payload, current, page};
 use crate::site::{Page, Route, Target};
 use crate::syntax::decode::lenient;
 
@@ -50,17 +51,14 @@ pub(super) fn to_text<'py>(
 ) -> PyResult<Bound<'py, PyString>> {
     let py = app.py();
     run(app, page, vars, Uri::default(), |exchange| {
-        let (mut bytes, binary) = exchange.output.get(py).take();
-        let text = match binary.is_empty() {
-            // SAFETY: apart from its binary ranges, the buffer only ever gains and loses whole `str`s.
-            true => text::to_python(py, unsafe { std::str::from_utf8_unchecked(&bytes) }),
-            false => Ok(PyString::new(py, &lenient(&bytes))),
-        };
+        let (mut bytes, _) = exchange.output.get(py).take();
+        let text = PyString::from_bytes(py, &bytes)
+            .unwrap_or_else(|_| PyString::new(py, &lenient(&bytes)));
         if bytes.capacity() <= MAX_SPARE {
             bytes.clear();
             SPARE_BUFFER.set(bytes);
         }
-        text
+        Ok(text)
     })
 }
 
@@ -90,16 +88,15 @@ fn run<T>(
         Arc::new(Route::new(&path, file, Target::Page)),
         None,
     )?;
-    Request::as_current(&request, || {
-        let result =
-            match pipeline::outcome_of(&request, page::run(page, &request, &request, Some(vars))) {
-                Outcome::Done => collect(&exchange),
-                Outcome::File(file) => {
-                    pipeline::copy_to_output(&request, &file).and_then(|()| collect(&exchange))
-                }
-                Outcome::Status(status) => Err(SERVER_RETURN::new_err(status.as_u16())),
-                Outcome::Failed(_, error) => Err(error),
-            };
+    current::serving(&request, || {
+        let result = match outcome_of(&request, page::run(page, &request, &request, Some(vars))) {
+            Outcome::Done => collect(&exchange),
+            Outcome::File(file) => {
+                pipeline::copy_to_output(&request, &file).and_then(|()| collect(&exchange))
+            }
+            Outcome::Status(status) => Err(SERVER_RETURN::new_err(status.as_u16())),
+            Outcome::Failed(_, error) => Err(error),
+        };
         pipeline::finish(&request);
         result
     })

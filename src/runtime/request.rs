@@ -18,15 +18,14 @@ use pyo3::{ffi, intern};
 use super::exchange::Exchange;
 use super::output::Output;
 use super::session_store::SessionStore;
-use super::table::{Table, Text, check_header, latin1};
-use super::{App, form, pipeline, static_file};
+use super::table::{Table, Text, check_header, request_headers};
+use super::{App, form, pipeline, redirect, static_file};
 use crate::site::{Route, Target, url};
 
 /// The Python subclass that every request is an instance of.
 pub static REQUEST_TYPE: AtomicPtr<ffi::PyTypeObject> = AtomicPtr::new(std::ptr::null_mut());
 
 thread_local! {
-    static CURRENT: RefCell<Option<Py<Request>>> = const { RefCell::new(None) };
     /// Carries a new request's state past Python's constructor call.
     static UNBORN: RefCell<Option<Request>> = const { RefCell::new(None) };
 }
@@ -66,14 +65,6 @@ impl Request {
         let request = class.call0()?.cast_into::<Self>()?;
         REQUEST_TYPE.store(request.get_type_ptr(), Ordering::Relaxed);
         Ok(request)
-    }
-
-    /// Runs something with this as the thread's current request.
-    pub fn as_current<T>(request: &Bound<Self>, run: impl FnOnce() -> T) -> T {
-        let outer = CURRENT.replace(Some(request.clone().unbind()));
-        let result = run();
-        drop(CURRENT.replace(outer));
-        result
     }
 
     /// Drops the attributes that were set on a request whose exchange has closed.
@@ -214,7 +205,7 @@ impl Request {
     }
 
     fn internal_redirect(slf: &Bound<Self>, new_uri: &str) -> PyResult<()> {
-        pipeline::internal_redirect(slf, new_uri)
+        redirect::internal_redirect(slf, new_uri)
     }
 
     #[getter]
@@ -456,42 +447,5 @@ impl Request {
             headers.typed_insert(LastModified::from(UNIX_EPOCH + mtime));
         }
         Ok(static_file::failed_precondition(head, &headers).map(|status| status.as_u16()))
-    }
-}
-
-/// As Apache gives them: repeated headers joined, and names in their usual case.
-fn request_headers(head: &http::request::Parts) -> Table {
-    let joined = head.headers.keys().map(|name| {
-        let values: Vec<_> =
-            head.headers.get_all(name).iter().map(|value| latin1(value.as_bytes())).collect();
-        let mut capital = true;
-        let title = name.as_str().chars().map(|letter| {
-            if std::mem::replace(&mut capital, letter == '-') {
-                letter.to_ascii_uppercase()
-            } else {
-                letter
-            }
-        });
-        (title.collect(), values.join(if name == http::header::COOKIE { "; " } else { ", " }))
-    });
-    let authority = head.uri.authority().filter(|_| !head.headers.contains_key(http::header::HOST));
-    Table::with_entries(
-        authority.map(|host| ("Host".into(), host.to_string())).into_iter().chain(joined).collect(),
-    )
-}
-
-/// The request that this thread is serving.
-#[pyfunction]
-pub fn current_request(py: Python) -> Option<Py<Request>> {
-    CURRENT.with_borrow(|current| current.as_ref().map(|request| request.clone_ref(py)))
-}
-
-/// Writes to the log, tagged with `request` or else with the current one.
-#[pyfunction]
-#[pyo3(signature = (level, message, request = None))]
-pub fn log(py: Python, level: &str, message: &Bound<PyString>, request: Option<Py<Request>>) {
-    match request.or_else(|| current_request(py)) {
-        Some(request) => request.get().log(level, message.to_string_lossy()),
-        None => crate::log::entry(level, "", message.to_string_lossy()),
     }
 }

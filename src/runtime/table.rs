@@ -224,3 +224,24 @@ impl Table {
         Ok(format!("{{{}}}", entries.collect::<PyResult<Vec<_>>>()?.join(", ")))
     }
 }
+
+/// As Apache gives them: repeated headers joined, and names in their usual case.
+pub fn request_headers(head: &http::request::Parts) -> Table {
+    let joined = head.headers.keys().map(|name| {
+        let values: Vec<_> =
+            head.headers.get_all(name).iter().map(|value| latin1(value.as_bytes())).collect();
+        let mut capital = true;
+        let title = name.as_str().chars().map(|letter| {
+            if std::mem::replace(&mut capital, letter == '-') {
+                letter.to_ascii_uppercase()
+            } else {
+                letter
+            }
+        });
+        (title.collect(), values.join(if name == http::header::COOKIE { "; " } else { ", " }))
+    });
+    let authority = head.uri.authority().filter(|_| !head.headers.contains_key(http::header::HOST));
+    Table::with_entries(
+        authority.map(|host| ("Host".into(), host.to_string())).into_iter().chain(joined).collect(),
+    )
+}

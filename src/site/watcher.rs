@@ -8,7 +8,7 @@ use notify::{Config, Event, PollWatcher, RecursiveMode, Watcher};
 
 use super::{Site, has_extension, private, settings};
 
-const POLL_INTERVAL: Duration = Duration::from_millis(150);
+const POLL_INTERVAL: Duration = Duration::from_millis(75);
 const ASSETS: &[&str] = &[
     "html", "htm", "css", "js", "mjs", "svg", "png", "jpg", "jpeg", "gif", "webp", "avif", "ico",
     "woff", "woff2",
