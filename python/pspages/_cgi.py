@@ -49,7 +49,6 @@ def variables(req: Request) -> dict[str, str]:
     if req.prev:
         found |= {
             "REDIRECT_QUERY_STRING": req.prev.args,
-            "REDIRECT_STATUS": req.status,
             "REDIRECT_URL": req.prev.uri,
         }
     return {name: str(value) for name, value in found.items() if value is not None}

@@ -16,7 +16,7 @@ class Filter:
         self.req, self.name, self.handler = req, name, handler.target
         self.is_input = int(is_input)
         self.closed = 0
-        self._function = handler.resolve(req, "inputfilter" if is_input else "outputfilter")
+        self._function = handler.resolve(req._site, _handlers.FILTER_FUNCTIONS[is_input], req)
         self._source, self._result = BytesIO(), BytesIO()
         self._is_last = self._saw_end = self._is_disabled = False
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 import ast
 import contextlib
 import functools
+import gc
 import hmac
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from pspages._mod_python import apache
@@ -67,15 +68,21 @@ class Gate:
             return isinstance(known, str) and hmac.compare_digest(
                 known.encode(), self._password.encode()
             )
-        return guard
+        return self._truth(guard)
 
     def _is_allowed(self, guard: Any) -> object:
         if callable(guard):
             return guard(self._req, self._user)
-        if isinstance(guard, list | tuple | set | frozenset | Mapping):
+        if isinstance(guard, Collection) and not isinstance(guard, str | bytes):
             # A name that no password has vouched for is only a claim.
             return self._req.user is not None and self._req.user in guard
-        return guard
+        return self._truth(guard)
+
+    def _truth(self, guard: object) -> bool:
+        """Only a number or a truth value speaks for itself; ``("ada")`` must not admit everyone."""
+        if not isinstance(guard, int | None):
+            self._req.log_error(f"a {type(guard).__name__} cannot be a guard, so it admits nobody")
+        return isinstance(guard, int) and bool(guard)
 
 
 def _decode(text: bytes) -> str:
@@ -97,13 +104,16 @@ def _functions_behind(target: object) -> Iterator[types.FunctionType]:
         waiting.append(getattr(found, "__wrapped__", None))
         if isinstance(found, types.FunctionType):
             yield found
-            waiting += Gate.enclosed(found)
+            waiting += [*Gate.enclosed(found), *(found.__defaults__ or ())]
+            waiting += (found.__kwdefaults__ or {}).values()
         elif isinstance(found, types.MethodType):
             waiting.append(found.__func__)
         elif isinstance(found, functools.partial):
             waiting.append(found.func)
         elif isinstance(type(found).__call__, types.FunctionType):
             waiting += [type(found).__call__, *getattr(found, "__dict__", {}).values()]
+            # What it keeps in __slots__.
+            waiting += gc.get_referents(found)
 
 
 def _inner_guards(function: types.FunctionType) -> dict[str, Any]:

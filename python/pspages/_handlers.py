@@ -31,6 +31,7 @@ PHASES = {
     "PythonLogHandler": "log_handler",
     "PythonCleanupHandler": "cleanup_handler",
 }
+FILTER_FUNCTIONS = {True: "inputfilter", False: "outputfilter"}
 MAX_HANDLERS = 100
 
 _importer.install()
@@ -49,15 +50,19 @@ class Handler(NamedTuple):
             return modules.import_file(os.path.join(self.folder, name))
         return modules.scope(self.folder).import_module(name)
 
-    def resolve(self, req: Request, default: str) -> Callable[[Any], object]:
+    def resolve(self, site: _native.Site, default: str, req: Request | None) -> Callable[..., Any]:
         if callable(self.target):
             return self.target
-        found: Any = self.module(req._site)
+        found: Any = self.module(site)
         for name in (str(self.target).partition("::")[2].strip() or default).split("."):
             # `module::Class.method` makes an instance for the request.
-            found = getattr(found(req) if isinstance(found, type) else found, name)
-        function: Callable[[Any], object] = found
+            found = getattr(found(req) if req and isinstance(found, type) else found, name)
+        function: Callable[..., Any] = found
         return function
+
+
+def _function_name(phase: str) -> str:
+    return phase.removeprefix("Python").lower()
 
 
 def _configured(config: Config, phase: str) -> list[Handler]:
@@ -65,11 +70,20 @@ def _configured(config: Config, phase: str) -> list[Handler]:
     return [Handler(name, config.folders[key]) for name in config.values.get(key, ())]
 
 
-def import_all(site: _native.Site) -> None:
+def import_all(site: _native.Site) -> Iterator[Exception]:
+    """Load every configured handler and filter, and yield what goes wrong."""
     for index in range(len(site.settings["location"])):
-        for phase in PHASES:
-            for handler in _configured(Config(site, (index,)), phase):
-                handler.module(site)
+        config = Config(site, (index,))
+        wanted = [
+            (one, _function_name(name)) for name in PHASES for one in _configured(config, name)
+        ]
+        for (_, is_input), target in config.filters.items():
+            wanted.append((Handler(*target), FILTER_FUNCTIONS[is_input]))
+        for handler, default in wanted:
+            try:
+                handler.resolve(site, default, None)
+            except Exception as error:
+                yield error
 
 
 def current_folder(req: Request) -> str:
@@ -93,7 +107,7 @@ def _handlers(req: Request, phase: str) -> Iterator[Callable[[Any], object]]:
             return
         handler = waiting.pop(0)
         req._handler_folder = handler.folder
-        yield handler.resolve(req, phase.removeprefix("Python").lower())
+        yield handler.resolve(req._site, _function_name(phase), req)
     raise RecursionError(f"more than {MAX_HANDLERS} handlers ran as {phase}")
 
 
@@ -158,14 +172,14 @@ def _admit_under(req: Request, locations: list[int]) -> None:
     req._config = own
 
 
-def admit_to_file(req: Request, file: str) -> None:
-    """Apply the guards on a file that the URL leads to without naming it."""
-    locations = req._site.locations_of(file)
-    if locations is None:
+def admit_to_published(req: Request, module: str, names: list[str]) -> None:
+    """Apply the guards of every other URL that leads to the same object."""
+    spellings = req._locations_of_published(module, "/".join(names))
+    if spellings is None:
         raise SERVER_RETURN(HTTP_FORBIDDEN)
-    if not {*locations} <= {*req._locations}:
+    for locations in spellings:
         _admit_under(req, locations)
-        req.phase = "PythonHandler"
+    req.phase = "PythonHandler"
 
 
 def run(req: Request) -> None:

@@ -256,14 +256,14 @@ class LastResortFinder:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: object = None
     ) -> ModuleSpec | None:
-        req = _native.current_request()
         # Only for the site's own code: a library's optional import must not find a site's module.
         frame = sys._getframe(1)
         while frame.f_back and frame.f_globals.get("__name__", "").startswith("importlib"):
             frame = frame.f_back
-        if req is None or path is not None or IMPORTER not in frame.f_globals:
+        scope = frame.f_globals.get(IMPORTER)
+        if path is not None or not isinstance(scope, Scope):
             return None
-        package = modules_of(req._site).scope(req._site.root).find(name)
+        package = scope.modules.scope(scope.modules.site.root).find(name)
         if package is None:
             return None
         _by_plain_name[name] = package

@@ -416,6 +416,7 @@ class Request(_native.Request):
         self.user, self.ap_auth_type = previous.user, previous.ap_auth_type
         for name, value in previous.subprocess_env.items():
             self.subprocess_env[f"REDIRECT_{name}"] = value
+        self.subprocess_env["REDIRECT_STATUS"] = str(self.status)
         # The query is new, so the form is too; the posted fields stay as they were parsed.
         shared = self._shared
         if self.args != previous.args:
@@ -429,6 +430,15 @@ class Request(_native.Request):
         else:
             self.content_type = "text/html"
             self.write(text)
+
+    def _before_streaming(self) -> None:
+        """A page that may yet use the session has its last chance to give a new visitor one."""
+        from pspages._session_cookie import ids
+
+        if self._session_policy == "write" and not self._shared.get("sessions"):
+            store = self._session_store()
+            if not any(store.load(sid) for sid in ids(self, None)):
+                self.session.id()
 
     def _prepare_response(self) -> None:
         shared = self._shared

@@ -58,6 +58,9 @@ def loads(stored: bytes, req: Request) -> dict[Any, Any] | None:
         return None
 
 
-def is_same(stored: bytes, data: dict[Any, Any], req: Request) -> bool:
-    # Equal values can pickle differently, and instances without __eq__ are never equal.
-    return dumps(dict(data)) == stored or loads(stored, req) == data
+def snapshot(data: dict[Any, Any]) -> bytes | None:
+    """Something to tell a change by, where the values allow it."""
+    try:
+        return pickle.dumps(dict(data), PROTOCOL)
+    except Exception:
+        return None

@@ -10,6 +10,7 @@ import io
 import sys
 
 from pspages import _importer, _native, _request
+from pspages._errors import describe
 
 
 class LogStream(io.TextIOBase):
@@ -47,16 +48,20 @@ class LogStream(io.TextIOBase):
             _native.log(self._level, text)
 
 
-def start(site: _native.Site, check_handlers: bool) -> None:
+def start(site: _native.Site, is_reload: bool) -> None:
     # The watchdog's way to a stack when a page holds the GIL.
     faulthandler.register(_signal.SIGUSR1, all_threads=False)
     sys.stdout, sys.stderr = LogStream("stdout"), LogStream("stderr")
     _importer.install()
     _request.SERVED_SITES[:] = [site]
-    if check_handlers and site.settings["location"]:
+    if site.settings["location"] and not site.dev:
         from pspages import _handlers
 
-        _handlers.import_all(site)
+        # Now, so that this worker keeps its code if a later reload brings broken files.
+        for error in _handlers.import_all(site):
+            if is_reload:
+                raise error
+            _native.log("error", describe(error))
 
 
 def shut_down() -> None:

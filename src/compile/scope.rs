@@ -81,7 +81,9 @@ pub(super) const KEYWORDS: &[&str] = &[
 pub struct Needs {
     pub form: bool,
     pub psp: bool,
+    /// It names `session`, or could reach it through `eval` or the like.
     pub session: bool,
+    pub names_session: bool,
     /// Python looks up names in a class body in a way that cannot open the session on first use.
     pub session_at_once: bool,
     /// `apache`, `util`, `Session` or `PSP`.
@@ -235,7 +237,7 @@ impl<'a> Scope<'a> {
             "form" => needs.form = true,
             "psp" => needs.psp = true,
             "session" => {
-                needs.session = true;
+                (needs.session, needs.names_session) = (true, true);
                 needs.session_at_once |= owner == Some("class");
             }
             "apache" | "util" | "Session" | "PSP" => needs.mod_python = true,

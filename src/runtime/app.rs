@@ -14,7 +14,7 @@ use crate::compile::{Files, Input, Program, tidy};
 use crate::session::{self, Address, Sessions};
 use crate::site::bundle::{self, Opened};
 use crate::site::settings::Override;
-use crate::site::{Origin, PageText, Settings, Site, Stamp, Target, Visitor};
+use crate::site::{Origin, PageText, Settings, Site, Stamp, Visitor};
 use crate::syntax::Source;
 
 #[pyclass(frozen, dict, name = "Site", module = "pspages._native")]
@@ -236,14 +236,6 @@ impl App {
     fn file_for(&self, url: &str) -> std::ffi::OsString {
         let (base, rest) = self.site.base_of(url);
         tidy(&base.join(rest.trim_start_matches('/'))).into()
-    }
-
-    /// The locations of a file's own URL, or `None` if that URL is refused outright.
-    fn locations_of(&self, path: PathBuf) -> Option<Vec<usize>> {
-        match self.site.direct_route(&path) {
-            Some(route) if matches!(route.target, Target::Refused(_)) => None,
-            route => Some(route.map_or_else(Vec::new, |route| route.locations)),
-        }
     }
 
     /// Whether a visitor may have this file run, as a page or as a published module.

@@ -41,6 +41,10 @@ pub struct State {
     /// The form, the sessions and the cleanups: what the Python side keeps for the request.
     pub shared: Option<Py<PyDict>>,
     pub session_policy: SessionPolicy,
+    /// A page that has run names `session`.
+    pub may_use_session: bool,
+    /// The type that goes with the requested file's name, for a handler that sets none.
+    pub guessed_type: Option<&'static str>,
     /// How an internal redirect ended, which is how the request ends.
     pub verdict: Option<Outcome>,
     pub body: Option<Result<Arc<Spool>, StatusCode>>,

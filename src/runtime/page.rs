@@ -151,6 +151,7 @@ fn run_once<'py>(
     let outer_policy = {
         let mut state = exchange.state.get(py);
         state.is_html = true;
+        state.may_use_session |= page.compiled.needs.names_session;
         if exchange.incoming.trusted {
             state.pages.push(page.clone());
         }

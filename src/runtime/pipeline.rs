@@ -68,6 +68,9 @@ fn call<'py>(
 pub(super) fn dispatch(request: &Bound<Request>) -> PyResult<()> {
     let route = &request.get().route;
     if route.has_handlers {
+        let is_public = !request.get().exchange.app.get().site.has_source_name(&route.file);
+        let guessed = mime_guess::from_path(&route.file).first_raw().filter(|_| is_public);
+        request.get().exchange.state.get(request.py()).guessed_type = guessed;
         call(request, "pspages._handlers", "run").map(drop)
     } else {
         respond_with(request, &route.target, &route.file)
@@ -120,15 +123,22 @@ fn respond_with(request: &Bound<Request>, target: &Target, file: &Path) -> PyRes
 /// Gives a bare status its document, then saves the sessions and frees their locks.
 fn conclude(request: &Bound<Request>, mut outcome: Outcome) -> Outcome {
     let (py, exchange) = (request.py(), &request.get().exchange);
+    let is_filtered = exchange.state.get(py).output_filter.is_some();
+    if let (Outcome::File(file), true) = (&outcome, is_filtered) {
+        outcome = outcome_of(request, copy_to_output(request, file));
+    }
+    if matches!(outcome, Outcome::Done)
+        && let Err(error) = exchange.finish_filters(py)
+    {
+        outcome = outcome_of(request, Err(error));
+    }
     report(request, &outcome);
     let has_failed = matches!(outcome, Outcome::Failed(..));
     if !exchange.is_streaming(py) {
         outcome = explain(request, outcome);
     }
     if let Outcome::File(file) = &outcome
-        && (exchange.is_streaming(py)
-            || exchange.state.get(py).status != StatusCode::OK
-            || exchange.state.get(py).output_filter.is_some())
+        && (exchange.is_streaming(py) || exchange.state.get(py).status != StatusCode::OK)
     {
         outcome = outcome_of(request, copy_to_output(request, file));
     }

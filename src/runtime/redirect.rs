@@ -33,6 +33,11 @@ pub(super) fn redirect(request: &Bound<Request>, to: &str) -> PyResult<Outcome> 
             "more than {MAX_INTERNAL_REDIRECTS} internal redirects; the last was to {to}"
         )));
     }
+    // Apache takes a whole URL too, and ignores its host.
+    let to = ["http://", "https://"]
+        .iter()
+        .find_map(|scheme| to.strip_prefix(scheme))
+        .map_or(to, |rest| rest.find('/').map_or("/", |slash| &rest[slash..]));
     if !to.starts_with('/') {
         return Err(PyValueError::new_err(format!(
             "an internal redirect takes a path that starts with \"/\", not {to:?}"
@@ -59,5 +64,5 @@ pub(super) fn start_over(exchange: &Exchange, py: Python) {
     output.discard_since(0);
     output.sealed = false;
     let mut state = exchange.state.get(py);
-    (state.content_type, state.is_html) = (None, false);
+    (state.content_type, state.guessed_type, state.is_html) = (None, None, false);
 }

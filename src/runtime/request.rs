@@ -263,7 +263,9 @@ impl Request {
     #[getter]
     fn content_type(&self, py: Python) -> PyResult<Option<String>> {
         let state = self.open(py)?.state.get(py);
-        Ok(state.content_type.clone().or_else(|| state.is_html.then(|| "text/html".into())))
+        Ok(state.content_type.clone().or_else(|| {
+            state.is_html.then_some("text/html").or(state.guessed_type).map(str::to_owned)
+        }))
     }
 
     #[setter]
@@ -339,6 +341,10 @@ impl Request {
     #[getter]
     fn _direct_locations(&self) -> &[usize] {
         &self.route.direct_locations
+    }
+
+    fn _locations_of_published(&self, module: PathBuf, path: &str) -> Option<Vec<Vec<usize>>> {
+        self.exchange.app.get().site.locations_of_published(&self.route, &module, path)
     }
 
     /// Whether the route is settled, so that no content handler is asked.

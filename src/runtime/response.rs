@@ -8,6 +8,7 @@ use http::{HeaderMap, Method, Response, StatusCode};
 use pyo3::prelude::*;
 
 use super::charset::{Encoder, charset_of};
+use super::current::current_request;
 use super::errors::ClientGone;
 use super::exchange::{Exchange, Streaming};
 use super::table::header_bytes;
@@ -109,9 +110,13 @@ impl Exchange {
         let mut headers = self.headers(py);
         let Some(kind) = headers.get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok())
         else {
-            if self.state.get(py).is_html {
-                headers.insert(header::CONTENT_TYPE, HTML);
-            }
+            let state = self.state.get(py);
+            let default = if state.is_html {
+                Some(HTML)
+            } else {
+                state.guessed_type.map(HeaderValue::from_static)
+            };
+            headers.extend(default.map(|kind| (header::CONTENT_TYPE, kind)));
             return (headers, None);
         };
         if let Some(charset) = charset_of(kind) {
@@ -142,14 +147,25 @@ impl Exchange {
         }
     }
 
+    /// Gives the output filters the end of the output now, while their errors still count.
+    pub(super) fn finish_filters(&self, py: Python) -> PyResult<()> {
+        if self.state.get(py).output_filter.is_none() {
+            return Ok(());
+        }
+        let started =
+            self.state.get(py).streaming.as_ref().map(|streaming| streaming.encoder.clone());
+        let encoder = started.unwrap_or_else(|| self.describe_output(py, false).1.map(Arc::new));
+        let filtered = self.drain(py, encoder.as_deref(), true)?;
+        self.output.get(py).push_bytes(&filtered);
+        let filter = self.state.get(py).output_filter.take();
+        drop(filter);
+        Ok(())
+    }
+
     /// The response, for output that has not started to stream.
     pub(super) fn whole_response(&self, py: Python) -> PyResult<Response<Payload>> {
         let (mut headers, encoder) = self.describe_output(py, false);
         let body = self.drain(py, encoder.as_ref(), true)?;
-        if self.state.get(py).output_filter.is_some() {
-            // A filter may have set headers.
-            headers = self.describe_output(py, false).0;
-        }
         // The length is counted, unless a HEAD request's handler has written nothing to count.
         if self.incoming.head.method != Method::HEAD || !body.is_empty() {
             headers.remove(header::CONTENT_LENGTH);
@@ -167,6 +183,12 @@ impl Exchange {
         };
         if self.is_streaming(py) {
             return self.send_piece(py, false);
+        }
+        let may_use_session = self.state.get(py).may_use_session;
+        if let Some(request) = current_request(py)
+            .filter(|request| may_use_session && std::ptr::eq(&*request.get().exchange, self))
+        {
+            request.call_method0(py, "_before_streaming")?;
         }
         let (mut headers, encoder) = self.describe_output(py, true);
         if encoder.is_some() || self.state.get(py).output_filter.is_some() {

@@ -136,6 +136,7 @@ impl Table {
         self.all(&key.0).next().is_some().into()
     }
 
+    /// The first value, where indexing gives them all.
     #[pyo3(signature = (key, default = None))]
     fn get<'py>(
         &self,
@@ -143,7 +144,7 @@ impl Table {
         key: Text,
         default: Option<Bound<'py, PyAny>>,
     ) -> PyResult<Option<Bound<'py, PyAny>>> {
-        Ok(self.lookup(py, &key.0)?.or(default))
+        Ok(self.all(&key.0).next().map(|first| PyString::new(py, first).into_any()).or(default))
     }
 
     fn setdefault<'py>(
@@ -198,6 +199,18 @@ impl Table {
 
     fn items(&self) -> Vec<(String, String)> {
         self.entries.clone()
+    }
+
+    fn iterkeys<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyIterator>> {
+        self.__iter__(py)
+    }
+
+    fn itervalues<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyIterator>> {
+        PyList::new(py, self.values())?.try_iter()
+    }
+
+    fn iteritems<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyIterator>> {
+        PyList::new(py, self.items())?.try_iter()
     }
 
     fn __len__(&self) -> usize {

@@ -40,6 +40,8 @@ struct State {
     waiting: usize,
     /// A thread has been woken and does not have the GIL yet.
     summoned: bool,
+    /// A page holds the GIL for good, so nothing more can run.
+    is_stuck: bool,
     taken: u64,
     last_taken: Instant,
 }
@@ -61,6 +63,7 @@ impl Pool {
             running: 0,
             waiting: 0,
             summoned: false,
+            is_stuck: false,
             taken: 0,
             last_taken: Instant::now(),
         };
@@ -75,8 +78,9 @@ impl Pool {
     /// Returns how many requests have come so far, or `None` if the queue is full.
     pub fn submit(&self, job: Job) -> Option<u64> {
         let mut state = self.state.lock();
-        if state.queue.len() + state.running.saturating_sub(state.summoned.into())
-            >= self.max_running + self.max_queued
+        if state.is_stuck
+            || state.queue.len() + state.running.saturating_sub(state.summoned.into())
+                >= self.max_running + self.max_queued
         {
             return None;
         }
@@ -214,6 +218,7 @@ impl Pool {
     }
 
     pub fn refuse_queued(&self) {
+        self.state.lock().is_stuck = true;
         let queue = std::mem::take(&mut self.state.lock().queue);
         queue.iter().for_each(|job| job.call.abandon(StatusCode::SERVICE_UNAVAILABLE));
     }

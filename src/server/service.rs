@@ -123,10 +123,12 @@ impl Service {
             }
             _ => return unavailable(&route, &incoming).map(Content::from),
         }
+        // A client is heard out first, so that a slow one takes up no Python thread. But a few at a
+        // time go straight to their page, which may never ask for the body.
+        let may_be_unwanted = may_be_unwanted(&incoming.head, &body, &site.settings.limits);
+        let early_start = may_be_unwanted.then(|| worker.early_starts.try_acquire().ok()).flatten();
         let mut upload = upload::Pending::new(body, site.settings.limits, self.activity.clone());
-        // A client that waits for `100 Continue` is not asked for its body until a page wants it.
-        // Any other is heard out first, so that a slow one takes up no Python thread.
-        if !incoming.head.headers.contains_key(header::EXPECT)
+        if early_start.is_none()
             && let Err(status) = upload.fetch().await
         {
             return refuse(status);
@@ -160,4 +162,15 @@ fn over_limit(head: &Parts, body: &Upload, limits: &Limits) -> Option<StatusCode
     } else {
         (body.size_hint().lower() > limits.body.0).then_some(StatusCode::PAYLOAD_TOO_LARGE)
     }
+}
+
+/// The client waits for `100 Continue`, or sends a form that `form` would refuse unread.
+fn may_be_unwanted(head: &Parts, body: &Upload, limits: &Limits) -> bool {
+    let is_form = || {
+        head.headers
+            .get(header::CONTENT_TYPE)
+            .is_none_or(|kind| kind.as_bytes().starts_with(b"application/x-www-form-urlencoded"))
+    };
+    head.headers.contains_key(header::EXPECT)
+        || (body.size_hint().lower() > limits.form_data.0 && is_form())
 }

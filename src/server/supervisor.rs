@@ -270,18 +270,18 @@ impl Supervisor {
         tokio::spawn(async move {
             channel.send(&assignment).await;
             let mut kill_at = Some(Instant::now() + START_TIMEOUT);
-            let mut is_leaving = false;
+            let mut is_stopping = false;
             let status = loop {
                 tokio::select! {
                     biased;
                     Some(report) = channel.receive() => {
-                        kill_at = kill_at.filter(|_| is_leaving);
+                        kill_at = kill_at.filter(|_| is_stopping);
                         let _ = events.send((pid, Event::Report(report)));
                     }
                     status = child.wait() => break status.ok(),
                     Some(order) = inbox.recv() => {
                         channel.send(&order).await;
-                        if !std::mem::replace(&mut is_leaving, true) {
+                        if order == Order::Stop && !std::mem::replace(&mut is_stopping, true) {
                             kill_at = Some(Instant::now() + assignment.settings.server.grace.0 + EXIT_TIMEOUT);
                         }
                     }

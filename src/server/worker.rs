@@ -1,6 +1,7 @@
 //! A worker process, from its assignment to its exit.
 
 use std::os::fd::{AsFd, FromRawFd, OwnedFd, RawFd};
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
@@ -8,9 +9,9 @@ use std::time::Duration;
 use arc_swap::ArcSwap;
 use pyo3::prelude::*;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use tokio::signal::unix::{SignalKind, signal};
-use tokio::sync::{Notify, watch};
-use tokio::time::{Instant, sleep};
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::sync::{Notify, Semaphore, watch};
+use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 
 use super::control::{Assignment, Channel, Order, Report};
@@ -27,6 +28,9 @@ use crate::site::settings::{AccessLog, Server};
 /// The grace period of a worker whose supervisor has died.
 const ORPHAN_GRACE: Duration = Duration::from_secs(2);
 
+const MAX_EARLY_STARTS: usize = 64;
+const HAND_OVER_LIMIT: Duration = Duration::from_secs(3600);
+
 /// What the threads of a worker share.
 pub struct Worker {
     /// Swapped when psp.toml changes in development.
@@ -39,6 +43,8 @@ pub struct Worker {
     pub metrics: Metrics,
     pub runtime: tokio::runtime::Handle,
     pub connections: AtomicUsize,
+    /// A place for each request that runs before its body has come.
+    pub early_starts: Semaphore,
     pub leaving: watch::Sender<Option<Order>>,
     pub is_leaving: AtomicBool,
     retirement: Notify,
@@ -96,28 +102,27 @@ async fn run(control: OwnedFd) -> Result<Option<Arc<Worker>>, Error> {
     let listener = Listener::new(inherit(assignment.listener)?)?;
     let worker = set_up(&assignment)?;
     channel.send(&Report::Ready).await;
-    let mut grace = worker.settings.grace.0;
     let mut is_orphan = false;
-    let order = tokio::select! {
-        order = channel.receive() => {
-            is_orphan = order.is_none();
-            order.unwrap_or(Order::Stop)
-        }
-        _ = terminate.recv() => Order::Stop,
+    let mut order = tokio::select! {
+        order = next_order(&mut channel, &mut terminate, &mut is_orphan) => order,
         () = worker.retirement.notified() => Order::HandOver,
         never = accept(&worker, listener) => match never {},
     };
     worker.is_leaving.store(true, Ordering::Relaxed);
     worker.leaving.send_replace(Some(order));
     channel.send(&Report::Retiring).await;
-    if is_orphan {
-        grace = grace.min(ORPHAN_GRACE);
+    // Others are serving, so a hand-over can wait for a long download. A stop cannot.
+    let mut deadline = pin!(sleep(HAND_OVER_LIMIT));
+    while order == Order::HandOver {
+        tokio::select! {
+            next = next_order(&mut channel, &mut terminate, &mut is_orphan) => order = next,
+            () = drained(&worker) => break,
+            () = &mut deadline => order = Order::Stop,
+        }
     }
-    let deadline = Instant::now() + grace;
-    while (worker.connections.load(Ordering::Relaxed) > 0 || worker.pool.has_work())
-        && Instant::now() < deadline
-    {
-        sleep(Duration::from_millis(10)).await;
+    let grace = worker.settings.grace.0.min(if is_orphan { ORPHAN_GRACE } else { Duration::MAX });
+    if timeout(grace, drained(&worker)).await.is_err() {
+        log::warning("the grace period is over, so requests that still run are cut off");
     }
     if let Some(unpacked) = assignment.origin.unpacked.filter(|_| is_orphan) {
         let _ = std::fs::remove_dir_all(unpacked);
@@ -128,6 +133,22 @@ async fn run(control: OwnedFd) -> Result<Option<Arc<Worker>>, Error> {
         unsafe { libc::_exit(0) }
     }
     Ok(Some(worker))
+}
+
+async fn next_order(channel: &mut Channel, terminate: &mut Signal, is_orphan: &mut bool) -> Order {
+    tokio::select! {
+        order = channel.receive() => {
+            *is_orphan = order.is_none();
+            order.unwrap_or(Order::Stop)
+        }
+        _ = terminate.recv() => Order::Stop,
+    }
+}
+
+async fn drained(worker: &Worker) {
+    while worker.connections.load(Ordering::Relaxed) > 0 || worker.pool.has_work() {
+        sleep(Duration::from_millis(10)).await;
+    }
 }
 
 fn inherit(descriptor: RawFd) -> std::io::Result<OwnedFd> {
@@ -152,8 +173,7 @@ fn set_up(assignment: &Assignment) -> Result<Arc<Worker>, Error> {
     let app = Python::attach(|py| {
         let start = || {
             let app = Py::new(py, App::new(site))?;
-            py.import("pspages._worker")?
-                .call_method1("start", (&app, assignment.is_reload && dev.is_none()))?;
+            py.import("pspages._worker")?.call_method1("start", (&app, assignment.is_reload))?;
             Ok(app)
         };
         start().map_err(|error: PyErr| errors::describe(py, &error))
@@ -172,6 +192,7 @@ fn set_up(assignment: &Assignment) -> Result<Arc<Worker>, Error> {
         metrics,
         runtime: tokio::runtime::Handle::current(),
         connections: AtomicUsize::new(0),
+        early_starts: Semaphore::new(MAX_EARLY_STARTS),
         leaving: watch::Sender::new(None),
         is_leaving: AtomicBool::new(false),
         retirement: Notify::new(),

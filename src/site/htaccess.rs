@@ -48,12 +48,24 @@ pub(super) fn restriction(folder: &Path) -> Option<String> {
     };
     let text = encoding_rs::UTF_8.decode(&bytes).0;
     let text = text.replace('\0', "").replace("\r\n", "\n").replace('\r', "\n");
-    let lines: Vec<Vec<String>> =
-        text.lines().map(|line| line.split_whitespace().map(str::to_lowercase).collect()).collect();
-    let allows_all = lines.iter().any(|words| words == &["allow", "from", "all"]);
-    let index = lines.iter().position(|words| {
-        restricts(&words.iter().map(String::as_str).collect::<Vec<_>>(), allows_all)
-    })?;
+    let text = text.to_lowercase();
+    let mut lines: Vec<Vec<&str>> =
+        text.lines().map(|line| line.split_whitespace().collect()).collect();
+    for index in (1..lines.len()).rev() {
+        if lines[index - 1].pop_if(|word| *word == "\\").is_some() {
+            let continuation = std::mem::take(&mut lines[index]);
+            lines[index - 1].extend(continuation);
+        }
+    }
+    // Inside <Files> or <Limit>, it would allow only some requests.
+    let is_section = |words: &Vec<&str>| {
+        words.first().is_some_and(|word| word.starts_with("<files") || word.starts_with("<limit"))
+    };
+    let allows_all = lines
+        .iter()
+        .take_while(|words| !is_section(words))
+        .any(|words| words == &["allow", "from", "all"]);
+    let index = lines.iter().position(|words| restricts(words, allows_all))?;
     Some(format!("line {}: {}", index + 1, lines[index].join(" ")))
 }
 
@@ -62,6 +74,10 @@ fn restricts(words: &[&str], allows_all: bool) -> bool {
         ["require", "all", "granted"] => false,
         ["require" | "deny" | "sslrequiressl" | "sslrequire" | "pythonhandlermodule", ..] => true,
         ["pythonaccesshandler" | "pythonauthenhandler" | "pythonauthzhandler", ..] => true,
+        ["pythonheaderparserhandler" | "pythoninithandler", ..] => true,
+        ["rewritecond", subject, ..] => {
+            ["cookie", "remote_", "authorization"].iter().any(|who| subject.contains(who))
+        }
         ["order", order, ..] => !order.starts_with("deny") && !allows_all,
         ["redirect" | "redirectmatch", status, ..] => status.starts_with('4') || *status == "gone",
         ["rewriterule", _, _, flags, ..] => flags.split(['[', ',', ']']).any(|flag| {

@@ -2,6 +2,7 @@
 
 pub mod bundle;
 mod htaccess;
+mod locations;
 mod mapped;
 mod pages;
 mod private;
@@ -113,6 +114,19 @@ impl Site {
 
     pub fn is_page(&self, file: &Path) -> bool {
         has_extension(file, &self.settings.page_extensions)
+    }
+
+    /// The aliases and `python_path` folders that are not below the root.
+    fn outside_folders(&self) -> impl Iterator<Item = PathBuf> {
+        let named = self
+            .settings
+            .python_path
+            .iter()
+            .map(Path::new)
+            .chain(self.settings.aliases.values().map(PathBuf::as_path));
+        named
+            .filter_map(|path| self.root().join(path).canonicalize().ok())
+            .filter(|path| !path.starts_with(self.root()))
     }
 
     fn fresh_for(&self) -> Duration {

@@ -8,6 +8,7 @@ use std::time::Instant;
 use parking_lot::Mutex;
 use regex::bytes::Regex;
 
+use super::settings::Location;
 use super::{Site, Stamp, Visitor, has_extension, settings, survey};
 use crate::syntax::decode::lenient;
 
@@ -79,15 +80,35 @@ impl Site {
             matches!(kind.type_().as_str(), "image" | "audio" | "video" | "font")
                 && kind.suffix().is_none()
         });
+        let name = file.file_name().unwrap_or_default().to_string_lossy();
         !is_media
             && has_tags(file)
-            && file
-                .file_name()
-                .is_some_and(|name| self.fragments.contains(self, &name.to_string_lossy()))
+            && (self.is_copy_of_handled_page(&name) || self.fragments.contains(self, &name))
+    }
+
+    /// Such as `a.html.1`, where a location has `mod_python.psp` run `.html` files.
+    fn is_copy_of_handled_page(&self, name: &str) -> bool {
+        let runs_pages = |location: &&Location| {
+            location
+                .handler
+                .iter()
+                .any(|names| names.iter().any(|name| name.starts_with("mod_python.psp")))
+        };
+        let mut extensions = self
+            .settings
+            .location
+            .iter()
+            .filter(runs_pages)
+            .filter_map(|location| location.extensions.as_deref())
+            .flatten();
+        extensions.any(|extension| {
+            name.split_once(&format!(".{}", extension.trim_start_matches('.')))
+                .is_some_and(|(_, rest)| !rest.is_empty())
+        })
     }
 }
 
-fn has_tags(file: &Path) -> bool {
+pub(super) fn has_tags(file: &Path) -> bool {
     let is_small = file.metadata().is_ok_and(|metadata| metadata.len() <= 1 << 20);
     is_small
         && Stamp::read(file)
@@ -130,12 +151,21 @@ impl Fragments {
 }
 
 pub(super) fn fragment_names(site: &Site) -> HashSet<String> {
-    static USE: LazyLock<Regex> = LazyLock::new(|| {
-        Regex::new(r#"(?-u)(?:<%@[^%]*?file\s*=\s*|\bPSP\([^)]*?|set_error_page\([^)]*?)["'](?:[^"'\n]*/)?([^"'/\n]+\.\w+)["']"#)
-            .expect("the pattern is valid")
+    static PATTERNS: LazyLock<[Regex; 3]> = LazyLock::new(|| {
+        let patterns = [
+            r#"(?-u)<%@[^%]*?file\s*=\s*["'](?:[^"'\n]*/)?([^"'/\n]+)["']"#,
+            r"(?-u)\b(?:PSP|set_error_page)\s*\(",
+            r#"(?-u)([^"'/\n]+\.\w+)["']"#,
+        ];
+        patterns.map(|pattern| Regex::new(pattern).expect("the pattern is valid"))
     });
-    let mut files: Vec<_> =
-        survey::walk(site.root()).filter_map(Result::ok).map(|entry| entry.into_path()).collect();
+    let [directive, call, file_name] = &*PATTERNS;
+    let folders = std::iter::once(site.root().to_owned()).chain(site.outside_folders());
+    let mut files: Vec<_> = folders
+        .flat_map(|folder| survey::walk(&folder))
+        .filter_map(Result::ok)
+        .map(|entry| entry.into_path())
+        .collect();
     let mut names = HashSet::new();
     // A fragment may include another.
     loop {
@@ -148,7 +178,14 @@ pub(super) fn fragment_names(site: &Site) -> HashSet<String> {
             return names;
         }
         for bytes in code.iter().filter_map(|file| Stamp::read(file).0.ok()).map(without_nuls) {
-            names.extend(USE.captures_iter(&bytes).map(|found| lenient(&found[1]).into_owned()));
+            // In code that runs pages, any file name may be on its way to the call.
+            let patterns =
+                std::iter::once(directive).chain(call.is_match(&bytes).then_some(file_name));
+            names.extend(
+                patterns
+                    .flat_map(|pattern| pattern.captures_iter(&bytes))
+                    .map(|found| lenient(&found[1]).into_owned()),
+            );
         }
     }
 }

@@ -8,8 +8,7 @@ use http::StatusCode;
 use moka::sync::Cache;
 use regex::Captures;
 
-use super::settings::{Location, PYTHON_KEYS};
-use super::{Site, has_extension, url};
+use super::{Site, url};
 use crate::compile::SessionPolicy;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -233,62 +232,6 @@ impl Site {
             Some(format!("{prefix}/{}", real.strip_prefix(base).ok()?.to_str()?))
         })
     }
-
-    /// The route of the URL that names a file outright, if it has one.
-    pub fn direct_route(&self, file: &Path) -> Option<Route> {
-        Some(self.locate(self.direct_url(&file.canonicalize().ok()?)?, Visitor::Site))
-    }
-
-    /// The locations that apply to a URL path and its file, weakest first.
-    fn locations_for(&self, path: &str, file: &Path) -> Vec<usize> {
-        let all = &self.settings.location;
-        let mut found: Vec<_> =
-            (0..all.len()).filter(|&index| applies(&all[index], path, file)).collect();
-        found.sort_by_key(|&index| all[index].path.0.len());
-        found
-    }
-
-    /// A key's value in the strongest of these locations that sets it.
-    fn setting<'a, T>(
-        &'a self,
-        locations: &[usize],
-        key: impl Fn(&'a Location) -> Option<T>,
-    ) -> Option<T> {
-        locations.iter().rev().find_map(|&index| key(&self.settings.location[index]))
-    }
-
-    fn apply_locations(&self, route: &mut Route) {
-        let real = route.file.canonicalize().ok();
-        route.locations = self.locations_for(&route.uri, &route.file);
-        route.direct_locations = real
-            .as_ref()
-            .and_then(|real| {
-                Some(self.locations_for(&(self.direct_url(real)? + &route.path_info), real))
-            })
-            .filter(|direct| *direct != route.locations)
-            .unwrap_or_default();
-        route.session = self.setting(&route.locations, |location| location.session);
-        let both = [&route.locations, &route.direct_locations];
-        let is_denied =
-            both.iter().any(|found| self.setting(found, |location| location.deny) == Some(true));
-        if is_denied || self.is_closed_by_htaccess(route, real.as_deref()) {
-            route.target = Target::Refused(StatusCode::FORBIDDEN);
-            return;
-        }
-        route.has_handlers = both.iter().any(|found| {
-            (0..PYTHON_KEYS).any(|key| {
-                self.setting(found, |location| location.python_keys()[key].as_ref())
-                    .is_some_and(|names| !names.is_empty())
-            })
-        });
-    }
-}
-
-fn applies(location: &Location, path: &str, file: &Path) -> bool {
-    let name = file.file_name().unwrap_or_default().to_string_lossy();
-    location.path.strip_from(path).is_some()
-        && location.extensions.as_ref().is_none_or(|extensions| has_extension(file, extensions))
-        && location.files.as_ref().is_none_or(|pattern| pattern.0.is_match(&name))
 }
 
 /// A rule's target, as an encoded path and what becomes of the query.

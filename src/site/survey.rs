@@ -27,7 +27,7 @@ pub struct Finding {
 }
 
 /// A site's files and folders in a fixed order, without dotfiles, caches and virtual environments.
-pub fn walk(folder: &Path) -> impl Iterator<Item = walkdir::Result<walkdir::DirEntry>> {
+pub fn walk(folder: &Path) -> impl Iterator<Item = walkdir::Result<walkdir::DirEntry>> + use<> {
     walkdir::WalkDir::new(folder).min_depth(1).sort_by_file_name().into_iter().filter_entry(
         |entry| {
             let name = entry.file_name().to_string_lossy();
@@ -48,7 +48,8 @@ pub fn sources(site: &Site, path: &Path) -> Result<Vec<PathBuf>, Diagnostic> {
     for entry in walk(path) {
         let entry = entry
             .map_err(|error| Diagnostic::about(error.path().unwrap_or(path), error.to_string()))?;
-        let is_template = templates.contains(&*entry.file_name().to_string_lossy());
+        let is_template = templates.contains(&*entry.file_name().to_string_lossy())
+            && private::has_tags(entry.path());
         if entry.path().is_file()
             && (site.is_page(entry.path())
                 || has_extension(entry.path(), &["py", "tmpl"])

@@ -1,6 +1,6 @@
 //! Tells when a site's files change.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
 use notify::event::{EventKind, MetadataKind, ModifyKind};
@@ -46,16 +46,7 @@ pub fn watch(
     } else {
         Box::new(notify::recommended_watcher(handler)?)
     };
-    let named = site
-        .settings
-        .python_path
-        .iter()
-        .map(PathBuf::from)
-        .chain(site.settings.aliases.values().cloned());
-    let outside = named
-        .filter_map(|path| site.root().join(path).canonicalize().ok())
-        .filter(|path| !path.starts_with(site.root()));
-    for folder in std::iter::once(site.root().to_owned()).chain(outside) {
+    for folder in std::iter::once(site.root().to_owned()).chain(site.outside_folders()) {
         watcher.watch(&folder, RecursiveMode::Recursive)?;
     }
     Ok(watcher)

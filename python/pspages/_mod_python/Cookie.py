@@ -41,7 +41,7 @@ def _unquote(value: str) -> str:
 
 def _pairs(header: str) -> Iterator[tuple[str, str]]:
     """Never fails: any site on the domain can put anything in this header."""
-    for pair in header.split(";"):
+    for pair in re.findall(r'[^;=]*= *"[^"=]*" *(?=;|$)|[^;]+', header):
         name, _, value = pair.partition("=")
         name = name.strip(", \t")
         if not value.isascii():

@@ -38,8 +38,10 @@ class _OnePerRequest(type):
         sid = kwargs.get("sid") or (next(filter(_is_id, args), None) if args else None)
         for session in request._shared.get("sessions", ()):
             is_same = sid in (session._sid, session._asked_for) if sid else session._is_visitors
-            if is_same and not session._invalid and (cls in _STOCK or isinstance(session, cls)):
+            if is_same and not session._invalid:
                 session._reopen(request, kwargs.get("timeout"))
+                if cls not in _STOCK and not isinstance(session, cls):
+                    session._become(cls, req, *args, **kwargs)
                 return session
         return super().__call__(req, *args, **kwargs)
 
@@ -54,7 +56,10 @@ class BaseSession(dict["Any", "Any"], metaclass=_OnePerRequest):
     _stored: bytes | None = None
     _replaced_sid: str | None = None
     _asked_for: str | None = None
-    _read_only = False
+    _read_only = _is_open = False
+    # The pickle when the lock was let go, and the time in the record that was last saved.
+    _at_unlock: bytes | None = None
+    _saved_at = 0.0
 
     def __init__(
         self,
@@ -64,6 +69,8 @@ class BaseSession(dict["Any", "Any"], metaclass=_OnePerRequest):
         lock: int = 1,
         timeout: float = 0,
     ) -> None:
+        if self._is_open:
+            return
         self._request = request = real_request(req)
         if request._session_policy == "none":
             raise _Disabled('this page has no session: its policy is session="none"')
@@ -85,7 +92,17 @@ class BaseSession(dict["Any", "Any"], metaclass=_OnePerRequest):
             self._begin()
         elif self._sid not in own_ids:
             self._is_visitors = False
+        self._is_open = True
         others.append(self)
+
+    def _become(self, kind: Any, *args: Any, **kwargs: Any) -> None:
+        """Turn into the subclass that the request has now asked for."""
+        if kind.do_load is not type(self).do_load:
+            raise SessionError(
+                f"{kind.__name__} has a store of its own, so it must open before `session` is used"
+            )
+        self.__class__ = kind
+        kind.__init__(self, *args, **kwargs)
 
     def _resume(self, sid: str, others: list[BaseSession]) -> bool:
         self._sid = sid
@@ -135,15 +152,13 @@ class BaseSession(dict["Any", "Any"], metaclass=_OnePerRequest):
         """Called before the response's last byte."""
         if self._invalid or (self._deleted and not self):
             return
-        if not self._read_only and not (self._interrupted and self._is_as_stored()):
+        if not self._read_only and not (self._interrupted and self._is_as(self._at_unlock)):
             self.save()
         elif self._stored is not None:
             self._store.touch(self._sid)
 
-    def _is_as_stored(self) -> bool:
-        if type(self).do_save is not BaseSession.do_save:
-            return True
-        return self._stored is not None and _session_data.is_same(self._stored, self, self._request)
+    def _is_as(self, snapshot: bytes | None) -> bool:
+        return snapshot is not None and _session_data.snapshot(self) == snapshot
 
     def __setitem__(self, key: Any, value: Any) -> None:
         if self._read_only:
@@ -190,8 +205,14 @@ class BaseSession(dict["Any", "Any"], metaclass=_OnePerRequest):
         self._acquire()
 
     def unlock(self) -> None:
-        """Let other requests at the session. Call ``save()`` first."""
+        """Let other requests at the session, with any changes saved."""
+        if self._locked and not self._deleted and not self._is_as(self._stored):
+            self.save()
+        self._release()
+
+    def _release(self) -> None:
         if self._locked:
+            self._at_unlock = _session_data.snapshot(self)
             self._store.unlock(self._sid)
             self._locked, self._interrupted = False, True
 
@@ -201,7 +222,12 @@ class BaseSession(dict["Any", "Any"], metaclass=_OnePerRequest):
             return 0
         self._created, self._accessed = record["_created"], record["_accessed"]
         self._timeout = record["_timeout"]
+        self._saved_at = record["_accessed"]
+        if self._interrupted:
+            dict.clear(self)
         dict.update(self, record["_data"])
+        if self._interrupted:
+            self._at_unlock = _session_data.snapshot(self)
         self._interrupted = self._interrupted and not self._locked
         return 1
 
@@ -213,7 +239,7 @@ class BaseSession(dict["Any", "Any"], metaclass=_OnePerRequest):
             self._acquire()
         dict.clear(self)
         if not self.load() and not (self._new and has_cookie):
-            self.unlock()
+            self._release()
             self._begin()
 
     def save(self) -> None:
@@ -230,15 +256,19 @@ class BaseSession(dict["Any", "Any"], metaclass=_OnePerRequest):
                 "_timeout": self._timeout,
             }
             self.do_save({"_data": dict(self), **record})
-            self._deleted = False
+            self._deleted, self._saved_at = False, record["_accessed"]
             self._delete_replaced()
         finally:
             if not was_locked:
-                self.unlock()
+                self._release()
 
     def _check_unchanged_by_others(self) -> None:
-        record = self._store.load(self._sid) if self._stored is not None else None
-        if (record and record[0]) != self._stored:
+        if type(self).do_load is BaseSession.do_load:
+            stored = self._store.load(self._sid)
+            is_unchanged = (stored and stored[0]) == self._stored
+        else:
+            is_unchanged = (self.do_load() or {}).get("_accessed") == self._saved_at
+        if not is_unchanged:
             raise SessionError(
                 "another request changed the session after this one unlocked it; "
                 "call session.reload(lock=True) before a change"

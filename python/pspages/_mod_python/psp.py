@@ -116,6 +116,8 @@ def handler(req: Request) -> int:
     is_routed = file == req._routed[2]
     if not os.path.isfile(file) or (is_routed and (site.is_secret(file) or not site.may_run(file))):
         return apache.HTTP_NOT_FOUND
+    if is_routed and os.path.basename(file).startswith("_") and req.prev is None:
+        return apache.HTTP_NOT_FOUND
     PSP(req).run()
     return apache.OK
 

@@ -59,10 +59,10 @@ def _locate(req: Request) -> tuple[types.ModuleType, list[str]]:
     file = os.path.join(folder, f"{name}.py")
     if not os.path.isfile(file) or name.startswith("_") or not req._site.may_run(file):
         raise apache.SERVER_RETURN(apache.HTTP_NOT_FOUND)
-    if file != req.filename:
-        _handlers.admit_to_file(req, file)
+    names = re.split("[/.]", path or "index")
+    _handlers.admit_to_published(req, file, names)
     req.filename = file
-    return _importer.modules_of(req._site).import_file(file), re.split("[/.]", path or "index")
+    return _importer.modules_of(req._site).import_file(file), names
 
 
 def _is_sites(module_name: object) -> bool:
@@ -104,7 +104,7 @@ def _publish(req: Request, found: Any, gate: Gate) -> None:
     body = found if isinstance(found, bytes | bytearray) else str(found)
     if not req._content_type_set and not req._streaming:
         end = body[-100:] if isinstance(body, str) else body[-100:].decode("latin-1")
-        is_html = req.content_type == "text/html" or _ENDS_AS_HTML.search(end)
+        is_html = (not body and req.content_type == "text/html") or _ENDS_AS_HTML.search(end)
         req.content_type = "text/html" if is_html else "text/plain"
     req.write(body)
 

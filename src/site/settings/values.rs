@@ -172,6 +172,10 @@ stored_as!(
     UrlPath,
     String,
     |text| match url::normalize(&text) {
+        // Such a path would match nothing, and so guard nothing.
+        Ok(path) if path.contains(['*', '?']) || url::decode(&path).as_ref() != Ok(&path) => {
+            Err("expected a plain URL path, with no wildcard, query or percent-encoding".into())
+        }
         Ok(path) => Ok(Self(path.trim_end_matches('/').into())),
         Err(_) => Err(r#"expected a URL path that starts with "/""#.into()),
     },
