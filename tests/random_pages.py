@@ -91,7 +91,9 @@ def modern(rng, depth=0):
             start = fill(
                 ["def helper({0}=7):", "def helper():", "def helper(): %><% global {0}", "class K:"]
             )
-            page += f"<% {start} %>{modern(rng, depth + 1)}<% end %>"
+            # A helper that called itself and caught the error would never end.
+            body = modern(rng, depth + 1).replace(" helper() ", " 0 ").replace("(helper())", "(0)")
+            page += f"<% {start} %>{body.replace(' helper():', ' inner():')}<% end %>"
     return page
 
 

@@ -137,3 +137,12 @@ def test_format_1_from_another_compiler_is_recompiled_with_a_notice(psp):
 def test_settings_format_1_opens(psp, tmp_path):
     shutil.copy(FIXTURES / "formats" / "psp-1.toml", tmp_path / "psp.toml")
     assert psp("render", "-", input="<%= req.get_options()['colour'] + '<' %>").stdout == "red&lt;"
+
+
+def test_what_would_not_travel_is_refused_or_recompiled(psp, tmp_path):
+    site = write(tmp_path / "site", {"index.psp": "<% assert 0 %>", "a.inc": ""})
+    psp("build", "site", env={**os.environ, "PYTHONOPTIMIZE": "1"})
+    assert "AssertionError" in psp("render", "site.pspz").stderr
+    assert "ends in .pspz" in psp("build", "site", "-o", "site/index.psp").stderr
+    write(site, {"index.psp": f'<%@ include file="{site}/a.inc" %>'})
+    assert "absolute path" in psp("build", "site").stderr

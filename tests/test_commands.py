@@ -1,10 +1,11 @@
 """render, compile, check, init and completions."""
 
 import json
+import os
 import subprocess
 
 import pytest
-from harness import program, write
+from harness import PSP, program, write
 
 
 def test_render(psp, tmp_path):
@@ -69,6 +70,13 @@ def test_check_judges_fragments_where_they_are_included(psp, tmp_path):
         ("<% x = req.args; %><% y = x.strip() %><%= '<' + y %>", 49),
         ("<% for v in form.getlist('a'): %><%= f'{v}' %><% end %>", 38),
         ("<% x = form['a'] %><% if 1: x = '' %><%= x %>", 42),
+        ("<% if 1: %><% x = form['a'] %><% else: %><% x = '' %><% end %><%= x %>", 67),
+        ("<% x = 1; y = z = form['y'] %><%= x %><%= z %>", 43),
+        ("<% if (w := form.get('w')): %><%= w %><% end %>", 35),
+        ("<%= f'{escape(form)} {req.args}' %>", 5),
+        ("<%= [v for v in 'a' if v] + [form] %>", 30),
+        ("<% d = {}; d['k'] = form['a'] %><%= d %>", 37),
+        ("<% if form['a']: %><% x = 1 %><%= x %><% end %><%= f'{escape(form)} form' %>", None),
         ("<%@ taglib %>", 1),
         ("a \\n \\\\", 6),
         ("<%= xrange(1) %>", 5),
@@ -98,3 +106,20 @@ def test_completions(psp):
         + 'COMP_WORDS=(psp ser); COMP_CWORD=1; _psp psp ser psp; echo "$COMPREPLY"'
     )
     assert subprocess.check_output([program("bash"), "-c", script], text=True) == "serve\n"
+
+
+def test_output_to_a_descriptor_is_added_to_it(tmp_path):
+    with open(tmp_path / "log", "a") as log:
+        print("before", file=log, flush=True)
+        subprocess.run(
+            [*PSP, "render", "-", "-o", "/dev/stdout"], input=b"page", stdout=log, check=True
+        )
+    assert (tmp_path / "log").read_text() == "before\npage"
+
+
+def test_check_follows_the_environment(psp, tmp_path):
+    write(tmp_path, {"p.psp": b"\xe9"})
+    assert [
+        psp("check").returncode,
+        psp("check", env={**os.environ, "PSP_ENCODING": "cp1252"}).returncode,
+    ] == [1, 0]

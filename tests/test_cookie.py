@@ -45,3 +45,8 @@ def test_only_signed_marshal_data_is_unmarshalled():
     assert MarshalCookie.parse(header, "k")["n"].value == {"a": [1]}
     assert type(MarshalCookie.parse(header, "other")["n"]) is Cookie
     assert type(MarshalCookie.parse(str(SignedCookie("n", header[66:], "k")), "k")["n"]) is Cookie
+
+
+def test_quotes_hold_a_value_together_but_never_swallow_the_next_cookie():
+    values = {name: cookie.value for name, cookie in Cookie.parse('a="b;c"; d="e; f=g"; h').items()}
+    assert values == {"a": '"b;c"', "d": '"e', "f": 'g"', "h": ""}

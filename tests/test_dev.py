@@ -115,12 +115,13 @@ def test_errors_and_source_are_for_loopback_clients(serve, flags):
     site = serve(FAILING, "--dev", *flags)
     assert "_psp_write" in site.get("/index.psp_").text
     for path in ("/?q", "/index.psp_"):
+        assert ("_e.psp" in site.get(path, {"Host": "example.org"}).text) == bool(flags)
         assert ("_e.psp" in site.get(path, {"X-Forwarded-For": "192.0.2.1"}).text) == bool(flags)
 
 
 @pytest.mark.parametrize("flags", [[], ["--poll"]])
 def test_the_browser_reloads_itself(serve, browser, flags):
-    page = '<link rel="stylesheet" href="a.css"><% open("hits.log", "a").write(".") %><h1>{}</h1>'
+    page = '<link rel="stylesheet" href="a.css"><% open("hits.log", "a").write("."); open("chart.svg", "a").write(".") %><h1>{}</h1>'
     site = serve({"index.psp": page.format("one"), "a.css": ""}, "--dev", *flags)
     browser.get(f"http://127.0.0.1:{site.port}/")
     for content, heading in [
@@ -132,5 +133,15 @@ def test_the_browser_reloads_itself(serve, browser, flags):
         eventually(lambda: browser.heading() == heading)  # noqa: B023
     write(site.root, {"a.css": "h1 { color: rgb(1, 2, 3) }"})
     eventually(lambda: browser.heading("getComputedStyle(h1).color") == "rgb(1, 2, 3)")
-    # Writing its own log did not set the page reloading.
+    # Writing its own files did not set the page reloading.
     assert len((site.root / "hits.log").read_text()) < 10
+
+
+def test_the_whole_folder_may_be_replaced(serve):
+    files = {"index.psp": "<%= open('a.txt').read() %>", "a.txt": "old"}
+    site = serve(files, "--dev")
+    assert shown(site) == "old"
+    new = write(site.root.with_name("new"), {**files, "a.txt": "new"})
+    shutil.rmtree(site.root)
+    new.rename(site.root)
+    assert shown(site) == "new"

@@ -99,7 +99,9 @@ def test_never_served(serve, tmp_path):
         b"Require valid-user",
         b"<Limit GET>\r\n  DENY from all\r\n</Limit>",
         b"Order allow,deny\nAllow from 10.1",
-        b"RewriteRule .* - [L,F]",
+        b"RewriteRule .* - \\\n  [L,F]",
+        b"Order allow,deny\n<Files pub.txt>\nAllow from all\n</Files>",
+        b"RewriteCond %{HTTP_COOKIE} !login\nRewriteRule .* /login [R]",
         "require all denied".encode("utf-16"),
         b"\xef\xbb\xbfRequire all denied # \xe9",
     ],
@@ -181,3 +183,20 @@ def test_a_folder_is_served_fresh_without_dev(serve):
     eventually(lambda: site.get().text == "2")
     (site.root / "index.psp").unlink()
     eventually(lambda: site.get().status == 404)
+
+
+def test_templates_of_any_name_stay_private(serve):
+    settings = """
+        aliases = { "/al" = "run", "/out" = "../out" }
+        location = [{ path = "/run", extensions = ".html", handler = "mod_python.psp" }]
+    """
+    hidden = ["a.html", "b.txt", "bare", "run/_p.html", "run/p.html.1", "../out/f.html"]
+    site = serve({
+        **dict.fromkeys([*hidden, "run/p.html"], f"<% '{SECRET}' %>ran"), "psp.toml": settings,
+        "app.py": "PSP(req, vars={'x': str('a.b')}, filename=join(here(), 'a.html')); name = 'd/b.txt'",
+        "index.psp": '<%@ include file="bare" %>', "../out/p.psp": '<%@ include file="f.html" %>',
+    })  # fmt: skip
+    assert site.get("/run/p.html").text == "ran"
+    assert {site.get("/" + path.removeprefix("../")).status for path in [*hidden, "al/p.html"]} == {
+        404
+    }

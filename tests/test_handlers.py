@@ -213,6 +213,22 @@ def borrowing(req):
     def __auth__(req, user, password): return user in USERS
     return "in"
 
+def keys(req):
+    __auth__ = USERS
+    __access__ = {"bea": 1}.keys()
+    return "in"
+
+def typo(req):
+    __auth__ = USERS
+    __access__ = ("bea")
+    return "in"
+
+class Slotted:
+    __slots__ = ["function"]
+    def __init__(self, function): self.function = function
+    def __call__(self, req): return self.function(req)
+slotted = Slotted(constants)
+
 def twice(req):
     __auth__ = True
     __auth__ = False
@@ -261,25 +277,32 @@ def test_unreachable_objects(published):
 
 
 def test_guards(published):
-    for path in ("/constants", "/decorated", "/cached", "/vault/open"):
+    for path in ("/constants", "/decorated", "/cached", "/vault/open", "/slotted"):
         assert [
             published.get(path, who).status for who in (None, login("ann", "x"), login("ann"))
         ] == [401, 401, 200]
     assert published.get("/constants").headers["WWW-Authenticate"] == 'Basic realm="Inner"'
     assert published.get("/constants", login("bea")).status == 403
-    for path in ("/conditional", "/borrowing", "/twice"):
+    for path in ("/conditional", "/borrowing", "/twice", "/keys", "/typo"):
         assert published.get(path, login("ann")).status == 403
 
 
-def test_a_guard_on_a_module_holds_when_the_url_leaves_out_its_name(serve):
+def test_a_guard_holds_for_every_url_of_a_published_object(serve):
     settings = """location = [
-        { path = "/", handler = "mod_python.publisher" },
-        { path = "/index.py", require = "valid-user" }, { path = "/", files = "^b.py", deny = true },
+        { path = "/", handler = "mod_python.publisher" }, { path = "/", files = "^b.py", deny = true },
+        { path = "/c", require = "valid-user" }, { path = "/a.py/NOTE", deny = true }, { path = "/html", deny = true },
     ]"""
-    site = serve({"psp.toml": settings, **dict.fromkeys(["index.py", "a.py", "b.py"], APP)})
-    assert [site.get(path).status for path in ("/a/html", "/b/html", "/html", "/index/html")] == [
-        200,
-        403,
-        403,
-        403,
-    ]
+    site = serve({"psp.toml": settings, **dict.fromkeys(["index.py", "a.py", "b.py", "c.py"], APP)})
+    assert site.get("/a/html").status == site.get("/NOTE").status == 200
+    assert {
+        site.get(path).status
+        for path in ("/b/html", "/c.py/html", "/a/NOTE", "/index/html", "/index.py/html")
+    } == {403}
+
+
+def test_a_failing_filter_saves_no_session(serve):
+    page = "<% session['n'] = session.get('n', 0) + 1 %><%= session['n'] %>"
+    fail = "<% req.register_output_filter('F', lambda filter: 1 / 0); req.add_output_filter('F') %>"
+    site = serve({"index.psp": page, "fail.psp": page + fail})
+    cookie = site.get().cookie
+    assert [site.get("/fail.psp", cookie).status, site.get(headers=cookie).text] == [500, "2"]

@@ -70,6 +70,8 @@ ERRORS = {
     "<%= x <%= y %>": (1, 1, "never closed with `%>`"),
     "é<%-- x": (1, 2, "never closed with `--%>`"),
     "\n<% if x: %>a": (2, 4, "never closed with `<% end %>`"),
+    "<% if 1: %><% end %><% else: %>": (1, 24, "no block to go on from"),
+    "<% if 1: %><% end if %>": (1, 15, "`<% end %>` alone"),
     "<% end %>": (1, 4, "no block to close"),
     "<%\nx = 1\n  y = 2\n%>": (3, 3, "unexpected indent"),
     "<%\nif x:\ny = 2\n%>": (2, 1, "expected an indented block"),

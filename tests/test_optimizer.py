@@ -61,7 +61,7 @@ def test_optimised_and_plain_pages_agree(tmp_path, seed):
     fast, plain = ((site, pspages.Environment(site)) for site in sites)
     for name in sorted(pages, key=lambda name: len(pages[name])):
         seen = observe(*plain, name)
-        assert "RecursionError" in seen or observe(*fast, name) == seen, pages[name]
+        assert observe(*fast, name) == seen, pages[name]
 
 
 def test_the_two_forms_differ(psp):

@@ -35,7 +35,7 @@ def test_streaming_starts_before_the_page_ends(serve, start):
 
 @pytest.mark.parametrize(
     "change",
-    ["req.headers_out['A'] = 'b'", "req.status = 404", "psp.redirect('/')", "session.id()"],
+    ["req.headers_out['A'] = 'b'", "req.status = 404", "psp.redirect('/')", "req.session.id()"],
 )
 def test_a_late_header_says_where_output_began(serve, change):
     page = f'<%@ include file="a.inc" %><% try: %><% {change} %><% except RuntimeError as e: %><%= e %><% end %>'

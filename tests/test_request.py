@@ -19,7 +19,7 @@ SAME_AS_APACHE = [
     "req.get_options().get('k'), req.get_remote_host(), req.is_https(), req.ssl_var_lookup('HTTPS')",
     "req.construct_url('/a').replace(str(req.connection.local_addr[1]), ''), req.meets_conditions()",
     "req.update_mtime(10**9), req.set_last_modified(), req.headers_out['Last-Modified']",
-    "(t := apache.table()).add('a', '1'), t.add('A', '2'), t['a'], len(t), t.keys(), t.values()",
+    "(t := apache.table()).add('a', '1'), t.add('A', '2'), t['a'], t.get('a'), len(t), t.keys(), t.values()",
     "req.add_cgi_vars(), [req.subprocess_env.get(name) for name in ('SCRIPT_NAME', 'PATH_INFO', "
     "'REQUEST_URI', 'QUERY_STRING', 'HTTP_X_TWO', 'GATEWAY_INTERFACE', 'SERVER_NAME', 'REQUEST_SCHEME')]",
     "sorted((name, value) for name, value in vars(apache).items() if name.startswith(('M_', 'URI_', "

@@ -117,7 +117,12 @@ def test_reloads_fail_no_request(serve):
 
 
 @pytest.mark.parametrize(
-    "settings", ["autoescap = true", 'location = [{ path = "/x", handler = "missing" }]']
+    "settings",
+    [
+        "autoescap = true",
+        'location = [{ path = "/x", handler = "missing" }]',
+        'location = [{ path = "/x", output_filters = { A = "os::missing" } }]',
+    ],
 )
 def test_a_bad_reload_keeps_the_old_workers(serve, settings):
     site = serve(PID)
@@ -288,6 +293,7 @@ def test_flags_beat_the_environment_which_beats_the_file(serve):
         ),
         ("port = 80", {}, "it belongs under [server]"),
         ("[limits]\nbody = 'big'", {}, "psp.toml:2:8: expected a number of bytes"),
+        ('location = [{ path = "/my%20docs" }]', {}, "no wildcard, query or percent-encoding"),
         ("version = 2", {}, "reads version 1"),
         ("rewrite = [{ pattern = '(', to = '/' }]", {}, "invalid regular expression"),
         ("", {"PSP_WORKERS": "many"}, "PSP_WORKERS: invalid type"),
@@ -308,3 +314,31 @@ def test_a_taken_port_is_one_line(psp, serve):
         1,
         f"psp: cannot listen on 127.0.0.1:{port}: the address is already in use\n",
     )
+
+
+def test_a_reload_waits_for_a_long_request_past_the_grace_period(serve):
+    site = serve({"p.psp": PAUSE + "<% time.sleep(2.5) %>done", "psp.toml": "server.grace = 0.1"})
+    with ThreadPoolExecutor() as pool:
+        reply = paused(pool, site, None)
+        site.process.send_signal(signal.SIGHUP)
+        site.wait_for_log("reloaded")
+        (site.root / "go").touch()
+        assert reply.result().text == "done"
+
+
+def test_an_oversized_form_is_refused_unread(serve):
+    with serve("<%= len(form) %>").connect() as link:
+        link.sendall(b"POST / HTTP/1.1\r\nHost: h\r\nContent-Length: 100000000\r\n\r\na=")
+        assert link.recv(12) == b"HTTP/1.1 413"
+
+
+def test_only_so_many_senders_that_expect_continue_get_a_thread(serve):
+    site = serve("<% print('started') %><%= req.read() %>")
+    with contextlib.ExitStack() as stack:
+        for _ in range(100):
+            link = stack.enter_context(site.connect())
+            link.sendall(
+                b"POST / HTTP/1.1\r\nHost: h\r\nContent-Length: 1\r\nExpect: 100-continue\r\n\r\n"
+            )
+            assert link.recv(12) == b"HTTP/1.1 100"
+        assert site.log.count("started") == 64

@@ -6,7 +6,7 @@ import stat
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from harness import FIXTURES, eventually, in_parallel
+from harness import FIXTURES, eventually, in_parallel, write
 
 COUNT = "<% session['n'] = session.get('n', 0) + 1 %><%= session['n'] %>"
 READ = '<%@ page session="read" %>'
@@ -224,6 +224,10 @@ class Files(Session.BaseSession):
     cookie = site.get().cookie
     assert sorted(in_parallel(lambda: int(site.get(headers=cookie).text), 60)) == list(range(2, 62))
     assert len(list(site.root.glob("*.bin"))) == 1
+    write(
+        site.root, {"late.psp": "<% from store import Files; Files(req, '.').unlock() %>" + COUNT}
+    )
+    assert [site.get("/late.psp", cookie).text for _ in range(2)] == ["62", "63"]
 
 
 def test_the_default_store_is_private_per_site_and_swept(serve, tmp_path):
@@ -274,3 +278,32 @@ def test_redis_format_1_opens(serve, start_redis):
         serve(SHOW_FORMAT_1, "--sessions", redis.url).get(headers=FORMAT_1).text
         == "7 é ['tea'] 1000000000.0"
     )
+
+
+def test_a_subclass_opened_late_is_the_same_session(visit):
+    code = "from mod_python import Session\nclass Mine(Session.FileSession):\n    def add(self): self['n'] += 10"
+    site, cookie = visit(
+        {"p.psp": "<% session['n'] += 1; import mine; mine.Mine(req).add() %>", "mine.py": code}
+    )
+    assert [site.get("/p.psp", cookie).status, site.get(headers=cookie).text] == [200, "13"]
+
+
+def test_a_new_visitor_can_use_the_session_after_a_flush(visit):
+    site, _ = visit({"p.psp": "a<% req.flush() %>" + COUNT})
+    assert site.get("/p.psp", site.get("/p.psp").cookie).text == "a2"
+
+
+def test_loading_after_a_pause_keeps_what_others_deleted(visit):
+    page = (
+        "<% session['s'] = {object.__name__, 1.5}; session.unlock() %>"
+        + PAUSE
+        + "<% session.lock(); session.load() %>"
+    )
+    site, cookie = visit(
+        {"p.psp": page + "<%= list(session) %>", "pop.psp": "<% del session['n'] %>"}
+    )
+    with ThreadPoolExecutor() as pool:
+        long = paused(pool, site, cookie)
+        site.get("/pop.psp", cookie)
+        (site.root / "go").touch()
+    assert [long.result().text, site.get(headers=cookie).text] == ["['s']", "1"]

@@ -69,3 +69,14 @@ def test_a_template_from_a_string_shows_its_source():
     with pytest.raises(NameError) as caught:
         Template("a\n<%= missing %>").render()
     assert places(caught.value)[0][1:] == (2, "<module>", "<%= missing %>")
+
+
+def test_inside_a_context_manager(render):
+    page = """<%
+import traceback
+class Report:
+    def __enter__(self): pass
+    def __exit__(self, *error): return not req.write("".join(traceback.format_exception(*error)))
+with Report() as report:
+%><%@ include file="a.inc" %>"""
+    assert 'a.inc", line 2' in render({"p.psp": page, "a.inc": "\n<%= 1 / 0 %>"})

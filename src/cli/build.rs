@@ -17,6 +17,13 @@ pub struct Arguments {
 }
 
 pub fn run(py: Python, arguments: &Arguments) -> Exit {
+    if arguments.output.extension().is_none_or(|extension| extension != "pspz") {
+        return Err(format!(
+            "a bundle's name ends in .pspz, and {} does not",
+            arguments.output.display()
+        )
+        .into());
+    }
     // No environment variables: the same folder must give the same bundle everywhere.
     let site = Site::open(Origin::folder(&arguments.site)?, &[], false)?;
     let files = survey::sources(&site, site.root())?;
@@ -34,9 +41,8 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
         )
         .into());
     }
-    let output = arguments.output.canonicalize().unwrap_or_else(|_| arguments.output.clone());
     write_atomically(&arguments.output, |file| {
-        bundle::write(&site, &findings, file, &output)?;
+        bundle::write(&site, &findings, file, &arguments.output)?;
         Ok(file.sync_all()?)
     })?;
     eprintln!(

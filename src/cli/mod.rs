@@ -146,15 +146,19 @@ fn write_atomically(
     fill: impl FnOnce(&mut std::fs::File) -> Result<(), Error>,
 ) -> Result<(), Error> {
     let failed = |error: io::Error| Diagnostic::about(path, format!("cannot write it: {error}"));
-    // A device such as /dev/stdout cannot be replaced.
-    if path.metadata().is_ok_and(|existing| !existing.is_file()) {
-        return fill(&mut std::fs::File::options().write(true).open(path).map_err(failed)?);
+    // /dev/stdout cannot be replaced, even when it leads to a file.
+    let is_descriptor = path.starts_with("/proc")
+        || ["/dev/std", "/dev/fd/"].iter().any(|start| path.to_string_lossy().starts_with(start));
+    if is_descriptor || path.metadata().is_ok_and(|existing| !existing.is_file()) {
+        return fill(&mut std::fs::File::options().append(true).open(path).map_err(failed)?);
     }
     let target = path.canonicalize().or_else(|_| std::path::absolute(path)).map_err(failed)?;
+    let folder = target.parent().unwrap_or(&target);
+    folder.metadata().map_err(failed)?;
     let mut builder = tempfile::Builder::new();
     let mut draft: NamedTempFile = builder
         .permissions(PermissionsExt::from_mode(0o666))
-        .tempfile_in(target.parent().unwrap_or(&target))
+        .tempfile_in(folder)
         .map_err(|error| failed(error.kind().into()))?;
     if let Ok(existing) = target.metadata() {
         draft.as_file().set_permissions(existing.permissions()).map_err(failed)?;

@@ -20,7 +20,12 @@ const GLOBALS: &str = "_psp_globals";
 pub fn emit(program: &Program, optimized: bool) -> Generated {
     let mut out = Generated::default();
     out.optimized = optimized;
-    let mut emitter = Emitter { program, out, joins: optimized && !program.scope.rebinds_req };
+    let mut emitter = Emitter {
+        program,
+        out,
+        relocates: program.files.len() > 1,
+        joins: optimized && !program.scope.rebinds_req,
+    };
     emitter.prologue();
     let mut mirrors =
         if optimized { mirror::plan(program) } else { Vec::new() }.into_iter().peekable();
@@ -40,6 +45,8 @@ struct Emitter<'a> {
     out: Generated,
     /// `req` means one object throughout, so neighbouring output can share a call.
     joins: bool,
+    /// Some lines are from other files.
+    relocates: bool,
 }
 
 struct SimpleList<'a> {
@@ -85,14 +92,20 @@ impl<'a> Emitter<'a> {
                 self.start_line(statement, 0);
                 self.list_header(statement, header, &list);
             }
+            // The last manager is the first to exit, so the others see real places in a traceback.
+            Action::Header(header) if self.relocates && is_plain_with(header) => {
+                self.start_line(statement, 0);
+                self.copy(statement, header.split_at(header.tokens.len() - 1).0);
+                self.out.write(&format!(", {RELOCATE}():"));
+            }
             Action::Code(python) | Action::Header(python) => {
                 self.start_line(statement, 0);
                 self.copy(statement, python);
             }
         }
         // The page's own handlers must see real places in a traceback too.
-        if matches!(statement.action, Action::Header(header) if header.keyword() == "except")
-            && self.program.files.len() > 1
+        if matches!(statement.action, Action::Header(header) if matches!(header.keyword(), "except" | "finally"))
+            && self.relocates
         {
             self.start_line(statement, 1);
             self.out.write(&format!("{RELOCATE}()"));
@@ -235,3 +248,8 @@ impl<'a> Emitter<'a> {
 
 /// Past about thirty arguments Python builds a tuple for a call.
 const MAX_JOINED: usize = 12;
+
+/// A `with` header whose items are not in brackets, so that one can be added.
+fn is_plain_with(header: Python) -> bool {
+    header.word(0) == "with" && !matches!(header.word(1), "(" | ":")
+}

@@ -15,6 +15,7 @@ pub mod relocate;
 mod scope;
 mod statement;
 mod structure;
+mod taint;
 
 use std::path::Path;
 

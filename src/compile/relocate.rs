@@ -206,3 +206,27 @@ fn relocate_traceback(exception: &Bound<PyAny>) -> PyResult<()> {
         (holder, link) = (entry, intern!(py, "tb_next"));
     }
 }
+
+/// Corrects the exception that is being handled. As a context manager, the result corrects one
+/// that passes through.
+#[pyfunction]
+pub fn relocate_caught(py: Python) -> PyResult<Relocator> {
+    relocate(&py.import("sys")?.call_method0("exception")?).map(|()| Relocator)
+}
+
+#[pyclass(frozen, module = "pspages._native")]
+pub struct Relocator;
+
+#[pymethods]
+impl Relocator {
+    fn __enter__(&self) {}
+
+    fn __exit__(
+        &self,
+        _kind: &Bound<PyAny>,
+        exception: &Bound<PyAny>,
+        _traceback: &Bound<PyAny>,
+    ) -> PyResult<()> {
+        relocate(exception)
+    }
+}

@@ -95,6 +95,8 @@ pub struct Needs {
 pub struct Scope<'a> {
     pub needs: Needs,
     observed: bool,
+    /// At most this many functions, classes and comprehensions.
+    inner_scopes: usize,
     pub rebinds_req: bool,
     pub rebinds_str: bool,
     /// Names outside functions and classes.
@@ -150,7 +152,8 @@ impl<'a> Scope<'a> {
     }
 
     pub fn can_optimize(&self) -> bool {
-        !self.observed
+        // In a function, Python copies the set of global names for each scope inside it.
+        !self.observed && self.top_level.len() * self.inner_scopes < 2_000_000
     }
 
     fn is_local(&self, name: &str) -> bool {
@@ -199,6 +202,9 @@ impl<'a> Scope<'a> {
                 self.note_word(inside, false, owner);
                 self.observed |= word.contains(":=");
             }
+            self.inner_scopes += usize::from(
+                matches!(word, "def" | "class" | "lambda") || (word == "for" && index > 0),
+            );
             // In a function these would be valid; at the top level they must stay errors.
             let needs_function =
                 matches!(word, "return" | "yield" | "await" | "nonlocal" | "async");

@@ -140,6 +140,12 @@ impl<'a> Structure<'a> {
         ends_tag: bool,
     ) -> Done {
         let Some(span) = line.span() else { return Ok(()) };
+        if line.word(0) == "end"
+            && line.tokens.get(1).is_some_and(|next| next.kind == Kind::Name)
+            && line.tokens.len() == 2
+        {
+            return Err(self.files.error(file, span, "a block is closed by `<% end %>` alone"));
+        }
         if let Some(indent) = indent {
             self.move_to(indent, file, span)?;
         }
@@ -150,6 +156,16 @@ impl<'a> Structure<'a> {
         }
         let (header, suite) = inline.map_or((line, None), |(header, suite)| (header, Some(suite)));
         let continued = self.close_for(header.keyword(), indent.is_none())?;
+        if continued.is_none()
+            && !self.top().after_block
+            && matches!(header.keyword(), "elif" | "else" | "except" | "finally")
+        {
+            return Err(self.files.error(
+                file,
+                span,
+                format!("this `{}` has no block to go on from", header.keyword()),
+            ));
+        }
         let closing = match continued {
             Some(closing) => closing,
             None if indent.is_none() && ends_tag => Closing::End,

@@ -14,7 +14,7 @@ use pyo3::{ffi, intern};
 
 use super::output::Output;
 use super::request::{REQUEST_TYPE, Request};
-use crate::compile::relocate::relocate;
+use crate::compile::relocate::relocate_caught;
 use crate::compile::{EACH, ESCAPE, RELOCATE, WRITE};
 
 pub const NAMES: [&str; 4] = [WRITE, ESCAPE, RELOCATE, EACH];
@@ -36,11 +36,6 @@ pub fn functions(py: Python<'_>) -> PyResult<&[Py<PyAny>; 4]> {
 #[pyfunction]
 pub fn escape(text: &str, quotes: bool) -> std::borrow::Cow<'_, str> {
     if quotes { html_escape::encode_quoted_attribute(text) } else { html_escape::encode_text(text) }
-}
-
-#[pyfunction]
-fn relocate_caught(py: Python) -> PyResult<()> {
-    relocate(&py.import("sys")?.call_method0("exception")?)
 }
 
 fn fastcall(

@@ -1,5 +1,7 @@
 //! What `--dev` adds to a worker: settings that reload, and browsers that do.
 
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -34,6 +36,7 @@ pub struct Development {
 }
 
 struct Loaded {
+    root: Option<(u64, u64)>,
     settings: Stamp,
     error: Option<Diagnostic>,
     _watcher: Option<Box<dyn notify::Watcher + Send>>,
@@ -57,8 +60,14 @@ impl Development {
     /// Reopens the site if psp.toml has changed. Returns what is wrong with that file, if anything.
     pub fn refresh(&self, worker: &Arc<Worker>) -> Option<Diagnostic> {
         let mut loaded = self.loaded.lock();
-        if !loaded.as_ref().is_some_and(|loaded| loaded.settings.is_current()) {
-            let origin = worker.app.load().get().site.origin.clone();
+        let origin = worker.app.load().get().site.origin.clone();
+        // A checkout or a generator may replace the whole folder.
+        let identity =
+            |folder: &Path| folder.metadata().ok().map(|folder| (folder.dev(), folder.ino()));
+        let root = identity(&origin.root);
+        let has_moved = loaded.as_ref().is_some_and(|loaded| loaded.root != root)
+            && std::env::set_current_dir(&origin.root).is_ok();
+        if has_moved || !loaded.as_ref().is_some_and(|loaded| loaded.settings.is_current()) {
             let settings = Stamp::read(&origin.root.join(FILE_NAME)).1;
             let reopened = Site::open(origin, &self.overrides, true).map(|site| {
                 // The one time that the I/O thread takes the GIL, and only in development.
@@ -67,6 +76,7 @@ impl Development {
                 }
             });
             *loaded = Some(Loaded {
+                root,
                 settings,
                 error: reopened.inspect_err(|error| log::error(error)).err(),
                 _watcher: self.watch(worker),
@@ -82,8 +92,14 @@ impl Development {
                 if let Some(change) =
                     weak.upgrade().and_then(|worker| worker.app.load().get().site.note_change(path))
                 {
+                    // The file's own time, since polling notices late what a page itself wrote.
+                    let written =
+                        path.metadata().ok().filter(|_| change == Change::Asset).and_then(|file| {
+                            u128::try_from(file.ctime() * 1_000_000 + file.ctime_nsec() / 1000).ok()
+                        });
                     changes.send_modify(|times| {
-                        times[usize::from(change == Change::Asset)] = micros(SystemTime::now())
+                        let time = &mut times[usize::from(change == Change::Asset)];
+                        *time = written.unwrap_or_else(|| micros(SystemTime::now())).max(*time);
                     });
                 }
             })
@@ -173,9 +189,14 @@ impl Development {
                     micros(begun),
                     micros(SystemTime::now())
                 );
+                let is_last_tag = |&at: &usize| {
+                    let after = piece[at + 7..].trim_ascii();
+                    after.is_empty() || after.eq_ignore_ascii_case(b"</html>")
+                };
                 let end = piece
                     .windows(7)
                     .rposition(|tag| tag.eq_ignore_ascii_case(b"</body>"))
+                    .filter(is_last_tag)
                     .unwrap_or(piece.len());
                 Bytes::from([&piece[..end], script.as_bytes(), &piece[end..]].concat())
             })

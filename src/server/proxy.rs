@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use http::uri::Authority;
 use http::{HeaderMap, HeaderValue, header};
 
 use crate::runtime::Incoming;
@@ -59,5 +60,17 @@ pub fn is_local(incoming: &Incoming, proxies: &[Network]) -> bool {
     let has = |name| incoming.head.headers.contains_key(name);
     let is_relayed = has(FOR) || has("forwarded") || has("x-real-ip");
     let is_known = !is_relayed || (has(FOR) && is_trusted(incoming.connection.peer, proxies));
-    is_known && incoming.visitor.is_none_or(|visitor| visitor.ip().to_canonical().is_loopback())
+    is_known
+        && has_local_name(&incoming.head)
+        && incoming.visitor.is_none_or(|visitor| visitor.ip().to_canonical().is_loopback())
+}
+
+/// Any other name could be a stranger's, pointed at this machine to read it from a browser.
+fn has_local_name(head: &http::request::Parts) -> bool {
+    let named =
+        head.headers.get(header::HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
+    named.as_ref().or(head.uri.authority()).map(Authority::host).is_none_or(|host| {
+        host.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
+            || matches!(host.rsplit('.').next(), Some("localhost" | "test"))
+    })
 }

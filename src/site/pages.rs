@@ -87,11 +87,14 @@ impl Site {
 
     /// Drops the pages that were made from a file. Returns whether there were any.
     pub fn forget(&self, file: &Path) -> bool {
-        let dependents = self
-            .pages
-            .files
-            .iter()
-            .filter(|(_, entry)| entry.files.iter().any(|stamp| stamp.path == file));
+        // A folder that is renamed takes its files along, with no event for each.
+        let is_gone = !file.exists();
+        let dependents = self.pages.files.iter().filter(|(_, entry)| {
+            entry
+                .files
+                .iter()
+                .any(|stamp| stamp.path == file || (is_gone && stamp.path.starts_with(file)))
+        });
         dependents.map(|(page, _)| self.pages.files.invalidate(&*page)).count() > 0
     }
 

@@ -15,12 +15,13 @@ use crate::syntax::{Diagnostic, Severity};
 /// Enough files to be worth a trip to another process.
 const BATCH: usize = 64;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Finding {
     pub path: PathBuf,
     pub diagnostics: Vec<Diagnostic>,
     /// The other files that it is made from.
     pub includes: Vec<PathBuf>,
+    pub absolute_include: Option<PathBuf>,
     pub page: Option<PageFacts>,
     #[serde(skip)]
     pub code: Option<Vec<u8>>,
@@ -68,7 +69,9 @@ pub fn survey(
     files: &[PathBuf],
     progress: impl Fn(usize),
 ) -> PyResult<Vec<Finding>> {
-    let batches: Vec<_> = files.chunks(BATCH).map(|batch| (site.root(), batch)).collect();
+    let settings = serde_json::to_string(&site.settings).map_err(std::io::Error::from)?;
+    let batches: Vec<_> =
+        files.chunks(BATCH).map(|batch| (site.root(), &settings, batch)).collect();
     let examine = py.import("pspages._native")?.getattr("examine")?;
     let mut findings = Vec::with_capacity(files.len());
     for batch in
@@ -107,17 +110,18 @@ pub fn has_errors(diagnostics: &[Diagnostic]) -> bool {
 
 /// One batch of a survey, in a form that can cross between processes.
 #[pyfunction]
-pub fn examine(
-    py: Python<'_>,
+pub fn examine<'py>(
+    py: Python<'py>,
     root: PathBuf,
+    settings: &str,
     files: Vec<PathBuf>,
-) -> PyResult<Vec<(String, Option<Bound<'_, PyBytes>>)>> {
+) -> PyResult<Vec<(String, Option<Bound<'py, PyBytes>>)>> {
+    let settings = serde_json::from_str(settings).map_err(std::io::Error::from)?;
     let site = Origin::folder(&root)
-        .and_then(|origin| Site::open(origin, &[], false))
+        .and_then(|origin| Site::new(origin, settings, false))
         .map_err(std::io::Error::other)?;
     let examined = files.into_iter().map(|path| {
-        let mut finding =
-            Finding { path, diagnostics: Vec::new(), includes: Vec::new(), page: None, code: None };
+        let mut finding = Finding { path, ..Finding::default() };
         let code = match compile_one(py, &site, &mut finding) {
             Ok(code) => Some(bundle::freeze(&code, site.root())?),
             Err(error) => {
@@ -141,7 +145,13 @@ fn compile_one<'py>(
             std::fs::read(path).map_err(|error| Diagnostic::about(path, error.to_string()))?;
         return compile::compile_module(py, path, &bytes);
     }
+    let mut previous = PathBuf::new();
     let mut loader = |file: &Path| {
+        // A name with a leading slash is tried below the root, and then as it stands.
+        if file.strip_prefix("/").is_ok_and(|relative| previous == site.root().join(relative)) {
+            finding.absolute_include = Some(file.to_owned());
+        }
+        previous = file.to_owned();
         let (bytes, stamp) = Stamp::read(file);
         finding.includes.extend((stamp.existed() && file != path).then_some(stamp.path));
         bytes

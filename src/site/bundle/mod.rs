@@ -48,9 +48,22 @@ struct Toolchain {
 
 impl Toolchain {
     fn current() -> Self {
-        let version = Python::attach(|py| py.version_info());
+        let python = Python::attach(|py| {
+            let version = py.version_info();
+            // With -O, code is compiled without its assertions.
+            let level = py
+                .import("sys")
+                .and_then(|sys| sys.getattr("flags")?.getattr("optimize")?.extract());
+            format!(
+                "{}.{}{}{}",
+                version.major,
+                version.minor,
+                version.suffix.unwrap_or(""),
+                " -O".repeat(level.unwrap_or(0))
+            )
+        });
         Self {
-            python: format!("{}.{}{}", version.major, version.minor, version.suffix.unwrap_or("")),
+            python,
             pspages: env!("CARGO_PKG_VERSION").into(),
             compiler: env!("PSPAGES_COMPILER").into(),
         }

@@ -40,7 +40,7 @@ pub fn write(
         let entry = entry.map_err(|error| {
             Diagnostic::about(error.path().unwrap_or(site.root()), error.to_string())
         })?;
-        if !has_extension(entry.path(), &["pspz"]) && entry.path() != output {
+        if !has_extension(entry.path(), &["pspz"]) {
             packer.add(&entry).map_err(|error| {
                 Diagnostic::about(entry.path(), format!("cannot bundle this: {error}"))
             })?;
@@ -59,6 +59,13 @@ fn check_self_contained(site: &Site, findings: &[Finding]) -> Result<(), Diagnos
         })
     };
     for finding in findings {
+        if let Some(file) = &finding.absolute_include {
+            let message = format!(
+                "includes {} by its absolute path, which is gone where the bundle runs",
+                file.display()
+            );
+            return Err(Diagnostic::about(&finding.path, message));
+        }
         if let Some(outside) =
             finding.includes.iter().chain([&finding.path]).find(|file| !is_bundled(file))
         {
