@@ -4,6 +4,7 @@ import contextlib
 import http.client
 import os
 import sqlite3
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -18,7 +19,7 @@ from servers import Server, in_turn, running, with_cookie, wrk
 
 
 def page_and_output() -> None:
-    pages = {f"{kb} KB": long_page(*PSP_SYNTAX, kb * 1000) for kb in (100, 1000)}
+    pages = {f"{kb} KB": long_page(*PSP_SYNTAX, kb * 1000) for kb in (10, 100, 1000)}
     report(
         "Compile",
         best_times({size: partial(pspages.Template, page) for size, page in pages.items()}, 5),
@@ -64,29 +65,36 @@ def build(home: Path) -> None:
     report("psp build", best_times(builds, rounds=2))
 
 
+def fill_store(server: Server, store: Path, count: int) -> Path:
+    """Return a wrk script of 1,000 visitors whose sessions are spread through the store."""
+    server.get("/")
+    ids = [os.urandom(16) for _ in range(count)]
+    with contextlib.closing(sqlite3.connect(store, timeout=30)) as database:
+        data, now = database.execute("SELECT data FROM sessions").fetchone()[0], time.time()
+        rows = ((one, now, now, 3600, now + 3600, data) for one in ids)
+        database.executemany("INSERT INTO sessions VALUES (?, ?, ?, ?, ?, ?)", rows)
+        database.commit()
+        database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    cookies = [f"pysid={one.hex()}" for one in ids[:: count // 1000]]
+    assert server.get("/", cookies[0]) == ("2", "")
+    script = store.with_suffix(".lua")
+    script.write_text(in_turn([with_cookie("/", one) for one in cookies]))
+    return script
+
+
 def stored_sessions(site: Path) -> None:
-    """1,000 visitors, whose sessions are spread evenly through the store."""
     (site / "index.psp").write_bytes((WORKLOADS / "served/counter.psp").read_bytes())
-    times = {}
-    for count in (1000, 1_000_000):
-        store = site.parent / f"sessions{count}.db"
-        with running("pspages", site, "--sessions", str(store)) as server:
-            server.get("/")
-            ids = [os.urandom(16) for _ in range(count)]
-            with contextlib.closing(sqlite3.connect(store, timeout=30)) as database:
-                data, now = database.execute("SELECT data FROM sessions").fetchone()[0], time.time()
-                rows = ((one, now, now, 3600, now + 3600, data) for one in ids)
-                database.executemany("INSERT INTO sessions VALUES (?, ?, ?, ?, ?, ?)", rows)
-                database.commit()
-                database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-            cookies = [f"pysid={one.hex()}" for one in ids[:: count // 1000]]
-            assert server.get("/", cookies[0]) == ("2", "")
-            script = site.parent / "visitors.lua"
-            script.write_text(in_turn([with_cookie("/", one) for one in cookies]))
-            times[f"{count:,} stored"] = min(
-                1 / wrk(server, "/", 3, script).per_second for _ in range(3)
+    with contextlib.ExitStack() as stack:
+        loads = {}
+        for count in (1000, 1_000_000):
+            store = site.parent / f"sessions{count}.db"
+            server = stack.enter_context(running("pspages", site, "--sessions", str(store)))
+            loads[f"{count:,} stored"] = partial(
+                wrk, server, "/", 3, fill_store(server, store, count)
             )
-    report("A request with a session", times)
+        rounds = [{name: 1 / load().per_second for name, load in loads.items()} for _ in range(5)]
+    times = {name: statistics.median(one[name] for one in rounds) for name in loads}
+    report("A request with a session (median of 5 runs)", times)
 
 
 def main() -> None:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 MODULES = "/usr/lib/apache2/modules"
+# PHP needs prefork, and on one core mod_python is several times faster under it than under event.
 APACHE = f"""
 ServerName 127.0.0.1
 Listen 127.0.0.1:{{port}}
@@ -22,10 +23,10 @@ ErrorLog {{site}}/../apache.log
 User www-data
 Group www-data
 DocumentRoot {{site}}
+LoadModule mpm_prefork_module {MODULES}/mod_mpm_prefork.so
 LoadModule authz_core_module {MODULES}/mod_authz_core.so
 """
 MOD_PYTHON = f"""
-LoadModule mpm_event_module {MODULES}/mod_mpm_event.so
 LoadModule python_module {MODULES}/mod_python.so
 PythonOption mod_python.session.session FileSession
 PythonOption mod_python.session.database_directory {{site}}/../sessions
@@ -34,11 +35,10 @@ SetHandler mod_python
 PythonHandler mod_python.psp
 </Directory>
 """
-PHP = f"""
-LoadModule mpm_prefork_module {MODULES}/mod_mpm_prefork.so
-LoadModule php_module {{php}}
+PHP = """
+LoadModule php_module {php}
 SetHandler application/x-httpd-php
-php_admin_value session.save_path {{site}}/../sessions
+php_admin_value session.save_path {site}/../sessions
 """
 
 

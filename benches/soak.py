@@ -113,13 +113,12 @@ def main() -> None:
         site.mkdir()
         for name, text in PAGES.items():
             (site / name).write_text(text)
-        with running("pspages", site, "--workers", "2", pinned=False) as server:
+        # One worker, so that the warm-up starts as many threads as the load will ever need.
+        with running("pspages", site, "--workers", "1", pinned=False) as server:
             mix = write_mix(server, Path(home, "mix.lua"))
-            results = [
-                memory(server, mix),
-                reloads(server, mix, Path(home, "server.log")),
-                slow_neighbours(server),
-            ]
+            results = [memory(server, mix)]
+        with running("pspages", site, "--workers", "2", pinned=False) as server:
+            results += [reloads(server, mix, Path(home, "server.log")), slow_neighbours(server)]
     raise SystemExit(0 if all(results) else 1)
 
 

@@ -307,3 +307,15 @@ def test_loading_after_a_pause_keeps_what_others_deleted(visit):
         site.get("/pop.psp", cookie)
         (site.root / "go").touch()
     assert [long.result().text, site.get(headers=cookie).text] == ["['s']", "1"]
+
+
+def test_unlocking_on_the_way_out_of_an_error_saves_nothing(visit):
+    files = {
+        "finally.psp": "<% try: %><% session['n'] = 9; 1 / 0 %><% finally: session.unlock() %>",
+        "cleanup.psp": "<% session['n'] = 9; req.register_cleanup(lambda _: (session.unlock(), print('ran'))); 1 / 0 %>",
+        "caught.psp": "<% try: %><% session['n'] += 10; 1 / 0 %><% except Exception: session.unlock() %>",
+    }
+    site, cookie = visit(files)
+    assert [site.get(f"/{name}", cookie).status for name in files] == [500, 500, 200]
+    site.wait_for_log("] ran")
+    assert site.get(headers=cookie).text == "12"

@@ -223,6 +223,9 @@ def clean_up(req: Request) -> None:
         for function in _handlers(req, phase):
             attempt(function, req)
 
+    # Their locks are gone already; a save from here on must take one again.
+    for session in shared.get("sessions", ()):
+        session._release()
     if "has_handlers" in shared:
         attempt(run_phase, "PythonLogHandler")
         attempt(run_phase, "PythonCleanupHandler")

@@ -4,6 +4,8 @@
 //! the values. The plain form makes one call for each text and each echo. The optimised form is a
 //! function, so that names can be locals, and joins calls where the page cannot tell.
 
+use std::collections::HashSet;
+
 use super::Program;
 use super::mirror::{self, Mirror};
 use super::printer::Generated;
@@ -20,15 +22,16 @@ const GLOBALS: &str = "_psp_globals";
 pub fn emit(program: &Program, optimized: bool) -> Generated {
     let mut out = Generated::default();
     out.optimized = optimized;
+    let mirrors = if optimized { mirror::plan(program) } else { Vec::new() };
     let mut emitter = Emitter {
         program,
         out,
-        relocates: program.files.len() > 1,
         joins: optimized && !program.scope.rebinds_req,
+        relocates: program.files.len() > 1,
+        mirrored: mirrors.iter().flat_map(|mirror| &mirror.names).copied().collect(),
     };
     emitter.prologue();
-    let mut mirrors =
-        if optimized { mirror::plan(program) } else { Vec::new() }.into_iter().peekable();
+    let mut mirrors = mirrors.into_iter().peekable();
     let mut index = 0;
     while index < program.statements.len() {
         index = emitter.statement(index);
@@ -47,6 +50,7 @@ struct Emitter<'a> {
     joins: bool,
     /// Some lines are from other files.
     relocates: bool,
+    mirrored: HashSet<&'a str>,
 }
 
 struct SimpleList<'a> {
@@ -54,6 +58,8 @@ struct SimpleList<'a> {
     before: &'a str,
     after: &'a str,
     escaped: bool,
+    /// Something may read the variable after the loop.
+    binds_last: bool,
 }
 
 impl<'a> Emitter<'a> {
@@ -139,7 +145,9 @@ impl<'a> Emitter<'a> {
             && !self.calls_str(value, escaped)
             && !items.is_argument_list()
             && !items.outermost().any(|at| items.word(at) == ":=");
-        is_simple.then_some(SimpleList { items, before, after, escaped })
+        let binds_last = !self.program.scope.is_top_level(index + 1 + offset)
+            || self.mirrored.contains(value.word(0));
+        is_simple.then_some(SimpleList { items, before, after, escaped, binds_last })
     }
 
     /// `_psp_each` writes what it can of the list in one go, and leaves the rest to the loop.
@@ -151,7 +159,10 @@ impl<'a> Emitter<'a> {
             self.out.write(", ");
             self.out.string_literal(text);
         }
-        self.out.write(if list.escaped { ", True):" } else { ", False):" });
+        for flag in [list.escaped, list.binds_last] {
+            self.out.write(if flag { ", True" } else { ", False" });
+        }
+        self.out.write("):");
     }
 
     fn mirror(&mut self, mirror: &Mirror) {

@@ -183,6 +183,11 @@ impl<'a> Scope<'a> {
             .filter(|(_, names)| !names.is_empty())
     }
 
+    /// Whether an inert echo is outside every function.
+    pub fn is_top_level(&self, index: usize) -> bool {
+        self.bound_echoes[index] == Some(false)
+    }
+
     /// Whether reading this echo's value can neither fail nor run code.
     pub fn is_inert(&self, index: usize, value: Python) -> bool {
         match self.bound_echoes[index] {

@@ -46,13 +46,13 @@ static ESCAPES: LazyLock<[([u8; LONGEST_ENTITY], u8); 256]> = LazyLock::new(|| {
 
 #[inline(always)]
 pub fn escaped(buffer: &mut Vec<u8>, unescaped: &[u8]) {
-    let is_clean = match unescaped.len() {
-        0..4 => false,
-        4..8 => is_clean::<4>(unescaped),
-        8..16 => is_clean::<8>(unescaped),
-        _ => is_clean::<BLOCK>(unescaped),
-    };
-    if is_clean { text(buffer, unescaped) } else { escaped_in_blocks(buffer, unescaped) }
+    match unescaped.len() {
+        4..8 if is_clean::<4>(unescaped) => overlapping::<4>(buffer, unescaped),
+        8..BLOCK if is_clean::<8>(unescaped) => overlapping::<8>(buffer, unescaped),
+        ..BLOCK => bytewise(buffer, unescaped),
+        _ if is_clean::<BLOCK>(unescaped) => text(buffer, unescaped),
+        _ => escaped_in_blocks(buffer, unescaped),
+    }
 }
 
 /// Checks at least `N` bytes, `N` at a time; the last `N` may overlap those before.

@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyCFunction, PyFloat, PyList, PyString, PyTuple};
+use pyo3::types::{PyBool, PyCFunction, PyFloat, PyList, PyString, PyTuple};
 use pyo3::{ffi, intern};
 
 use super::output::Output;
@@ -86,47 +86,59 @@ unsafe extern "C" fn write<const ESCAPED: bool>(
     req.py().None().into_ptr()
 }
 
-/// `each(req, items, before, after, escaped)` returns the items that are left to a page's loop:
-/// the last one, which binds its variable, or else all of them, with nothing written.
+/// `each(req, items, before, after, escaped, binds_last)` returns the items that are left to a page's
+/// loop: none, or the last if its variable is to be bound, or else all, with nothing written.
 unsafe extern "C" fn each(
     _: *mut ffi::PyObject,
     args: *mut *mut ffi::PyObject,
     count: ffi::Py_ssize_t,
 ) -> *mut ffi::PyObject {
     // SAFETY: CPython calls this with the GIL held and keeps the arguments alive meanwhile.
-    let [req, items, before, after, escaped] = (unsafe { arguments(args, count) }) else {
+    let [req, items, before, after, escaped, binds_last] = (unsafe { arguments(args, count) })
+    else {
         return misuse();
     };
-    let write_all_but_last = || {
-        let (last, others) = sequence(items)?.split_last()?;
+    let is_true = |flag: &Bound<PyAny>| flag.is(PyBool::new(req.py(), true));
+    let write_list = || {
+        let all = sequence(items)?;
+        let (now, left) = all.split_at(all.len().checked_sub(is_true(binds_last).into())?);
         // Were the last to run Python, that could add to the list.
-        exact_str(last).map(drop).or_else(|| exact_int(last).map(drop))?;
-        let (before, after) = (exact_str(before)?, exact_str(after)?);
-        let escaped = escaped.is(pyo3::types::PyBool::new(req.py(), true));
+        left.iter()
+            .all(|last| exact_str(last).is_some() || exact_int(last).is_some())
+            .then_some(())?;
+        let texts = [exact_str(before)?, exact_str(after)?];
         let mut output = own_request(req)?.exchange.output.get(req.py());
         let start = output.position();
-        let is_written = !output.sealed
-            && others.iter().all(|item| {
-                output.push_text(before);
-                let is_simple = if escaped {
-                    append::<true>(&mut output, item)
-                } else {
-                    append::<false>(&mut output, item)
-                };
-                output.push_text(after);
-                is_simple && !output.is_full()
-            });
-        if !is_written {
+        let append_all = if is_true(escaped) { append_all::<true> } else { append_all::<false> };
+        if output.sealed || !append_all(&mut output, now, texts) {
             output.discard_since(start);
+            return None;
         }
-        is_written.then(|| last.clone())
+        Some(left.first().cloned())
     };
-    match write_all_but_last() {
+    match write_list() {
         // SAFETY: the GIL is held and the item is alive. The result is a new reference, or null
         // with an exception set.
-        Some(last) => unsafe { ffi::PyTuple_Pack(1, last.as_ptr()) },
+        Some(Some(last)) => unsafe { ffi::PyTuple_Pack(1, last.as_ptr()) },
+        Some(None) => PyTuple::empty(req.py()).into_ptr(),
         None => items.clone().into_ptr(),
     }
+}
+
+/// Returns false at an item that needs Python, or when the buffer needs sending.
+fn append_all<const ESCAPED: bool>(
+    output: &mut Output,
+    items: &[Bound<PyAny>],
+    [before, after]: [&str; 2],
+) -> bool {
+    for item in items {
+        output.push_text(before);
+        if !append::<ESCAPED>(output, item) || output.is_full() {
+            return false;
+        }
+        output.push_text(after);
+    }
+    true
 }
 
 /// The items of a plain list or tuple. Those of a list are good only until Python runs again.

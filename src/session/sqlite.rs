@@ -30,9 +30,12 @@ const SCHEMA: &str = "
 
 const SWEEP_EVERY: Duration = Duration::from_secs(10);
 const SWEEP_BATCH: usize = 200;
-const WRITES_PER_CHECKPOINT: u32 = 2000;
+const WRITES_PER_CHECKPOINT: u32 = 10_000;
 const BUSY_PAUSE: Duration = Duration::from_micros(200);
 const BUSY_TIMEOUT: Duration = Duration::from_secs(4);
+const CACHE_KIB: i32 = 4096;
+/// The log is made to start over once it has this many pages.
+const LONG_LOG: i64 = 8000;
 const MAX_IDLE_CONNECTIONS: usize = 4;
 
 pub struct Sqlite {
@@ -94,6 +97,8 @@ impl Sqlite {
             std::thread::sleep(BUSY_PAUSE);
         }
         let format = self.with(|connection| {
+            // A save writes a whole page, and most sessions are far smaller than the usual 4 KiB.
+            connection.pragma_update(None, "page_size", 1024)?;
             connection.pragma_update(None, "journal_mode", "WAL")?;
             let transaction =
                 connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
@@ -119,7 +124,10 @@ impl Sqlite {
         let mut connection = Connection::open(&self.path)?;
         connection.busy_handler(Some(keep_waiting))?;
         // A commit reaches the kernel, so it outlives the process; only the janitor waits for the disk.
-        connection.execute_batch("PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = 33554432")?;
+        connection.pragma_update(None, "synchronous", "NORMAL")?;
+        connection.pragma_update(None, "wal_autocheckpoint", 0)?;
+        connection.pragma_update(None, "journal_size_limit", 32 << 20)?;
+        connection.pragma_update(None, "cache_size", -CACHE_KIB)?;
         Ok(connection)
     }
 
@@ -237,7 +245,7 @@ impl Sqlite {
             })
         };
         // Under steady writes the log never gets to start over unless writers pause for its tail.
-        if run("PASSIVE")? > 8000 {
+        if run("PASSIVE")? > LONG_LOG {
             let _turn = self.writing.lock();
             run("RESTART")?;
         }

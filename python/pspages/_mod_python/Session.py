@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import time
 
 from pspages import _native, _session_cookie, _session_data
@@ -206,9 +207,14 @@ class BaseSession(dict["Any", "Any"], metaclass=_OnePerRequest):
 
     def unlock(self) -> None:
         """Let other requests at the session, with any changes saved."""
-        if self._locked and not self._deleted and not self._is_as(self._stored):
+        has_changes = self._locked and not self._deleted and not self._is_as(self._stored)
+        # In a `finally`, an error may be on its way out. The request's end then decides.
+        is_undecided = has_changes and sys.exception() is not None
+        if has_changes and not is_undecided:
             self.save()
         self._release()
+        if is_undecided:
+            self._at_unlock = None
 
     def _release(self) -> None:
         if self._locked:
