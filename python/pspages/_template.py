@@ -24,7 +24,7 @@ class Template:
         site = Site.for_template(autoescape, literal_backslashes)
         name = f"<template {hash(source) & 0xFFFFFFFF:08x}>"
         source = source.removeprefix("\ufeff")
-        page = site.page_from_text(source, name, site.root)
+        page = site.compile_text(source, name)
         self._page = lambda: page
         self._source = (name, source)
 

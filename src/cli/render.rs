@@ -127,7 +127,7 @@ fn page_by_itself(py: Python, file: &Path) -> Result<(Site, Arc<Page>), Error> {
     let (site, path) = site_around(if file == "-" { Path::new(".") } else { file })?;
     let page = if file == "-" {
         let source = read_standard_input(&site)?;
-        site.page_from_text(py, &PageText { text: source.text, name: source.path, folder: path })
+        site.compile_text(py, &PageText { text: source.text, name: source.path, folder: path })
     } else {
         site.page(py, &path)
     };

@@ -202,6 +202,15 @@ impl App {
         ))
     }
 
+    fn compile_text(slf: &Bound<Self>, text: String, name: PathBuf) -> PyResult<Page> {
+        let (py, site) = (slf.py(), &slf.get().site);
+        let key = PageText { text, name, folder: site.root().into() };
+        Ok(Page::new(
+            slf,
+            site.compile_text(py, &key).map_err(|error| page_error(py, &key.name, error))?,
+        ))
+    }
+
     /// The plain Python for the page at `path`, or for `text` as if it were there.
     #[pyo3(signature = (path, text = None))]
     fn translate(&self, py: Python, path: PathBuf, text: Option<String>) -> PyResult<String> {

@@ -14,6 +14,7 @@ pub mod url;
 pub mod watcher;
 
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 use std::time::Duration;
 
 pub use mapped::page_python;
@@ -65,8 +66,9 @@ pub struct Site {
     /// Every request sees the files as they are now.
     pub dev: bool,
     precompiled: Option<Precompiled>,
-    pages: pages::PageCache,
-    routes: route::RouteCache,
+    // Made on first use: an empty cache is many times the size of a small template.
+    pages: LazyLock<pages::PageCache>,
+    routes: LazyLock<route::RouteCache>,
     fragments: private::Fragments,
 }
 
@@ -88,8 +90,8 @@ impl Site {
             settings,
             dev,
             precompiled,
-            pages: pages::PageCache::new(),
-            routes: route::RouteCache::new(),
+            pages: LazyLock::new(pages::PageCache::new),
+            routes: LazyLock::new(route::RouteCache::new),
             fragments: private::Fragments::default(),
         })
     }

@@ -78,11 +78,17 @@ impl Site {
     }
 
     pub fn page_from_text(&self, py: Python, key: &PageText) -> Result<Arc<Page>, PageError> {
-        self.cached(py, &self.pages.texts, key, |py| {
-            let input =
-                Input::Text { source: Source::new(&key.name, &key.text), folder: &key.folder };
-            Entry::compile(py, &key.name, input, &self.options(), key.text.len())
-        })
+        self.cached(py, &self.pages.texts, key, |py| self.text_entry(py, key))
+    }
+
+    /// Compiles a page for a caller that keeps it.
+    pub fn compile_text(&self, py: Python, key: &PageText) -> Result<Arc<Page>, PageError> {
+        self.text_entry(py, key).result
+    }
+
+    fn text_entry(&self, py: Python, key: &PageText) -> Entry {
+        let input = Input::Text { source: Source::new(&key.name, &key.text), folder: &key.folder };
+        Entry::compile(py, &key.name, input, &self.options(), key.text.len())
     }
 
     /// Drops the pages that were made from a file. Returns whether there were any.
