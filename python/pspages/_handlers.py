@@ -225,7 +225,7 @@ def clean_up(req: Request) -> None:
 
     # Their locks are gone already; a save from here on must take one again.
     for session in shared.get("sessions", ()):
-        session._release()
+        session._note_lock_gone()
     if "has_handlers" in shared:
         attempt(run_phase, "PythonLogHandler")
         attempt(run_phase, "PythonCleanupHandler")

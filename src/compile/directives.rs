@@ -1,6 +1,6 @@
 //! What the directives of one file say.
 
-use super::SessionPolicy;
+use super::{MAX_WARNINGS, SessionPolicy};
 use crate::syntax::tree::{Block, Directive, Node, Word};
 use crate::syntax::{Diagnostic, Source, Span};
 
@@ -13,9 +13,6 @@ pub struct Directives {
     pub session: Option<SessionPolicy>,
     pub warnings: Vec<Diagnostic>,
 }
-
-/// Each warning copies its line, so a file of nothing but mistakes must not have them all.
-const MAX_WARNINGS: usize = 100;
 
 impl Directives {
     pub fn read(source: &Source, nodes: &[Node]) -> Result<Self, Diagnostic> {

@@ -3,14 +3,13 @@
 use std::collections::HashSet;
 
 use super::files::Files;
-use super::python2;
 use super::statement::Statement;
 use super::taint::Taint;
+use super::{MAX_WARNINGS, python2};
 use crate::syntax::Diagnostic;
 
 const UNESCAPED: &str =
     "request data reaches the page unescaped; use `<%: %>`, or turn on `autoescape`";
-const MAX_WARNINGS: usize = 100;
 
 pub fn warnings(files: &Files, statements: &[Statement]) -> Vec<Diagnostic> {
     let mut taint = Taint::new();

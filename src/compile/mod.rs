@@ -31,6 +31,9 @@ pub use scope::Needs;
 use crate::syntax::Diagnostic;
 use statement::Statement;
 
+/// Each warning copies its line, so a file of nothing but mistakes must not have them all.
+const MAX_WARNINGS: usize = 100;
+
 /// How a page may use the session.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -2,17 +2,16 @@
 
 use pyo3::prelude::*;
 
-use super::Options;
 use super::files::{FileId, Files};
 use super::nesting::{Closing, Ending, Indent, Level};
 use super::statement::{Action, Python as Fragment, Statement};
+use super::{MAX_WARNINGS, Options};
 use crate::syntax::backslashes::Run;
 use crate::syntax::tree::{Code, Echo, Kind};
 use crate::syntax::{Diagnostic, Span};
 
 /// Just under Python's own limit, which leaves room for the generated function.
 const MAX_DEPTH: usize = 95;
-const MAX_WARNINGS: usize = 100;
 
 pub struct Structure<'a> {
     files: &'a Files,

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::{Route, Site, Stamp};
 use crate::compile::is_absent;
+use crate::syntax::line_ends::unify_line_ends;
 
 pub(super) const FILE_NAME: &str = ".htaccess";
 
@@ -47,7 +48,7 @@ pub(super) fn restriction(folder: &Path) -> Option<String> {
         Err(error) => return Some(format!("it cannot be read: {error}")),
     };
     let text = encoding_rs::UTF_8.decode(&bytes).0;
-    let text = text.replace('\0', "").replace("\r\n", "\n").replace('\r', "\n");
+    let text = unify_line_ends(text.replace('\0', ""));
     let text = text.to_lowercase();
     let mut lines: Vec<Vec<&str>> =
         text.lines().map(|line| line.split_whitespace().collect()).collect();

@@ -1,6 +1,8 @@
 //! What a run of text means. mod_python pasted text into a Python string literal, protecting only
 //! `\n`, `\r`, `\t` and quotes, and sites came to depend on the result.
 
+use super::line_ends::{line_end_length, unify_line_ends};
+
 /// The text between two tags. Comments and directives do not end a run; they leave seams in it.
 #[derive(Default)]
 pub struct Run {
@@ -151,12 +153,4 @@ fn simple_escape(letter: u8) -> Option<char> {
 fn code_point(digits: &str, radix: u32) -> Option<char> {
     let value = digits.chars().try_fold(0, |sum, digit| Some(sum * radix + digit.to_digit(radix)?));
     char::from_u32(value?)
-}
-
-fn line_end_length(text: &str) -> Option<usize> {
-    ["\r\n", "\r", "\n"].into_iter().find(|end| text.starts_with(end)).map(str::len)
-}
-
-fn unify_line_ends(text: String) -> String {
-    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
 }

@@ -2,6 +2,7 @@
 
 use logos::Logos;
 
+use super::line_ends::line_end_length;
 use super::python_tokens::Kind;
 use super::{Fault, MAX_NESTING, Span};
 
@@ -215,9 +216,7 @@ impl Lexer<'_> {
     fn close(&mut self, span: Span) {
         self.push(Tok::Close, span);
         if span.of(self.text).starts_with('-') {
-            let rest = &self.text[self.at..];
-            let ending = ["\r\n", "\n", "\r"].into_iter().find(|end| rest.starts_with(end));
-            self.at += ending.map_or(0, str::len);
+            self.at += line_end_length(&self.text[self.at..]).unwrap_or(0);
         }
     }
 }

@@ -4,6 +4,7 @@ pub mod backslashes;
 pub mod decode;
 mod diagnostic;
 pub mod lexer;
+pub mod line_ends;
 mod parser;
 mod python_tokens;
 mod source;

@@ -35,6 +35,8 @@ class _OnePerRequest(type):
 
     def __call__(cls, req: object, *args: Any, **kwargs: Any) -> Any:
         request = real_request(req)
+        if request._session_policy == "none":
+            raise _Disabled('this page has no session: its policy is session="none"')
         # Subclasses order their parameters as they like, but only an id looks like one.
         sid = kwargs.get("sid") or (next(filter(_is_id, args), None) if args else None)
         for session in request._shared.get("sessions", ()):
@@ -73,8 +75,6 @@ class BaseSession(dict["Any", "Any"], metaclass=_OnePerRequest):
         if self._is_open:
             return
         self._request = request = real_request(req)
-        if request._session_policy == "none":
-            raise _Disabled('this page has no session: its policy is session="none"')
         if sid and not _is_id(sid):
             raise ValueError(f"Invalid Session ID: sid={sid!r}")
         self._req, self._secret, self._lock = req, secret, lock
@@ -127,8 +127,6 @@ class BaseSession(dict["Any", "Any"], metaclass=_OnePerRequest):
             self._send_cookie(self.make_cookie())
 
     def _reopen(self, request: Request, timeout: float | None) -> None:
-        if request._session_policy == "none":
-            raise _Disabled('this page has no session: its policy is session="none"')
         if self._read_only and request._session_policy == "write":
             self.reload(lock=True)
         if timeout and self._new:
@@ -220,6 +218,10 @@ class BaseSession(dict["Any", "Any"], metaclass=_OnePerRequest):
         if self._locked:
             self._at_unlock = _session_data.snapshot(self)
             self._store.unlock(self._sid)
+            self._note_lock_gone()
+
+    def _note_lock_gone(self) -> None:
+        if self._locked:
             self._locked, self._interrupted = False, True
 
     def load(self) -> int:
