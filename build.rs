@@ -2,6 +2,8 @@ use std::error::Error;
 use std::fs;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
+use walkdir::WalkDir;
+
 fn main() -> Result<(), Box<dyn Error>> {
     lalrpop::Configuration::new()
         .set_in_dir("grammar")
@@ -17,14 +19,14 @@ fn main() -> Result<(), Box<dyn Error>> {
 /// Changes with the page compiler, so that a bundle never runs another compiler's code.
 fn compiler_fingerprint() -> Result<u64, Box<dyn Error>> {
     let mut hasher = DefaultHasher::new();
-    for folder in ["grammar", "src/syntax", "src/compile"] {
-        println!("cargo:rerun-if-changed={folder}");
-        let mut files = fs::read_dir(folder)?
-            .map(|entry| Ok(entry?.path()))
-            .collect::<std::io::Result<Vec<_>>>()?;
-        files.sort();
-        for file in files.iter().filter(|path| path.is_file()) {
-            fs::read(file)?.hash(&mut hasher);
+    // Generated code calls the runtime's writers, and the lock file pins the Python parser.
+    for path in ["grammar", "src/syntax", "src/compile", "src/runtime/page", "Cargo.lock"] {
+        println!("cargo:rerun-if-changed={path}");
+        for entry in WalkDir::new(path).sort_by_file_name() {
+            let entry = entry?;
+            if entry.file_type().is_file() {
+                fs::read(entry.path())?.hash(&mut hasher);
+            }
         }
     }
     Ok(hasher.finish())

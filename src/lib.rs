@@ -7,11 +7,15 @@ pub mod log;
 
 pub mod syntax;
 
+pub mod hooks;
+
 pub mod compile;
 
 pub mod site;
 
 pub mod session;
+
+pub mod wire;
 
 pub mod runtime;
 
@@ -19,16 +23,4 @@ pub mod server;
 
 pub mod cli;
 
-use pyo3::prelude::*;
-
-#[pymodule(gil_used = true)]
-fn _native(module: &Bound<PyModule>) -> PyResult<()> {
-    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    module.add_class::<site::Stamp>()?;
-    module.add_function(wrap_pyfunction!(cli::main, module)?)?;
-    module.add_function(wrap_pyfunction!(compile::python2::python2_hint, module)?)?;
-    module.add_function(wrap_pyfunction!(compile::relocate::real_place, module)?)?;
-    module.add_function(wrap_pyfunction!(site::page_python, module)?)?;
-    module.add_function(wrap_pyfunction!(site::survey::examine, module)?)?;
-    runtime::register(module)
-}
+mod native;

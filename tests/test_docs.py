@@ -66,7 +66,7 @@ def test_links(document):
 
 
 def test_every_setting_is_documented(tmp_path):
-    settings = pspages._native.Site.open(
+    settings = pspages._native.App.open(
         write(tmp_path, {"psp.toml": "[[location]]\npath = '/'"}), [], False
     ).settings
     tables = [settings.pop(name) for name in ("server", "limits", "sessions")]

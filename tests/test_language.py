@@ -1,9 +1,11 @@
 """Page source in, exact text out."""
 
+import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import random_pages
 from harness import eventually, write
 from pspages import Environment, PageSyntaxError, Template, raw
 
@@ -28,6 +30,8 @@ PAGES = {
     "C:\\users\\bob \\x41 \\ud83d\\ude00": "C:\\users\\bob A \\ud83d\\ude00",
     "a\0b": "a\0b",
     "<% %><%%>a": "a",
+    "<%\nfor n in 'ab':  # why\n%><%= n %><%\n# end\n%>.": "ab.",
+    "<%\nif 1:\n\tfor n in 'ab':\n\n%><%= n %><%\n\t# end\n%>.": "ab.",
     # One-line blocks.
     "<% for n in (1, 2, 3): %><% if n == 1: %>a<% elif n == 2: %>b<% else: %>c<% end %><% end %>": "abc",
     "<% for n in (): %>a<% else: %>none<% end %>": "none",
@@ -46,6 +50,10 @@ PAGES = {
     "<% for x in [1, 'é', '<']: %>(<%: x %>)<% end %><% for x in (1, None, 2): %><%= x %><% end %>": "(1)(é)(&lt;)1None2",
     "a" * 40 + "é€😀" + "b" * 17 + "<%= 'é' * 9 %>": "a" * 40 + "é€😀" + "b" * 17 + "é" * 9,
     "a" * 7 + "é€" + "b" * 33 + "<% req.write(b'\\xc3\\xa9') %>": "a" * 7 + "é€" + "b" * 33 + "é",
+    "<% for i in [1,2]: %>[<% for i in ['a','b']: %><%= i %><% end %>|<%= i %>]<% end %>": "[ab|b][ab|b]",
+    "<% for x in[1, 2]: %><%= x %><% end %><% for x in (\r\n 'ab'\r\n): %><%= x %><% end %>": "12ab",
+    "<% for ｘ in 'ab': %><%= x %><% end %><%= ｘ %>": "abb",
+    "<% for _K__x in 'ab': %><% class K: %><%= __x %><% end %><% end %>": "ab",
     # Trimming, and literal tags.
     "<% if 1: -%>\r\na<%= 1 -%>\n\n<% end -%>": "a1\n",
     "<%% code %> <%%= x %>": "<% code %> <%= x %>",
@@ -62,6 +70,24 @@ PAGES = {
 @pytest.mark.parametrize("source", PAGES)
 def test_page(source):
     assert Template(source).render() == PAGES[source]
+
+
+def outcome(source):
+    try:
+        return Template(source).render()
+    except Exception as error:
+        return type(error)
+
+
+@pytest.mark.parametrize("space", [" ", "\t ", "\f"])
+def test_space_at_the_end_of_a_line_of_code_changes_nothing(space):
+    ends = "|".join(re.escape(line.strip()) for line in random_pages.HEADERS)
+    pages = [
+        page for page in random_pages.pages(random_pages.classic, 4000, 1) if "include" not in page
+    ]
+    for page in sorted(pages, key=len):
+        spaced = re.sub(rf"({ends}|n \+= 1|pass)(?=\r?\n)", rf"\1{space}", page)
+        assert outcome(spaced) == outcome(page), repr(spaced)
 
 
 ERRORS = {

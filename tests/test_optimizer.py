@@ -1,6 +1,8 @@
 """No optimisation changes what a page can observe."""
 
 import contextlib
+import functools
+import gc
 import re
 import sys
 import traceback
@@ -34,10 +36,18 @@ def observe(site, environment, name):
         return value
 
     names = {"Other": Other, "Loud": Loud, "peek": peek, "noisy": noisy, "given": "G"}
-    names |= {"context": lambda: contextlib.nullcontext(9), "helper": lambda: "H", "c": 0}
-    for extra in ({}, {"req": Other()}):
+    names |= {
+        "context": lambda: contextlib.nullcontext(9),
+        "helper": lambda: "H",
+        "c": 0,
+        "probe": int,
+    }
+    names |= {"quiet": lambda: contextlib.suppress(Exception)}
+    # With the names given, fewer pages end early with a NameError.
+    for extra in ({}, {"req": Other()}, {"a": "A", "b": ["B"]}):
+        names |= {"turn": functools.partial(next, iter([1, 1, 0] * 9), 0), "saved": []}
         try:
-            events.append(environment.get_template(name).render(**names, **extra))
+            events.append(environment.get_template(name).render(**names | extra))
         except SyntaxError as error:
             events.append((error.msg, error.lineno, error.offset))
         except Exception as error:
@@ -47,21 +57,89 @@ def observe(site, environment, name):
     return re.sub(r"0x[0-9a-f]+", "", repr(events))
 
 
+PROBE = "<% probe() %>"
+
+
+def is_optimised(template):
+    """Whether a page that starts with PROBE runs as a function; None if it does not compile."""
+
+    def probe():
+        raise StopIteration(sys._getframe(1).f_code.co_argcount > 0)
+
+    try:
+        template().render(probe=probe)
+    except StopIteration as answer:
+        return answer.value
+    except SyntaxError:
+        return None
+
+
 @pytest.mark.filterwarnings("ignore::SyntaxWarning")
 @pytest.mark.parametrize("seed", range(4))
 def test_optimised_and_plain_pages_agree(tmp_path, seed):
-    pages = {
-        f"{n}.psp": page
-        for n, page in enumerate(random_pages.pages(random_pages.modern, 1500, seed))
-    }
+    maker = random_pages.Scoped(seed)
+    pages = {f"{n}.psp": PROBE + maker.page() for n in range(1500)}
     sites = [
-        write(tmp_path / flag, {**pages, "psp.toml": f"optimize = {flag}"})
+        write(tmp_path / flag, {**pages, **maker.files, "psp.toml": f"optimize = {flag}"})
         for flag in ("true", "false")
     ]
     fast, plain = ((site, pspages.Environment(site)) for site in sites)
+    optimised = 0
     for name in sorted(pages, key=lambda name: len(pages[name])):
-        seen = observe(*plain, name)
-        assert observe(*fast, name) == seen, pages[name]
+        source = with_files(pages[name], maker.files)
+        assert observe(*fast, name) == observe(*plain, name), source
+        form = is_optimised(functools.partial(fast[1].get_template, name))
+        assert form is not False or re.search(
+            r"(locals|globals|dir|eval)\(|: int|global ", source
+        ), source
+        optimised += form is True
+    assert optimised > 1150
+
+
+def with_files(page, files):
+    return re.sub(r'"(_\d+\.inc)"', lambda it: f"«{with_files(files[it[1]], files)}»", page)
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        ("def f(dir, vars): return dir, vars", True),
+        ("x = dict(globals=1).get('locals'), os.path.dirname, f'{1} eval'", True),
+        ("def f():\n    x: int = 1\n    yield x\n    return", True),
+        ("g = lambda: (yield)", True),
+        ("x = " + "+".join("1" * 500), True),
+        ("x = f'{vars()}'", False),
+        ("from sys import _getframe as frame", False),
+        ("from os import *", False),
+        ("x: int = 1", False),
+        ("x = [" + "1, " * 30_000 + "]", False),
+    ],
+    ids=lambda value: str(value)[:40],
+)
+def test_which_pages_are_optimised(code, expected):
+    assert is_optimised(lambda: pspages.Template(f"{PROBE}<%\n{code}\n%>")) is expected
+
+
+@pytest.mark.parametrize("step", ["-", "not ", "lambda: ", "1 + ", "x.", "1 if 1 else "])
+def test_a_deep_expression_is_an_error_and_no_crash(step):
+    with pytest.raises(pspages.PageSyntaxError):
+        pspages.Template(f"<%= {step * (60_000 // len(step))}1 1 %>")
+
+
+def test_a_finaliser_cannot_run_while_a_list_is_written():
+    page = (
+        "<%\nitems = ['a', '\\ud800', 'b']\nclass Late:\n    def __del__(self):\n"
+        "        req.write('late'); items.clear(); ran.append(1)\n"
+        "gc.collect(); late = Late(); late.me = late; del late; gc.set_threshold(1)\n"
+        "%><% for x in items: %><%= x %><% end %>"
+    )
+    thresholds, ran = gc.get_threshold(), []
+    try:
+        with contextlib.suppress(UnicodeEncodeError):
+            pspages.Template(page).render(gc=gc, ran=ran)
+    finally:
+        gc.set_threshold(*thresholds)
+    assert ran == [1]
 
 
 def test_the_two_forms_differ(psp):

@@ -342,3 +342,27 @@ def test_only_so_many_senders_that_expect_continue_get_a_thread(serve):
             )
             assert link.recv(12) == b"HTTP/1.1 100"
         assert site.log.count("started") == 64
+
+
+def test_a_panic_still_closes_the_request(serve):
+    panic = (
+        "<% import kept; kept.req = req; session['n'] = 9\n"
+        "raise next(kind for kind in BaseException.__subclasses__() if kind.__name__ == 'PanicException') %>"
+    )
+    count = "<% session['n'] = session.get('n', 0) + 1 %><%= session['n'] %>"
+    probe = "<% import kept %><% try: %><%= kept.req.method %><% except RuntimeError as error: %><%= error %><% end %>"
+    site = serve(
+        {
+            "index.psp": count,
+            "panic.psp": panic,
+            "probe.psp": probe,
+            "fail.psp": "<% 1 / 0 %>",
+            "kept.py": "",
+        }
+    )
+    cookie = site.get().cookie
+    # The class is made with the first exception that the runtime sees.
+    assert [site.get(path, cookie).status for path in ("/fail.psp", "/panic.psp")] == [500, 500]
+    assert "PanicException" in site.log
+    assert "has finished" in site.get("/probe.psp").text
+    assert site.get(headers=cookie).text == "2"

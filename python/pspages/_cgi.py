@@ -3,13 +3,13 @@
 import os
 
 from pspages._native import __version__
-from pspages._request import Request
+from pspages._request_facts import RequestFacts
 
 # Credentials stay out of subprocesses, and HTTP_PROXY would redirect their own requests.
 WITHHELD = {"authorization", "proxy-authorization", "proxy", "content-type", "content-length"}
 
 
-def variables(req: Request) -> dict[str, str]:
+def variables(req: RequestFacts) -> dict[str, str]:
     found: dict[str, object] = {
         f"HTTP_{name.upper().replace('-', '_')}": value
         for name, value in req.headers_in.items()
@@ -54,7 +54,7 @@ def variables(req: Request) -> dict[str, str]:
     return {name: str(value) for name, value in found.items() if value is not None}
 
 
-def tls_variables(req: Request) -> dict[str, str | None]:
+def tls_variables(req: RequestFacts) -> dict[str, str | None]:
     found: dict[str, str | None] = {"HTTPS": "on"} if req.is_https() else {}
     if tls := req._endpoints["tls"]:
         found |= dict(zip(("SSL_PROTOCOL", "SSL_CIPHER", "SSL_TLS_SNI"), tls, strict=True))

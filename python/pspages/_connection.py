@@ -7,9 +7,9 @@ from collections.abc import Callable
 from typing import Any
 
 from pspages import _native
-from pspages._config import Config
-from pspages._mod_python import apache
-from pspages._request import Request, absent
+from pspages._absent import absent
+from pspages._log import log_error
+from pspages._mod_python import _constants
 
 
 class Connection:
@@ -21,13 +21,12 @@ class Connection:
     remote_logname = None
     local_host = None
     aborted = 0
-    keepalive = apache.AP_CONN_UNKNOWN
+    keepalive = _constants.AP_CONN_UNKNOWN
     double_reverse = 0
 
-    def __init__(self, req: Request) -> None:
-        endpoints = req._endpoints
+    def __init__(self, endpoints: dict[str, Any], server: Server) -> None:
         self.id: int = endpoints["id"]
-        self.base_server: Server = req.server
+        self.base_server = server
         self.notes = _native.table()
         self.local_addr: tuple[str, int] = endpoints["local"]
         self.local_ip = self.local_addr[0]
@@ -35,8 +34,8 @@ class Connection:
         self.client_addr = self.remote_addr = endpoints["visitor"]
         self.client_ip = self.remote_ip = self.client_addr[0]
 
-    def log_error(self, message: object, level: int = apache.APLOG_ERR) -> None:
-        apache.log_error(message, level)
+    def log_error(self, message: object, level: int = _constants.APLOG_ERR) -> None:
+        log_error(message, level)
 
 
 class Server:
@@ -46,7 +45,7 @@ class Server:
     names = ()
     wild_names = ()
     error_fname = None
-    loglevel = apache.APLOG_DEBUG
+    loglevel = _constants.APLOG_DEBUG
     is_virtual = 0
     keep_alive = 1
     keep_alive_max = 0
@@ -54,22 +53,22 @@ class Server:
     pathlen = 0
     limit_req_fields = 100
 
-    def __init__(self, site: _native.Site, hostname: str, port: int) -> None:
-        self._site = site
+    def __init__(self, app: _native.App, hostname: str, port: int) -> None:
+        self._app = app
         self.server_hostname, self.port = hostname, port
-        limits = site.settings["limits"]
+        limits = app.settings["limits"]
         self.timeout: float = limits["body_timeout"]
         self.keep_alive_timeout: float = limits["idle_timeout"]
         self.limit_req_line = self.limit_req_fieldsize = limits["headers"]
 
     def get_config(self) -> _native.table:
-        return _native.table(Config(self._site, ()).directives(self._site))
+        return self._app.directives()
 
     def get_options(self) -> _native.table:
-        return _native.table(self._site.settings["options"])
+        return _native.table(self._app.settings["options"])
 
-    def log_error(self, message: object, level: int = apache.APLOG_ERR) -> None:
-        apache.log_error(message, level)
+    def log_error(self, message: object, level: int = _constants.APLOG_ERR) -> None:
+        log_error(message, level)
 
     def register_cleanup(
         self, request: object, callable: Callable[[Any], object], data: object = None
@@ -79,8 +78,8 @@ class Server:
 
 def remote_host(address: str, kind: int) -> str | None:
     """As Apache with ``HostnameLookups Off``: only a double reverse lookup asks the DNS."""
-    if kind != apache.REMOTE_DOUBLE_REV:
-        return None if kind == apache.REMOTE_HOST else address
+    if kind != _constants.REMOTE_DOUBLE_REV:
+        return None if kind == _constants.REMOTE_HOST else address
     import socket
 
     try:

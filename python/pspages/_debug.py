@@ -52,7 +52,7 @@ def _render(req: Request, name: str, **vars: object) -> str:
 
 def _lines(req: Request, file: str) -> list[str]:
     try:
-        text = req._site.source(file)
+        text = req._app.source(file)
     except OSError:
         return []
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\n").split("\n")
@@ -113,10 +113,10 @@ def show_error(
     error: BaseException,
     inclusions: list[tuple[str, str, int]],
     handled: list[tuple[str, BaseException]],
+    form: object,
 ) -> None:
     reporter = Reporter(req, inclusions)
     causes = [cause for cause in _causes(error) if all(cause is not it for _, it in handled)]
-    form = req._shared.get("parsed_form")
     fields = [(field.name, field.filename or field) for field in getattr(form, "_list", None) or ()]
     page = _render(
         req,
@@ -134,7 +134,7 @@ def show_error(
 def listing(req: Request, file: str, text: str | None = None) -> str:
     """A page's source beside the Python that it becomes, as HTML."""
     source = _lines(req, file) if text is None else text.splitlines()
-    python = req._site.translate(file, text).splitlines()
+    python = req._app.translate(file, text).splitlines()
     return _render(req, "source.psp", file=file, source=source, python=python)
 
 

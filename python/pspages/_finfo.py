@@ -3,20 +3,20 @@
 import os
 import stat
 
-from pspages._mod_python import apache
+from pspages._mod_python import _constants
 
 FIELDS = (
     "protection", "inode", "device", "nlink", "user", "group", "size", "atime", "mtime", "ctime",
     "fname", "name", "filetype",
 )  # fmt: skip
 FILE_TYPES = {
-    stat.S_IFREG: apache.APR_REG,
-    stat.S_IFDIR: apache.APR_DIR,
-    stat.S_IFCHR: apache.APR_CHR,
-    stat.S_IFBLK: apache.APR_BLK,
-    stat.S_IFIFO: apache.APR_PIPE,
-    stat.S_IFLNK: apache.APR_LNK,
-    stat.S_IFSOCK: apache.APR_SOCK,
+    stat.S_IFREG: _constants.APR_REG,
+    stat.S_IFDIR: _constants.APR_DIR,
+    stat.S_IFCHR: _constants.APR_CHR,
+    stat.S_IFBLK: _constants.APR_BLK,
+    stat.S_IFIFO: _constants.APR_PIPE,
+    stat.S_IFLNK: _constants.APR_LNK,
+    stat.S_IFSOCK: _constants.APR_SOCK,
 }
 
 
@@ -24,16 +24,18 @@ class FileInfo:
     """What is known of a file, by attribute or by ``apache.FINFO_*`` index."""
 
     def __init__(self, path: str, wanted: int = 0) -> None:
-        vars(self).update(dict.fromkeys(FIELDS), fname=path, filetype=apache.APR_NOFILE, valid=0)
+        vars(self).update(
+            dict.fromkeys(FIELDS), fname=path, filetype=_constants.APR_NOFILE, valid=0
+        )
         try:
-            found = os.stat(path, follow_symlinks=not wanted & apache.APR_FINFO_LINK)
+            found = os.stat(path, follow_symlinks=not wanted & _constants.APR_FINFO_LINK)
         except (OSError, ValueError):
             return
         vars(self).update(zip(FIELDS, found, strict=False))
-        self.filetype = FILE_TYPES.get(stat.S_IFMT(found.st_mode), apache.APR_UNKFILE)
+        self.filetype = FILE_TYPES.get(stat.S_IFMT(found.st_mode), _constants.APR_UNKFILE)
         # APR gives each octal digit of the mode four bits.
         self.protection = int(f"{found.st_mode & 0o777:o}", 16)
-        self.valid = apache.APR_FINFO_NORM
+        self.valid = _constants.APR_FINFO_NORM
 
     def __getitem__(self, index: int) -> object:
         return getattr(self, FIELDS[index])

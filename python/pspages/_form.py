@@ -13,8 +13,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import IO, Any, Self
 
-    Part = tuple[str | None, Any, list[tuple[str, str]]]
-
 # The first few uploads stay in memory while they are this small.
 SMALL_UPLOAD = 256 << 10
 UPLOADS_IN_MEMORY = 16
@@ -113,10 +111,9 @@ def _text_field(name: str, value: str) -> StringField:
     return field
 
 
-def _posted_field(name: str, value: str, part: Part | None = None) -> Field | StringField:
-    if part is None:
-        return _text_field(name, value)
-    filename, file, headers = part
+def multipart_field(
+    name: str, value: str, filename: str | None, file: Any, headers: list[tuple[str, str]]
+) -> Field | StringField:
     field = Field(name) if filename else _text_field(name, value)
     field.filename = filename
     field._describe(headers)
@@ -127,37 +124,12 @@ def _posted_field(name: str, value: str, part: Part | None = None) -> Field | St
     return field
 
 
-def _parse(
-    req: Request,
-    file_callback: Callable[[str], Any] | None,
-    field_callback: Callable[[], Any] | None,
-) -> list[Any]:
-    shared = req._shared
+def upload_file(earlier_uploads: int) -> IO[bytes]:
+    from tempfile import SpooledTemporaryFile, TemporaryFile
 
-    def open_part(filename: str | None) -> object:
-        if filename is None:
-            return field_callback() if field_callback else None
-        if file_callback:
-            return file_callback(filename)
-        from tempfile import SpooledTemporaryFile, TemporaryFile
-
-        uploads = shared.setdefault("uploads", [])
-        is_early = len(uploads) < UPLOADS_IN_MEMORY
-        uploads.append(SpooledTemporaryFile(SMALL_UPLOAD) if is_early else TemporaryFile())  # noqa: SIM115
-        return uploads[-1]
-
-    query = _native.parse_query((req.args or "").encode(errors="surrogateescape"))
-    if "posted" not in shared:
-        try:
-            shared["posted"] = [
-                _posted_field(*it) for it in req._posted_fields(open_part, len(query))
-            ]
-        except _native.Refused as refusal:
-            shared["posted"] = refusal.args
-    # Parsed once, so a bad body is refused again and never taken for an empty form.
-    if isinstance(shared["posted"], tuple):
-        raise _native.Refused(*shared["posted"])
-    return [*(_text_field(*pair) for pair in query), *shared["posted"]]
+    if earlier_uploads < UPLOADS_IN_MEMORY:
+        return SpooledTemporaryFile(SMALL_UPLOAD)
+    return TemporaryFile()
 
 
 class FieldList(list["Any"]):
@@ -196,15 +168,6 @@ class FieldStorage:
     _req: Request
     _list: FieldList | None = None
 
-    @classmethod
-    def _of(cls, req: Request) -> FieldStorage:
-        """The request's form, which is parsed when it is first looked into."""
-        form: FieldStorage | None = req._shared.get("parsed_form")
-        if form is None:
-            form = req._shared["parsed_form"] = object.__new__(FieldStorage)
-            form._req = req
-        return form
-
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         if cls is not FieldStorage or not (args or kwargs):
             return super().__new__(cls)
@@ -233,9 +196,9 @@ class FieldStorage:
         field_callback: Callable[[], Any] | None = None,
     ) -> tuple[FieldStorage, FieldList]:
         """The shared form, and its fields: the same list unless blank ones are left out."""
-        form = cls._of(real_request(req))
+        form: FieldStorage = real_request(req)._shared_form
         if form._list is None:
-            form._list = FieldList(_parse(form._req, file_callback, field_callback))
+            form._list = FieldList(form._req._fields(file_callback or None, field_callback or None))
         if keep_blank_values:
             return form, form._list
         kept = FieldList(field for field in form._list if field != "" or field.disposition)
@@ -244,7 +207,7 @@ class FieldStorage:
     @property
     def list(self) -> FieldList:
         if self._list is None:
-            self._list = FieldList(_parse(self._req, None, None))
+            self._list = FieldList(self._req._fields(None, None))
         return self._list
 
     @list.setter

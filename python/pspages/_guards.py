@@ -54,7 +54,7 @@ class Gate:
         self._realm = guards.get("__auth_realm__", self._realm)
         if "__auth__" in guards:
             if not self._user or not self._is_authentic(guards["__auth__"], self._user):
-                self._req._challenge(self._realm)
+                self._req._challenge(str(self._realm))
                 raise apache.SERVER_RETURN(apache.HTTP_UNAUTHORIZED)
             self._req.user = self._user
         if "__access__" in guards and not self._is_allowed(guards["__access__"]):

@@ -44,8 +44,8 @@ def _load(name: str) -> ModuleType:
 class SiteModules:
     """The modules of one site."""
 
-    def __init__(self, site: _native.Site) -> None:
-        self.site = site
+    def __init__(self, app: _native.App) -> None:
+        self.app = app
         self.name = f"{PREFIX}{next(_numbers)}"
         self.scopes: dict[str, Scope] = {}
         self.stamps: list[_native.Stamp] = []
@@ -54,19 +54,19 @@ class SiteModules:
         return self.scopes.get(folder) or self.scopes.setdefault(folder, Scope(self, folder))
 
     def is_inside(self, folder: str) -> bool:
-        return os.path.join(folder, "").startswith(os.path.join(self.site.root, ""))
+        return os.path.join(folder, "").startswith(os.path.join(self.app.root, ""))
 
     def package_for(self, folder: str) -> str:
         if self.is_inside(folder):
-            folder = folder[len(self.site.root) :].lstrip("/")
+            folder = folder[len(self.app.root) :].lstrip("/")
         return f"{self.name}.~{_encode(folder)}"
 
     def folder_of(self, package: str) -> str:
-        return os.path.normpath(os.path.join(self.site.root, _decode(package[1:])))
+        return os.path.normpath(os.path.join(self.app.root, _decode(package[1:])))
 
     def python_path(self) -> list[str]:
-        paths = self.site.settings["python_path"]
-        return [os.path.normpath(os.path.join(self.site.root, path)) for path in paths]
+        paths = self.app.settings["python_path"]
+        return [os.path.normpath(os.path.join(self.app.root, path)) for path in paths]
 
     def import_file(self, path: str) -> ModuleType:
         folder, name = os.path.split(os.path.normpath(path))
@@ -80,8 +80,8 @@ class SiteModules:
         _by_plain_name.clear()
 
 
-def modules_of(site: _native.Site) -> SiteModules:
-    return _sites.get(site.root) or _sites.setdefault(site.root, SiteModules(site))
+def modules_of(app: _native.App) -> SiteModules:
+    return _sites.get(app.root) or _sites.setdefault(app.root, SiteModules(app))
 
 
 class Scope:
@@ -95,10 +95,10 @@ class Scope:
         """Beside the code, then ``python_path``, then upwards to the site's root."""
         folders = [self.folder, *self.modules.python_path()]
         above = self.folder
-        while self.modules.is_inside(above) and above != self.modules.site.root:
+        while self.modules.is_inside(above) and above != self.modules.app.root:
             above = os.path.dirname(above)
             folders.append(above)
-        return [*folders, self.modules.site.root]
+        return [*folders, self.modules.app.root]
 
     def find(self, name: str, bare_folders: bool = False) -> str | None:
         """The package that holds a top-level name, if the site has a module of that name."""
@@ -145,23 +145,23 @@ def _plain_import(name: str, globals: dict[str, Any] | None, fromlist: Sequence[
     return _original_import(name, globals, None, fromlist, 0)
 
 
-def scope_for(site: _native.Site | None, folder: str) -> object:
+def scope_for(app: _native.App | None, folder: str) -> object:
     """What a page's globals hold under IMPORTER."""
     if "mod_python.psp" not in sys.modules:
         install()
         # Classes that a page defines name this as their module, and dataclasses look it up.
         _load("mod_python.psp")
-    return modules_of(site).scope(folder) if site else _plain_import
+    return modules_of(app).scope(folder) if app else _plain_import
 
 
-def refresh(req: _native.Request) -> None:
+def refresh(app: _native.App) -> None:
     """In development: when any module has changed, all are imported anew."""
-    modules = modules_of(req._site)
-    has_new_settings = modules.site is not req._site
-    modules.site = req._site
+    modules = modules_of(app)
+    has_new_settings = modules.app is not app
+    modules.app = app
     for scope in list(modules.scopes.values()):
         scope._packages.clear()
-    if has_new_settings or not all(stamp.is_current() for stamp in modules.stamps):
+    if has_new_settings or any(stamp.has_changed() for stamp in modules.stamps):
         modules.forget()
 
 
@@ -175,10 +175,10 @@ class SiteLoader(SourceFileLoader):
 
     def get_code(self, fullname: str) -> CodeType:
         modules = self.scope.modules
-        if modules.site.dev:
+        if modules.app.dev:
             modules.stamps.append(_native.Stamp(self.path))
         self.source = self.get_data(self.path)
-        return modules.site.module_code(self.path) or self.source_to_code(self.source, self.path)
+        return modules.app.module_code(self.path) or self.source_to_code(self.source, self.path)
 
     def exec_module(self, module: ModuleType) -> None:
         vars(module)[IMPORTER] = self.scope
@@ -263,7 +263,7 @@ class LastResortFinder:
         scope = frame.f_globals.get(IMPORTER)
         if path is not None or not isinstance(scope, Scope):
             return None
-        package = scope.modules.scope(scope.modules.site.root).find(name)
+        package = scope.modules.scope(scope.modules.app.root).find(name)
         if package is None:
             return None
         _by_plain_name[name] = package

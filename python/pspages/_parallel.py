@@ -2,18 +2,18 @@
 
 import itertools
 import os
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-T = TypeVar("T")
+from pspages import _native
 
 
-def starmap(function: Callable[..., T], batches: Sequence[tuple[Any, ...]]) -> Iterator[T]:
-    """``function(*batch)`` for each batch, in order."""
+def examine(batches: Sequence[tuple[Any, ...]]) -> Iterator[object]:
+    """The findings for each batch of files, in order."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     processes = min(cores or 1, len(batches))
     if processes < 2:
-        yield from itertools.starmap(function, batches)
+        yield from itertools.starmap(_native.examine, batches)
         return
 
     from concurrent.futures import ProcessPoolExecutor
@@ -21,4 +21,4 @@ def starmap(function: Callable[..., T], batches: Sequence[tuple[Any, ...]]) -> I
 
     # The command has started no thread, so forking is safe, and much quicker than starting anew.
     with ProcessPoolExecutor(processes, get_context("fork")) as pool:
-        yield from pool.map(function, *zip(*batches, strict=True))
+        yield from pool.map(_native.examine, *zip(*batches, strict=True))

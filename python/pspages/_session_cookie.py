@@ -1,47 +1,25 @@
-"""The cookie that carries a session's id."""
+"""Writes the cookie that carries a session's id, and checks its signature."""
 
 from __future__ import annotations
 
 from pspages._mod_python import Cookie
-from pspages._native import SessionStore
-from pspages._request import Request
-
-# A browser may hold one for each path; each costs a lookup.
-MAX_CANDIDATES = 4
+from pspages._native import Request
 
 
-def _setting(req: Request, key: str, *options: str) -> str:
+def _setting(req: Request, key: str, *options: str) -> object:
     """mod_python's options come first: they can differ by location, and code can set them."""
-    chosen = vars(req).get("_options", req._config.options)
-    for option in options if chosen else ():
-        if option in chosen:
-            return str(chosen[option])
-    value: str = req._site.settings["sessions"][key]
-    return value
+    chosen = (value for value in map(req._option, options) if value is not None)
+    return next(chosen, req._app.settings["sessions"][key])
 
 
-def _name(req: Request) -> str:
-    return _setting(req, "cookie_name", "mod_python.session.cookie_name", "session_cookie_name")
-
-
-def ids(req: Request, secret: str | bytes | None) -> list[str]:
-    """The well-formed ids that the request carries."""
-    name = _name(req)
-    found = []
-    for pair in req.headers_in.get("Cookie", "").split(";"):
-        key, _, value = pair.partition("=")
-        if key.strip() != name:
-            continue
-        if secret:
-            signed = Cookie.SignedCookie.parse(pair, secret, Cookie.Cookie.IGNORE).get(name)
-            value = signed.value if signed else ""
-        if SessionStore.is_id(value := value.strip()):
-            found.append(value)
-    return found[:MAX_CANDIDATES]
+def unsign(pair: str, name: str, secret: str | bytes) -> str:
+    """The value of ``name=value``, or nothing if its signature is wrong."""
+    signed = Cookie.SignedCookie.parse(pair, secret, Cookie.Cookie.IGNORE).get(name)
+    return str(signed.value) if signed else ""
 
 
 def make(req: Request, sid: str, secret: str | bytes | None) -> Cookie.Cookie:
-    settings = req._site.settings["sessions"]
+    settings = req._app.settings["sessions"]
     secure = settings["cookie_secure"]
     attributes = {
         "path": _setting(
@@ -53,12 +31,14 @@ def make(req: Request, sid: str, secret: str | bytes | None) -> Cookie.Cookie:
         "samesite": settings["cookie_samesite"],
     }
     if secret:
-        return Cookie.SignedCookie(_name(req), sid, secret, **attributes)
-    return Cookie.Cookie(_name(req), sid, **attributes)
+        return Cookie.SignedCookie(req._session_cookie_name, sid, secret, **attributes)
+    return Cookie.Cookie(req._session_cookie_name, sid, **attributes)
 
 
-def send(req: Request, cookie: Cookie.Cookie) -> None:
+def send(req: Request, cookie: Cookie.Cookie, is_expired: bool) -> None:
     """Set the cookie, in place of any earlier one of its name in this response."""
+    if is_expired:
+        cookie.expires = 0
     headers = req.headers_out
     others = [
         value

@@ -47,7 +47,7 @@ def loads(stored: bytes, req: Request) -> dict[Any, Any] | None:
     try:
         if _SITE_MODULE in stored:
             unpickler = _SiteUnpickler(io.BytesIO(stored))
-            unpickler.site_name = _importer.modules_of(req._site).name
+            unpickler.site_name = _importer.modules_of(req._app).name
             return dict(unpickler.load())
         return dict(pickle.loads(stored))
     except SyntaxError:
@@ -55,12 +55,4 @@ def loads(stored: bytes, req: Request) -> dict[Any, Any] | None:
         raise
     except Exception as error:
         req.log_error(f"a stored session cannot be read, so a new one begins: {error!r}")
-        return None
-
-
-def snapshot(data: dict[Any, Any]) -> bytes | None:
-    """Something to tell a change by, where the values allow it."""
-    try:
-        return pickle.dumps(dict(data), PROTOCOL)
-    except Exception:
         return None

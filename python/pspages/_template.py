@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from pspages._native import Page, Site
+from pspages._native import App, PageHandle
 
 TYPE_CHECKING = False  # Importing `typing` would double the time that `psp render` takes.
 if TYPE_CHECKING:
@@ -15,16 +15,16 @@ class Template:
     """A compiled page. Any number of threads may render it at once."""
 
     __module__ = "pspages"
-    _page: Callable[[], Page]
+    _page: Callable[[], PageHandle]
     _source: tuple[str, str] | None = None
 
     def __init__(
         self, source: str, autoescape: bool = False, *, literal_backslashes: bool = False
     ) -> None:
-        site = Site.for_template(autoescape, literal_backslashes)
+        app = App.for_template(autoescape, literal_backslashes)
         name = f"<template {hash(source) & 0xFFFFFFFF:08x}>"
         source = source.removeprefix("\ufeff")
-        page = site.compile_text(source, name)
+        page = app.compile_text(source, name)
         self._page = lambda: page
         self._source = (name, source)
 
@@ -58,17 +58,17 @@ class Environment:
         given = [(name, str(bool(on)).lower()) for name, on in flags.items() if on is not None]
         if encoding is not None:
             given.append(("encoding", encoding))
-        self._site = Site.open(root, given, use_environment=False)
+        self._app = App.open(root, given, use_environment=False)
 
     def get_template(self, name: str | os.PathLike[str]) -> Template:
         """The page at a path below the root. Raises FileNotFoundError or PageSyntaxError."""
-        site = self._site
-        path = os.path.normpath(os.path.join(site.root, name))
-        if not path.startswith(os.path.join(site.root, "")):
-            raise FileNotFoundError(f"{os.fspath(name)!r} is not below {site.root}")
-        site.page(path)
+        app = self._app
+        path = os.path.normpath(os.path.join(app.root, name))
+        if not path.startswith(os.path.join(app.root, "")):
+            raise FileNotFoundError(f"{os.fspath(name)!r} is not below {app.root}")
+        app.page(path)
         template = Template.__new__(Template)
-        template._page = lambda: site.page(path)
+        template._page = lambda: app.page(path)
         return template
 
 

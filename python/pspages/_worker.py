@@ -40,7 +40,7 @@ class LogStream(io.TextIOBase):
         if text.endswith("\n"):
             self.flush()
         elif len(parts) == 1 and (req := _native.current_request()):
-            req._shared.setdefault("streams", set()).add(self)
+            req._flush_later(self)
         return len(text)
 
     def flush(self) -> None:
@@ -48,17 +48,17 @@ class LogStream(io.TextIOBase):
             _native.log(self._level, text)
 
 
-def start(site: _native.Site, is_reload: bool) -> None:
+def start(app: _native.App, is_reload: bool) -> None:
     # The watchdog's way to a stack when a page holds the GIL.
     faulthandler.register(_signal.SIGUSR1, all_threads=False)
     sys.stdout, sys.stderr = LogStream("stdout"), LogStream("stderr")
     _importer.install()
-    _request.SERVED_SITES[:] = [site]
-    if site.settings["location"] and not site.dev:
+    _request.SERVED_APPS[:] = [app]
+    if app.settings["location"] and not app.dev:
         from pspages import _handlers
 
         # Now, so that this worker keeps its code if a later reload brings broken files.
-        for error in _handlers.import_all(site):
+        for error in _handlers.import_all(app):
             if is_reload:
                 raise error
             _native.log("error", describe(error))

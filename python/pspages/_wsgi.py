@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from pspages._native import Site, serve_wsgi
+from pspages._native import App, serve_wsgi
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,12 +14,12 @@ if TYPE_CHECKING:
 
 def wsgi(site: str | os.PathLike[str]) -> WSGIApplication:
     """Serve a folder or a bundle from any WSGI server, or from inside Flask or Django."""
-    from pspages._wsgi_call import Call
+    from pspages._wsgi_call import WsgiCall
 
-    opened = Site.open(site, [], use_environment=True)
+    opened = App.open(site, [], use_environment=True)
 
     def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        call = Call(environ, start_response)
+        call = WsgiCall(environ, start_response)
         serve_wsgi(opened, call)
         return call.result()
 

@@ -10,7 +10,7 @@ Head = tuple[str, list[tuple[str, str]]]
 CHUNK = 64 << 10
 
 
-class Call:
+class WsgiCall:
     def __init__(self, environ: WSGIEnvironment, start_response: StartResponse) -> None:
         self._environ = environ
         self._start_response = start_response

@@ -4,7 +4,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use pyo3::prelude::*;
 
 use super::check::counted;
-use super::{Exit, shown, write_atomically};
+use super::shared::{Exit, shown, write_atomically};
 use crate::site::{Origin, Site, bundle, survey};
 
 #[derive(clap::Args)]

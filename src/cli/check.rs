@@ -3,7 +3,7 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 
-use super::{Exit, print, shown, site_around};
+use super::shared::{Exit, print, shown, site_around};
 use crate::site::{Site, survey};
 use crate::syntax::{Diagnostic, Severity};
 

@@ -2,7 +2,8 @@ use std::path::{Path, PathBuf};
 
 use pyo3::prelude::*;
 
-use super::{Exit, print, render, shown, site_around};
+use super::render;
+use super::shared::{Exit, print, shown, site_around};
 use crate::compile::{Files, Input, Options, compile};
 use crate::site::Stamp;
 

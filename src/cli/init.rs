@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use super::{Exit, print};
+use super::shared::{Exit, print};
 use crate::syntax::Diagnostic;
 
 const FILES: [(&str, &str); 4] = [

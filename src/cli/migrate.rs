@@ -2,7 +2,8 @@ use std::ffi::OsString;
 
 use pyo3::prelude::*;
 
-use super::Exit;
+use super::shared::Exit;
+use crate::hooks;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -21,8 +22,5 @@ pub struct Arguments {
 
 pub fn run(py: Python, arguments: Arguments) -> Exit {
     let Arguments { old, output, apache, diff } = arguments;
-    Ok(py
-        .import("pspages._migrate")?
-        .call_method1("run", (old, output, apache, diff))?
-        .extract()?)
+    Ok(hooks::MIGRATE.call(py, (old, output, apache, diff))?.extract()?)
 }

@@ -6,12 +6,13 @@ use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use super::{Exit, print, site_around, write_atomically};
+use super::shared::{Exit, print, site_around, write_atomically};
+use crate::hooks;
 use crate::runtime::errors::SERVER_RETURN;
 use crate::runtime::{self, App};
 use crate::server::Error;
 use crate::site::settings::Override;
-use crate::site::{Page, PageError, PageText, Site, Visitor, bundle, url};
+use crate::site::{Page, PageError, PageText, Site, Visitor, bundle, router, url};
 use crate::syntax::{Diagnostic, MAX_PAGE_BYTES, Span, decode};
 
 #[derive(clap::Args)]
@@ -67,7 +68,7 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
         None => page_by_itself(py, &arguments.file)?,
     };
     // Standard output is for the page alone; `print` goes where the log does.
-    let sys = py.import("sys")?;
+    let sys = hooks::SYS.get(py)?;
     sys.setattr("stdout", sys.getattr("stderr")?)?;
     let rendered = runtime::render(&Bound::new(py, App::new(site))?, &page, &vars, uri).map_err(
         |error| -> Error {
@@ -117,7 +118,7 @@ fn page_in_bundle(
 ) -> Result<(Site, Arc<Page>), Error> {
     let site = Site::open(opened.origin.clone(), &Override::from_environment(), false)?;
     let name = arguments.page.as_deref().unwrap_or_default().trim_start_matches('/');
-    let route = site.route(&url::encode_path(&format!("/{name}")), Visitor::Site);
+    let route = router::route(&site, &url::encode_path(&format!("/{name}")), Visitor::Site);
     let page = compiled(site.page(py, &route.file), &arguments.file.join(name))?;
     std::env::set_current_dir(site.root())?;
     Ok((site, page))
@@ -127,7 +128,7 @@ fn page_by_itself(py: Python, file: &Path) -> Result<(Site, Arc<Page>), Error> {
     let (site, path) = site_around(if file == "-" { Path::new(".") } else { file })?;
     let page = if file == "-" {
         let source = read_standard_input(&site)?;
-        site.compile_text(py, &PageText { text: source.text, name: source.path, folder: path })
+        PageText { text: source.text, name: source.path, folder: path }.compile(py, &site.options())
     } else {
         site.page(py, &path)
     };
@@ -145,7 +146,7 @@ fn read_data<'py>(py: Python<'py>, path: &Path) -> Result<Bound<'py, PyDict>, Er
     let bytes = std::fs::read(path)
         .map_err(|error| Diagnostic::about(path, format!("cannot read it: {error}")))?;
     let source = decode::unicode(path, &bytes)?;
-    let data = py.import("json")?.call_method1("loads", (&source.text,)).map_err(|error| {
+    let data = hooks::PARSE_JSON.call(py, (&source.text,)).map_err(|error| {
         let detail = |name| error.value(py).getattr(name).ok();
         let index = detail("pos").and_then(|index| index.extract().ok()).unwrap_or(0);
         let at = source.text.char_indices().nth(index).map_or(source.text.len(), |(at, _)| at);

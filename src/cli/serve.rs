@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 
-use super::Exit;
+use super::shared::Exit;
 use crate::server::{Dev, Launch, forget_keyboard_interrupts, supervise};
 use crate::site::settings::Override;
 
@@ -76,7 +76,7 @@ pub fn run(py: Python, arguments: Arguments) -> Exit {
         dev: arguments
             .dev
             .then_some(Dev { poll: arguments.poll, public_errors: arguments.public_errors }),
-        python: py.import("sys")?.getattr("executable")?.extract()?,
+        python: crate::hooks::SYS.get(py)?.getattr("executable")?.extract()?,
     };
     forget_keyboard_interrupts(py)?;
     py.detach(|| supervise(launch)).map(|()| 0)

@@ -10,6 +10,7 @@ use super::files::Files;
 use super::printer::Generated;
 use super::relocate::Linker;
 use super::{Needs, Options, Program, SessionPolicy, python2};
+use crate::hooks;
 use crate::syntax::tree::Node;
 use crate::syntax::{Diagnostic, Source, Span, decode};
 
@@ -46,7 +47,7 @@ pub fn compile(
     let compiled = Compiled {
         code: code.map_err(|error| page_error(py, &error, files, &generated))?.unbind(),
         optimized: generated.optimized,
-        needs: program.scope.needs,
+        needs: program.needs(),
         session: files.iter().find_map(|file| file.directives.session),
         warnings: program.warnings,
         inclusions: inclusions.collect(),
@@ -77,7 +78,7 @@ fn builtin_compile<'py>(
     name: &str,
 ) -> PyResult<Bound<'py, PyAny>> {
     let (flags, dont_inherit) = (0, true);
-    py.import("builtins")?.call_method1("compile", (source, name, "exec", flags, dont_inherit))
+    hooks::COMPILE.call(py, (source, name, "exec", flags, dont_inherit))
 }
 
 fn link<'py>(py: Python<'py>, files: &Files, generated: &Generated) -> PyResult<Bound<'py, PyAny>> {

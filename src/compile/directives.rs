@@ -1,6 +1,6 @@
 //! What the directives of one file say.
 
-use super::{MAX_WARNINGS, SessionPolicy};
+use super::options::{MAX_WARNINGS, SessionPolicy};
 use crate::syntax::tree::{Block, Directive, Node, Word};
 use crate::syntax::{Diagnostic, Source, Span};
 

@@ -4,12 +4,11 @@
 //! the values. The plain form makes one call for each text and each echo. The optimised form is a
 //! function, so that names can be locals, and joins calls where the page cannot tell.
 
-use std::collections::HashSet;
-
-use super::Program;
-use super::mirror::{self, Mirror};
+use super::analysis::{Analysis, ListLoop, Mirror, Optimization};
+use super::files::Files;
 use super::printer::Generated;
-use super::statement::{Action, Python, Statement};
+use super::statement::{Action, Fragment, Statement};
+use crate::syntax::Span;
 
 pub const FUNCTION: &str = "_psp_page";
 pub const WRITE: &str = "_psp_write";
@@ -19,24 +18,28 @@ pub const RELOCATE: &str = "_psp_relocate";
 const REQUEST: &str = "_psp_req";
 const GLOBALS: &str = "_psp_globals";
 
-pub fn emit(program: &Program, optimized: bool) -> Generated {
-    let mut out = Generated::default();
-    out.optimized = optimized;
-    let mirrors = if optimized { mirror::plan(program) } else { Vec::new() };
+pub fn emit(
+    files: &Files,
+    statements: &[Statement],
+    analysis: &Analysis,
+    optimize: bool,
+) -> Generated {
+    let optimization = analysis.optimization.as_ref().filter(|_| optimize);
     let mut emitter = Emitter {
-        program,
-        out,
-        joins: optimized && !program.scope.rebinds_req,
-        relocates: program.files.len() > 1,
-        mirrored: mirrors.iter().flat_map(|mirror| &mirror.names).copied().collect(),
+        files,
+        statements,
+        out: Generated::default(),
+        joining: optimization.filter(|plan| plan.joins_output),
+        may_rebind_str: analysis.may_rebind_str,
+        relocates: files.len() > 1,
     };
-    emitter.prologue();
-    let mut mirrors = mirrors.into_iter().peekable();
+    emitter.prologue(optimization);
+    let mut mirrors = optimization.into_iter().flat_map(|plan| &plan.mirrors).peekable();
     let mut index = 0;
-    while index < program.statements.len() {
+    while index < statements.len() {
         index = emitter.statement(index);
         while let Some(mirror) = mirrors.next_if(|mirror| mirror.after < index) {
-            emitter.mirror(&mirror);
+            emitter.mirror(mirror);
         }
     }
     emitter.out.write("\n");
@@ -44,34 +47,33 @@ pub fn emit(program: &Program, optimized: bool) -> Generated {
 }
 
 struct Emitter<'a> {
-    program: &'a Program<'a>,
+    files: &'a Files,
+    statements: &'a [Statement<'a>],
     out: Generated,
-    /// `req` means one object throughout, so neighbouring output can share a call.
-    joins: bool,
+    /// The plan, if neighbouring output may share a call.
+    joining: Option<&'a Optimization>,
+    may_rebind_str: bool,
     /// Some lines are from other files.
     relocates: bool,
-    mirrored: HashSet<&'a str>,
 }
 
 struct SimpleList<'a> {
-    items: Python<'a>,
+    each: &'a ListLoop,
     before: &'a str,
     after: &'a str,
     escaped: bool,
-    /// Something may read the variable after the loop.
-    binds_last: bool,
 }
 
 impl<'a> Emitter<'a> {
-    fn prologue(&mut self) {
+    fn prologue(&mut self, optimization: Option<&Optimization>) {
         self.out.start_line(0, (0, 0));
-        if !self.out.optimized {
+        let Some(Optimization { globals, .. }) = optimization else {
             return self.out.write("# The page, as a module.");
-        }
+        };
+        self.out.optimized = true;
         self.out.write(&format!(
             "def {FUNCTION}({WRITE}, {ESCAPE}, {RELOCATE}, {EACH}, {REQUEST}, {GLOBALS}):"
         ));
-        let globals: Vec<_> = self.program.scope.globals().collect();
         self.out.start_line(1, (0, 0));
         if globals.is_empty() {
             self.out.write("pass");
@@ -87,14 +89,14 @@ impl<'a> Emitter<'a> {
 
     /// Emits the statement at `index` and any that join it. Returns the next index.
     fn statement(&mut self, index: usize) -> usize {
-        let statement = &self.program.statements[index];
+        let statement = &self.statements[index];
         match statement.action {
             Action::Text(_) | Action::Echo { .. } => return self.output(index),
             Action::Pass => {
                 self.start_line(statement, 0);
                 self.out.write("pass");
             }
-            Action::Header(header) if let Some(list) = self.simple_list(index, header) => {
+            Action::Header(header) if let Some(list) = self.simple_list(index) => {
                 self.start_line(statement, 0);
                 self.list_header(statement, header, &list);
             }
@@ -104,9 +106,9 @@ impl<'a> Emitter<'a> {
                 self.copy(statement, header.split_at(header.tokens.len() - 1).0);
                 self.out.write(&format!(", {RELOCATE}():"));
             }
-            Action::Code(python) | Action::Header(python) => {
+            Action::Code(code) | Action::Header(code) => {
                 self.start_line(statement, 0);
-                self.copy(statement, python);
+                self.copy(statement, code);
             }
         }
         // The page's own handlers must see real places in a traceback too.
@@ -119,54 +121,53 @@ impl<'a> Emitter<'a> {
         index + 1
     }
 
+    /// The name that an echo shows, if reading it can neither fail nor run code.
+    fn inert_name(&self, index: usize) -> Option<&'a str> {
+        let Action::Echo { value, escaped } = self.statements[index].action else { return None };
+        let name = self.joining?.inert_echoes.get(&index)?;
+        (!self.calls_str(value, escaped)).then_some(name)
+    }
+
     /// A loop whose body is nothing but its variable between two texts.
-    fn simple_list(&self, index: usize, header: Python<'a>) -> Option<SimpleList<'a>> {
-        let statements = &self.program.statements[index..];
-        let length = statements[1..]
-            .iter()
-            .take(4)
-            .take_while(|inner| inner.depth > statements[0].depth)
-            .count();
-        if !self.joins || (header.word(0), header.word(2)) != ("for", "in") {
-            return None;
-        }
-        let body = &statements[1..=length];
+    fn simple_list(&self, header: usize) -> Option<SimpleList<'a>> {
+        let each = self.joining?.list_loops.get(&header)?;
+        let following = &self.statements[header + 1..];
+        let is_inside = |inner: &&Statement| inner.depth > self.statements[header].depth;
+        let body = &following[..following.iter().take(4).take_while(is_inside).count()];
         let offset = body.iter().position(|inner| !matches!(inner.action, Action::Text(_)))?;
-        let Action::Echo { value, escaped } = body[offset].action else { return None };
+        let Action::Echo { escaped, .. } = body[offset].action else { return None };
         let text = |part: &'a [Statement]| match part {
             [] => Some(""),
             [Statement { action: Action::Text(text), .. }] => Some(text.as_str()),
             _ => None,
         };
         let (before, after) = (text(&body[..offset])?, text(&body[offset + 1..])?);
-        let items = header.split_at(header.tokens.len() - 1).0.split_at(3).1;
-        let is_simple = value.word(0) == header.word(1)
-            && self.program.scope.is_inert(index + 1 + offset, value)
-            && !self.calls_str(value, escaped)
-            && !items.is_argument_list()
-            && !items.outermost().any(|at| items.word(at) == ":=");
-        let binds_last = !self.program.scope.is_top_level(index + 1 + offset)
-            || self.mirrored.contains(value.word(0));
-        is_simple.then_some(SimpleList { items, before, after, escaped, binds_last })
+        let shows_variable = self.inert_name(header + 1 + offset)? == each.variable;
+        shows_variable.then_some(SimpleList { each, before, after, escaped })
     }
 
     /// `_psp_each` writes what it can of the list in one go, and leaves the rest to the loop.
-    fn list_header(&mut self, statement: &Statement, header: Python, list: &SimpleList) {
-        self.copy(statement, header.split_at(3).0);
-        self.out.write(&format!(" {EACH}({REQUEST}, "));
-        self.copy(statement, list.items);
+    fn list_header(&mut self, statement: &Statement, header: Fragment, list: &SimpleList) {
+        let items = list.each.items;
+        let whole = header.span().unwrap_or(items);
+        self.out.copy(statement.file, header.text, Span::new(whole.start, items.start));
+        // Python needs no space in `in[1, 2]`.
+        self.out.write(if self.out.python.ends_with(' ') { "" } else { " " });
+        self.out.write(&format!("{EACH}({REQUEST}, "));
+        self.out.copy(statement.file, header.text, items);
         for text in [list.before, list.after] {
             self.out.write(", ");
             self.out.string_literal(text);
         }
-        for flag in [list.escaped, list.binds_last] {
+        for flag in [list.escaped, list.each.binds_last] {
             self.out.write(if flag { ", True" } else { ", False" });
         }
-        self.out.write("):");
+        self.out.write(")");
+        self.out.copy(statement.file, header.text, Span::new(items.end, whole.end));
     }
 
     fn mirror(&mut self, mirror: &Mirror) {
-        let Statement { file, at, .. } = self.program.statements[mirror.after];
+        let Statement { file, at, .. } = self.statements[mirror.after];
         for name in &mirror.names {
             let copy = format!("{GLOBALS}['{name}'] = {name}");
             let lines = if mirror.is_bound {
@@ -182,15 +183,15 @@ impl<'a> Emitter<'a> {
     }
 
     fn output(&mut self, first: usize) -> usize {
-        let end = if self.joins { self.joined_end(first) } else { first + 1 };
-        let call = &self.program.statements[first..end];
+        let end = if self.joining.is_some() { self.joined_end(first) } else { first + 1 };
+        let call = &self.statements[first..end];
         let echo = call.iter().find(|statement| matches!(statement.action, Action::Echo { .. }));
         let escaped =
             echo.is_some_and(|echo| matches!(echo.action, Action::Echo { escaped: true, .. }));
         self.start_line(echo.unwrap_or(&call[0]), 0);
         self.out.write(if escaped { ESCAPE } else { WRITE });
         self.out.write("(");
-        self.out.write(if self.joins { REQUEST } else { "req" });
+        self.out.write(if self.joining.is_some() { REQUEST } else { "req" });
         let mut after_text = false;
         for statement in call {
             self.out.write(", ");
@@ -211,9 +212,9 @@ impl<'a> Emitter<'a> {
     /// Where the call that starts at `first` ends. What comes before an expression must be written
     /// before it runs, since it may write or raise, so only inert ones can come later in a call.
     fn joined_end(&self, first: usize) -> usize {
-        let statements = &self.program.statements;
+        let statements = self.statements;
         let line_of = |statement: &Statement| {
-            (statement.file, self.program.files[statement.file].source.locate(statement.at).0)
+            (statement.file, self.files[statement.file].source.locate(statement.at).0)
         };
         let mut first_echo = None;
         for (index, statement) in statements.iter().enumerate().skip(first).take(MAX_JOINED) {
@@ -222,11 +223,10 @@ impl<'a> Emitter<'a> {
                     Action::Text(_) => {
                         index == first || !matches!(statements[index - 1].action, Action::Text(_))
                     }
-                    Action::Echo { value, escaped } => {
+                    Action::Echo { escaped, .. } => {
                         // One call has one line number for its errors.
                         let kind = (escaped, line_of(statement));
-                        let is_inert = self.program.scope.is_inert(index, value)
-                            && !self.calls_str(value, escaped);
+                        let is_inert = self.inert_name(index).is_some();
                         (index == first || is_inert) && *first_echo.get_or_insert(kind) == kind
                     }
                     _ => false,
@@ -239,20 +239,20 @@ impl<'a> Emitter<'a> {
     }
 
     /// mod_python pasted an echo into `str(…)`, so it may be any argument list, for any `str`.
-    fn calls_str(&self, value: Python, escaped: bool) -> bool {
-        value.is_argument_list() || (self.program.scope.rebinds_str && !escaped)
+    fn calls_str(&self, value: Fragment, escaped: bool) -> bool {
+        value.is_argument_list() || (self.may_rebind_str && !escaped)
     }
 
-    fn value(&mut self, statement: &Statement, value: Python, escaped: bool) {
+    fn value(&mut self, statement: &Statement, value: Fragment, escaped: bool) {
         let calls_str = self.calls_str(value, escaped);
         self.out.write(if calls_str { "str(" } else { "" });
         self.copy(statement, value);
         self.out.write(if calls_str { ")" } else { "" });
     }
 
-    fn copy(&mut self, statement: &Statement, python: Python) {
-        if let Some(span) = python.span() {
-            self.out.copy(statement.file, python.text, span);
+    fn copy(&mut self, statement: &Statement, code: Fragment) {
+        if let Some(span) = code.span() {
+            self.out.copy(statement.file, code.text, span);
         }
     }
 }
@@ -261,6 +261,6 @@ impl<'a> Emitter<'a> {
 const MAX_JOINED: usize = 12;
 
 /// A `with` header whose items are not in brackets, so that one can be added.
-fn is_plain_with(header: Python) -> bool {
+fn is_plain_with(header: Fragment) -> bool {
     header.word(0) == "with" && !matches!(header.word(1), "(" | ":")
 }

@@ -32,6 +32,8 @@ impl Indent {
 pub struct Ending {
     /// The indentation that mod_python gives the text, where it gives any.
     pub legacy: Option<Indent>,
+    /// What that would be without the space after a colon, where there is any.
+    pub unspaced: Option<Indent>,
     /// The column that the author evidently means; `None` to stay in the current block.
     pub meant: Option<usize>,
 }
@@ -44,12 +46,12 @@ impl Ending {
         }
         let before_close = &text[last.start..code.close.start];
         if last.has_comment {
-            return Self { legacy: None, meant: Some(Indent::of(before_close).column) };
+            return Self { meant: Some(Indent::of(before_close).column), ..Self::default() };
         }
         let above = &text[code.open.end..last.start];
         let above = above.strip_suffix('\n').unwrap_or(above);
         let above = above.strip_suffix('\r').unwrap_or(above);
-        let (mut legacy, meant) = if !before_close.is_empty() {
+        let (legacy, meant) = if !before_close.is_empty() {
             // mod_python prints this white space and then indents by it as well.
             let once = Indent::of(before_close);
             (once.then(before_close), Some(once.column))
@@ -60,14 +62,13 @@ impl Ending {
         } else {
             (Indent::default(), Some(0))
         };
-        if above
-            .split(['\r', '\n'])
-            .rfind(|line| !line.trim().is_empty())
-            .is_some_and(|line| line.ends_with(':'))
-        {
-            legacy = legacy.then("\t");
+        let line = above.split(['\r', '\n']).rfind(|line| !line.trim().is_empty()).unwrap_or("");
+        // mod_python indents only after a colon that is its line's very last character.
+        let after_colon = line.trim_end().ends_with(':').then(|| legacy.then("\t"));
+        match after_colon {
+            Some(_) if line.ends_with(':') => Self { legacy: after_colon, unspaced: None, meant },
+            _ => Self { legacy: Some(legacy), unspaced: after_colon, meant },
         }
-        Self { legacy: Some(legacy), meant }
     }
 }
 
@@ -88,8 +89,8 @@ pub struct Level<'a> {
     pub header: (FileId, Span),
     /// The indentation of its code, once a line has shown it.
     pub indent: Option<Indent>,
-    /// The indentation that mod_python gave the text that started it.
-    pub text_indent: Option<Indent>,
+    /// The indentations that stand for the text that started it.
+    text_indents: [Option<Indent>; 2],
     /// Its header ended a tag, so it is the kind of block that `<% end %>` is written for.
     pub spans_tags: bool,
     pub has_body: bool,
@@ -104,11 +105,26 @@ impl<'a> Level<'a> {
             keyword,
             header,
             indent: None,
-            text_indent: None,
+            text_indents: [None; 2],
             spans_tags: false,
             has_body: false,
             after_block: false,
         }
+    }
+
+    /// Makes the text after the header's tag the start of the block.
+    pub fn start_with_text(&mut self, ending: &Ending) {
+        self.spans_tags = true;
+        let is_inside = |indent: &Indent| !self.is_left_by(indent.column);
+        // After a comment on the header's line, mod_python does not indent and refuses the page.
+        let indented = ending.legacy.map(|indent| indent.then("\t")).filter(is_inside);
+        let legacy = ending.legacy.filter(is_inside).or(indented);
+        self.text_indents = [legacy, ending.unspaced.filter(is_inside)];
+    }
+
+    /// Whether text with this indentation belongs to the block.
+    pub fn has_indent(&self, indent: Indent) -> bool {
+        self.indent.map_or(self.text_indents.contains(&Some(indent)), |own| own == indent)
     }
 
     pub fn is_left_by(&self, column: usize) -> bool {

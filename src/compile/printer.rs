@@ -31,7 +31,7 @@ pub struct Generated {
 
 /// A place in one of the page's files.
 #[derive(Clone, Copy)]
-pub struct Origin {
+pub struct Spot {
     pub file: FileId,
     pub offset: usize,
     /// The generated code is a copy here, so columns mean something.
@@ -100,19 +100,19 @@ impl Generated {
     }
 
     /// Where a generated line (from 1) and byte column come from.
-    pub fn origin(&self, line: usize, column: Option<usize>) -> Origin {
+    pub fn origin(&self, line: usize, column: Option<usize>) -> Spot {
         let Line { start, origin: (file, offset) } = self.line_at(line);
         let copied = column.and_then(|column| {
             let at = start + column;
             let piece = self.pieces
                 [..self.pieces.partition_point(|piece| piece.generated.start <= at)]
                 .last()?;
-            (at <= piece.generated.end).then(|| Origin {
+            (at <= piece.generated.end).then(|| Spot {
                 file: piece.file,
                 offset: piece.start + at - piece.generated.start,
                 exact: true,
             })
         });
-        copied.unwrap_or(Origin { file, offset, exact: false })
+        copied.unwrap_or(Spot { file, offset, exact: false })
     }
 }

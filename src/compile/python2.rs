@@ -2,7 +2,6 @@
 
 use std::sync::LazyLock;
 
-use pyo3::prelude::*;
 use regex::Regex;
 
 use crate::syntax::Diagnostic;
@@ -57,8 +56,7 @@ fn has_old_syntax(line: &str) -> bool {
 }
 
 /// The hint, if an exception's message or its line of source shows Python 2.
-#[pyfunction]
-pub fn python2_hint(message: &str, line: &str) -> Option<&'static str> {
+pub fn hint(message: &str, line: &str) -> Option<&'static str> {
     let names = |before: &str, names: &[&str]| {
         names.iter().any(|name| message.contains(&format!("{before} '{name}'")))
     };

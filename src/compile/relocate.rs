@@ -158,7 +158,6 @@ pub fn rebase<'py>(
 }
 
 /// The real file and line behind a line number of a code object.
-#[pyfunction]
 pub fn real_place(code: &Bound<PyAny>, line: i64) -> PyResult<(String, i64)> {
     let table = if line >= FOREIGN_LINES { table_of(code) } else { None };
     match table.into_iter().flatten().rfind(|(base, _)| *base < line) {
@@ -204,29 +203,5 @@ fn relocate_traceback(exception: &Bound<PyAny>) -> PyResult<()> {
             holder.setattr(link, &entry)?;
         }
         (holder, link) = (entry, intern!(py, "tb_next"));
-    }
-}
-
-/// Corrects the exception that is being handled. As a context manager, the result corrects one
-/// that passes through.
-#[pyfunction]
-pub fn relocate_caught(py: Python) -> PyResult<Relocator> {
-    relocate(&py.import("sys")?.call_method0("exception")?).map(|()| Relocator)
-}
-
-#[pyclass(frozen, module = "pspages._native")]
-pub struct Relocator;
-
-#[pymethods]
-impl Relocator {
-    fn __enter__(&self) {}
-
-    fn __exit__(
-        &self,
-        _kind: &Bound<PyAny>,
-        exception: &Bound<PyAny>,
-        _traceback: &Bound<PyAny>,
-    ) -> PyResult<()> {
-        relocate(exception)
     }
 }

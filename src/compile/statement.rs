@@ -6,17 +6,17 @@ use crate::syntax::tree::{Kind, Token};
 
 /// Python from the page: a simple statement, a block's header or an expression.
 #[derive(Clone, Copy)]
-pub struct Python<'a> {
+pub struct Fragment<'a> {
     /// The whole file's text.
     pub text: &'a str,
     pub tokens: &'a [Token],
 }
 
 pub enum Action<'a> {
-    Code(Python<'a>),
-    Header(Python<'a>),
+    Code(Fragment<'a>),
+    Header(Fragment<'a>),
     Text(String),
-    Echo { value: Python<'a>, escaped: bool },
+    Echo { value: Fragment<'a>, escaped: bool },
     Pass,
 }
 
@@ -29,24 +29,20 @@ pub struct Statement<'a> {
 }
 
 impl<'a> Statement<'a> {
-    pub fn python(&self) -> Option<Python<'a>> {
+    pub fn fragment(&self) -> Option<Fragment<'a>> {
         match self.action {
-            Action::Code(python) | Action::Header(python) | Action::Echo { value: python, .. } => {
-                Some(python)
+            Action::Code(code) | Action::Header(code) | Action::Echo { value: code, .. } => {
+                Some(code)
             }
             Action::Text(_) | Action::Pass => None,
         }
     }
 }
 
-impl<'a> Python<'a> {
+impl<'a> Fragment<'a> {
     /// The text of a token; empty past the end.
     pub fn word(self, index: usize) -> &'a str {
         self.tokens.get(index).map_or("", |token| token.span.of(self.text))
-    }
-
-    pub fn word_before(self, index: usize) -> &'a str {
-        self.word(index.wrapping_sub(1))
     }
 
     /// The first word, looking past `async`.
@@ -58,6 +54,14 @@ impl<'a> Python<'a> {
         Some(self.tokens.first()?.span.to(self.tokens.last()?.span))
     }
 
+    pub fn source(self) -> &'a str {
+        self.span().map_or("", |span| span.of(self.text))
+    }
+
+    pub fn has_semicolon(self) -> bool {
+        self.tokens.iter().any(|token| token.kind == Kind::Semicolon)
+    }
+
     pub fn ends_with(self, kind: Kind) -> bool {
         self.tokens.last().is_some_and(|token| token.kind == kind)
     }
@@ -67,55 +71,21 @@ impl<'a> Python<'a> {
         (Self { tokens: left, ..self }, Self { tokens: right, ..self })
     }
 
-    /// The index of each token with the number of brackets open around it.
-    pub fn nesting(self) -> impl Iterator<Item = (usize, usize)> {
-        let mut depth = 0usize;
-        self.tokens.iter().enumerate().map(move |(index, token)| {
-            depth = depth.saturating_sub(usize::from(token.kind == Kind::CloseBracket));
-            let around = depth;
-            depth += usize::from(token.kind == Kind::OpenBracket);
-            (index, around)
-        })
-    }
-
     /// The indexes of the tokens outside all brackets.
-    pub fn outermost(self) -> impl Iterator<Item = usize> {
-        self.nesting().filter(|&(_, depth)| depth == 0).map(|(index, _)| index)
-    }
-
-    /// Names that are not attributes, with their indexes.
-    pub fn names(self) -> impl Iterator<Item = (usize, &'a str)> {
-        (0..self.tokens.len())
-            .filter(move |&index| {
-                self.tokens[index].kind == Kind::Name && self.word_before(index) != "."
-            })
-            .map(move |index| (index, self.word(index)))
-    }
-
-    /// Every word in a formatted string literal; any of them may be a name.
-    pub fn formatted_words(self, index: usize) -> impl Iterator<Item = &'a str> {
-        let literal = if self.tokens[index].kind == Kind::String { self.word(index) } else { "" };
-        let (prefix, body) = literal.split_once(['"', '\'']).unwrap_or_default();
-        let body = if prefix.contains(['f', 'F', 't', 'T']) { body } else { "" };
-        body.split('{')
-            .skip(1)
-            .flat_map(|field| field.split(|c: char| !c.is_alphanumeric() && c != '_'))
+    fn outermost(self) -> impl Iterator<Item = usize> {
+        let mut depth = 0usize;
+        self.tokens.iter().enumerate().filter_map(move |(index, token)| {
+            depth = depth.saturating_sub(usize::from(token.kind == Kind::CloseBracket));
+            let is_outside = depth == 0;
+            depth += usize::from(token.kind == Kind::OpenBracket);
+            is_outside.then_some(index)
+        })
     }
 
     /// Whether this would be anything but one plain argument between a call's brackets.
     pub fn is_argument_list(self) -> bool {
         matches!(self.word(0), "" | "*")
             || self.outermost().any(|index| matches!(self.word(index), "," | "=" | "for"))
-    }
-
-    pub fn has_call(self) -> bool {
-        (0..self.tokens.len()).any(|index| match (self.word_before(index), self.word(index)) {
-            (callee, "(") => {
-                callee.ends_with(|c: char| c.is_alphanumeric() || "_)]".contains(c))
-                    && !super::scope::KEYWORDS.contains(&callee)
-            }
-            (_, word) => word.contains('(') && self.formatted_words(index).next().is_some(),
-        })
     }
 
     /// Splits `if x: y` after its colon.
@@ -133,52 +103,5 @@ impl<'a> Python<'a> {
             lambdas < 0
         })?;
         (colon + 1 < self.tokens.len()).then(|| self.split_at(colon + 1))
-    }
-
-    /// Splits `for x in xs:` or `x = value` into what is bound and the rest.
-    pub fn binding(self) -> Option<(Self, Self)> {
-        let (start, separator) = match self.keyword() {
-            "for" => (1 + usize::from(self.word(0) == "async"), "in"),
-            _ => (0, "="),
-        };
-        let end = self.outermost().find(|&index| self.word(index) == separator)?;
-        let (head, rest) = self.split_at(end);
-        Some((head.split_at(start.min(end)).1, rest))
-    }
-
-    /// Tells, for the index of a name, whether this statement may bind it.
-    pub fn rebindings(self) -> impl Fn(usize) -> bool {
-        let separates = |word: &str| match self.keyword() {
-            "for" => word == "in",
-            _ => word.ends_with('=') && !matches!(word, "==" | "!=" | "<=" | ">="),
-        };
-        let shifts = |index: usize| {
-            matches!((self.word_before(index), self.word(index)), ("<", "<=") | (">", ">="))
-        };
-        let targets_end = self
-            .outermost()
-            .filter(|&index| separates(self.word(index)) || shifts(index))
-            .last()
-            .unwrap_or(0);
-        let binds_any = (0..self.tokens.len()).any(|index| self.word(index) == "import")
-            || matches!(self.word(0), "case" | "type");
-        move |index| {
-            binds_any
-                || matches!(self.word_before(index), "as" | "def" | "class")
-                || self.word(index + 1) == ":="
-                || (index < targets_end && !matches!(self.word(index + 1), "." | "[" | "("))
-        }
-    }
-
-    /// Whether this is one name, or names in a tuple: a target that binds them all.
-    pub fn is_plain_target(self) -> bool {
-        self.tokens.iter().enumerate().all(|(index, token)| {
-            let starts_item = matches!(self.word_before(index), "" | "," | "(");
-            match self.word(index) {
-                "," | ")" => true,
-                "(" => starts_item,
-                _ => token.kind == Kind::Name && starts_item,
-            }
-        })
     }
 }

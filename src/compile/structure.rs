@@ -4,8 +4,9 @@ use pyo3::prelude::*;
 
 use super::files::{FileId, Files};
 use super::nesting::{Closing, Ending, Indent, Level};
-use super::statement::{Action, Python as Fragment, Statement};
-use super::{MAX_WARNINGS, Options};
+use super::options::{MAX_WARNINGS, Options};
+use super::statement::{Action, Fragment, Statement};
+use crate::hooks;
 use crate::syntax::backslashes::Run;
 use crate::syntax::tree::{Code, Echo, Kind};
 use crate::syntax::{Diagnostic, Span};
@@ -272,17 +273,17 @@ impl<'a> Structure<'a> {
                 .any(|line| line.has_comment);
             if !(after_comment && ending.legacy.is_some_and(|indent| top.is_left_by(indent.column)))
             {
-                top.spans_tags = true;
-                top.text_indent = ending.legacy;
+                top.start_with_text(&ending);
                 return Ok(());
             }
         }
         // Where mod_python's indentation is valid Python it decides, whatever the author meant.
         let is_classic =
             self.levels[1..].iter().all(|level| matches!(level.closing, Closing::Dedent(_)));
-        let legacy = ending.legacy.filter(|_| is_classic).and_then(|indent| {
-            self.levels.iter().rposition(|level| level.indent.or(level.text_indent) == Some(indent))
-        });
+        let legacy = ending
+            .legacy
+            .filter(|_| is_classic)
+            .and_then(|indent| self.levels.iter().rposition(|level| level.has_indent(indent)));
         let Some(level) = legacy else {
             return ending.meant.map_or(Ok(()), |column| self.leave_blocks(column));
         };
@@ -375,8 +376,5 @@ const BACKSLASH: &str = "this backslash is read as a Python escape and changes t
                          `literal_backslashes = true` in psp.toml";
 
 fn character_named(name: &str) -> Option<char> {
-    Python::try_attach(|py| {
-        py.import("unicodedata")?.call_method1("lookup", (name,))?.extract::<char>()
-    })?
-    .ok()
+    Python::try_attach(|py| hooks::CHARACTER_NAMED.call(py, (name,))?.extract::<char>())?.ok()
 }

@@ -1,13 +1,14 @@
-use std::cell::{RefCell, RefMut};
+use std::cell::{Ref, RefCell, RefMut};
 
-use pyo3::Python;
+use pyo3::{PyVisit, Python};
 
 /// State that the GIL guards, at the price of a `RefCell`: the output path cannot afford a lock.
 ///
 /// A borrow must end before any Python runs or the GIL is released.
+#[derive(Default)]
 pub struct GilCell<T>(RefCell<T>);
 
-// SAFETY: every access needs the GIL's token, so no two threads touch the `RefCell` at once. The
+// SAFETY: every access needs a proof of the GIL, so no two threads touch the `RefCell` at once. The
 // module declares that it needs the GIL, and free-threaded builds are refused at compile time.
 unsafe impl<T: Send> Sync for GilCell<T> {}
 
@@ -22,5 +23,10 @@ impl<T> GilCell<T> {
     #[inline]
     pub fn get<'a>(&'a self, _py: Python<'a>) -> RefMut<'a, T> {
         self.0.borrow_mut()
+    }
+
+    /// For the garbage collector, which holds the GIL while it visits.
+    pub fn for_collector<'a>(&'a self, _visit: &'a PyVisit) -> Option<Ref<'a, T>> {
+        self.0.try_borrow().ok()
     }
 }

@@ -5,14 +5,17 @@ use std::fmt::Display;
 use std::path::Path;
 
 use http::StatusCode;
-use pyo3::create_exception;
 use pyo3::exceptions::{
     PyBaseException, PyConnectionError, PyException, PyFileNotFoundError, PySystemExit,
 };
 use pyo3::prelude::*;
+use pyo3::{create_exception, ffi, intern};
 
+use crate::hooks::{self, Hook};
+use crate::session;
 use crate::site::PageError;
 use crate::syntax::Diagnostic;
+use crate::wire::form::FormError;
 
 create_exception!(mod_python.apache, SERVER_RETURN, PyException, "Ends the request with a status.");
 create_exception!(
@@ -29,17 +32,52 @@ create_exception!(
 );
 create_exception!(pspages._native, PageTimeout, PyBaseException, "The page has run for too long.");
 
-pub(super) fn register(module: &Bound<PyModule>) -> PyResult<()> {
-    module.add("SERVER_RETURN", module.py().get_type::<SERVER_RETURN>())?;
-    module.add("Refused", module.py().get_type::<Refused>())
+/// What a handler returns, other than an HTTP status.
+pub const OK: i64 = 0;
+pub const DECLINED: i64 = -1;
+pub const DONE: i64 = -2;
+
+pub fn ended_with(status: StatusCode) -> PyErr {
+    SERVER_RETURN::new_err(status.as_u16())
 }
 
-pub(super) fn refuse(status: StatusCode, reason: impl Display) -> PyErr {
+pub fn refused(status: StatusCode, reason: impl Display) -> PyErr {
     Refused::new_err((status.as_u16(), reason.to_string()))
 }
 
+impl From<FormError> for PyErr {
+    fn from(error: FormError) -> Self {
+        refused(error.status(), error)
+    }
+}
+
+impl From<session::Error> for PyErr {
+    fn from(error: session::Error) -> Self {
+        refused(StatusCode::SERVICE_UNAVAILABLE, error)
+    }
+}
+
+/// An exception of one of the package's classes.
+pub fn raised(py: Python, class: &'static Hook, message: &str) -> PyErr {
+    class.call(py, (message,)).map_or_else(|error| error, PyErr::from_value)
+}
+
+pub fn session_error(py: Python, message: &str) -> PyErr {
+    raised(py, &hooks::SESSION_ERROR, message)
+}
+
+pub fn integer_argument(py: Python, error: &PyErr, index: usize) -> Option<i64> {
+    error.value(py).getattr(intern!(py, "args")).ok()?.get_item(index).ok()?.extract().ok()
+}
+
+/// `sys.exception()`.
+pub fn handled_exception(py: Python<'_>) -> Option<Bound<'_, PyAny>> {
+    // SAFETY: the GIL is held, and the call returns a new reference or null.
+    unsafe { Bound::from_owned_ptr_or_opt(py, ffi::PyErr_GetHandledException()) }
+}
+
 /// Whether an exception ends the page without being an error in it.
-pub(super) fn ends_page(py: Python, error: &PyErr) -> bool {
+pub fn ends_page(py: Python, error: &PyErr) -> bool {
     error.is_instance_of::<SERVER_RETURN>(py)
         || error.is_instance_of::<PySystemExit>(py)
         || error.is_instance_of::<ClientGone>(py)
@@ -57,9 +95,7 @@ pub fn syntax_error(py: Python, diagnostic: &Diagnostic) -> PyErr {
         place.map(|place| place.text.as_str()),
     );
     let make = || {
-        let error = py
-            .import("pspages._errors")?
-            .call_method1("PageSyntaxError", (&diagnostic.message, details))?;
+        let error = hooks::PAGE_SYNTAX_ERROR.call(py, (&diagnostic.message, details))?;
         error.setattr("_report", diagnostic.to_string())?;
         diagnostic
             .notes
@@ -70,7 +106,7 @@ pub fn syntax_error(py: Python, diagnostic: &Diagnostic) -> PyErr {
     make().unwrap_or_else(|error: PyErr| error)
 }
 
-pub(super) fn page_error(py: Python, path: &Path, error: PageError) -> PyErr {
+pub fn page_error(py: Python, path: &Path, error: PageError) -> PyErr {
     match error {
         PageError::Missing => PyFileNotFoundError::new_err((
             libc::ENOENT,
@@ -83,14 +119,13 @@ pub(super) fn page_error(py: Python, path: &Path, error: PageError) -> PyErr {
 
 /// An exception as Python would print it.
 pub fn describe(py: Python, error: &PyErr) -> String {
-    let described = py
-        .import("pspages._errors")
-        .and_then(|module| module.call_method1("describe", (value_of(py, error),))?.extract());
+    let described =
+        hooks::DESCRIBE_ERROR.call(py, (value_of(py, error),)).and_then(|it| it.extract());
     described.unwrap_or_else(|_| error.to_string())
 }
 
 /// The exception object, with its traceback attached and corrected.
-pub(super) fn value_of<'py>(py: Python<'py>, error: &PyErr) -> Bound<'py, PyAny> {
+pub fn value_of<'py>(py: Python<'py>, error: &PyErr) -> Bound<'py, PyAny> {
     let value = error.clone_ref(py).into_value(py).into_bound(py).into_any();
     // An exception that forbids this keeps its raw line numbers, which beats losing it.
     let _ = crate::compile::relocate::relocate(&value);

@@ -6,8 +6,8 @@ use std::time::Duration;
 use http::{StatusCode, header};
 use jiff::Timestamp;
 
-use crate::runtime::Incoming;
 use crate::site::settings::AccessLog;
+use crate::wire::Incoming;
 
 pub struct Entry {
     time: Timestamp,

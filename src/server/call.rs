@@ -12,16 +12,22 @@ use pyo3::prelude::*;
 use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{mpsc, oneshot};
 
-use super::response_body::{Content, Piece};
-use super::service::refuse;
+use super::reply::{Content, Piece, Reply, plain_reply};
 use super::upload::Pending;
-use super::worker::Worker;
-use crate::runtime::body::{CHUNK, Spool};
-use crate::runtime::{App, Client, Incoming, Payload, serve};
+use crate::runtime::{App, serve};
 use crate::session::Locks;
 use crate::site::Route;
+use crate::wire::body::{CHUNK, Spool};
+use crate::wire::{Client, Incoming, Payload};
 
-pub type Reply = Response<Content>;
+/// What a call needs of the worker that it runs in.
+pub struct Host {
+    pub runtime: tokio::runtime::Handle,
+    pub stand_aside: Box<StandAside>,
+}
+
+/// Runs something that waits, with the thread's place given to another. False if too many wait.
+type StandAside = dyn Fn(&mut dyn FnMut()) -> bool + Send + Sync;
 
 pub struct Job {
     pub call: Arc<Call>,
@@ -30,7 +36,7 @@ pub struct Job {
 }
 
 pub struct Call {
-    worker: Arc<Worker>,
+    host: Arc<Host>,
     app: Arc<Py<App>>,
     pub request_line: (http::Method, Uri),
     locks: Arc<Locks>,
@@ -49,35 +55,29 @@ enum Outlet {
     Closed,
 }
 
-pub async fn submit(
-    worker: &Arc<Worker>,
-    app: Arc<Py<App>>,
-    incoming: Incoming,
-    route: Arc<Route>,
-    upload: Pending,
-) -> Reply {
-    let (sender, reply) = oneshot::channel();
-    let call = Arc::new(Call {
-        worker: worker.clone(),
-        app,
-        request_line: (incoming.head.method.clone(), incoming.head.uri.clone()),
-        locks: incoming.locks.clone(),
-        upload: Mutex::new(upload),
-        outlet: Mutex::new(Outlet::Waiting(sender)),
-        deadline: Mutex::new(None),
-        timed_out: AtomicBool::new(false),
-    });
-    match worker.pool.submit(Job { call, incoming, route }) {
-        None => return refuse(StatusCode::SERVICE_UNAVAILABLE),
-        Some(count) if worker.settings.max_requests.is_some_and(|most| count >= most.get()) => {
-            worker.retire("it has reached `max_requests`")
-        }
-        Some(_) => {}
-    }
-    reply.await.unwrap_or_else(|_| refuse(StatusCode::INTERNAL_SERVER_ERROR))
-}
-
 impl Job {
+    /// Also returns where the response will arrive.
+    pub fn new(
+        app: Arc<Py<App>>,
+        incoming: Incoming,
+        route: Arc<Route>,
+        upload: Pending,
+        host: Arc<Host>,
+    ) -> (Self, oneshot::Receiver<Reply>) {
+        let (sender, reply) = oneshot::channel();
+        let call = Arc::new(Call {
+            host,
+            app,
+            request_line: (incoming.head.method.clone(), incoming.head.uri.clone()),
+            locks: incoming.locks.clone(),
+            upload: Mutex::new(upload),
+            outlet: Mutex::new(Outlet::Waiting(sender)),
+            deadline: Mutex::new(None),
+            timed_out: AtomicBool::new(false),
+        });
+        (Self { call, incoming, route }, reply)
+    }
+
     pub fn run(self, py: Python) {
         let Self { call, incoming, route } = self;
         *call.deadline.lock() =
@@ -100,7 +100,7 @@ impl Call {
     /// Answers in the page's place and frees its session, whatever the page goes on to do.
     pub fn abandon(&self, status: StatusCode) {
         self.locks.revoke();
-        self.reply(refuse(status), Outlet::Closed);
+        self.reply(plain_reply(status), Outlet::Closed);
     }
 
     fn reply(&self, reply: Reply, next: Outlet) -> bool {
@@ -114,7 +114,7 @@ impl Call {
     /// Waits for the I/O thread, without counting against the pool or the page's time.
     fn await_io<T>(&self, future: impl Future<Output = T>) -> Option<T> {
         let (mut future, mut result) = (std::pin::pin!(future), None);
-        self.wait(&mut || result = Some(self.worker.runtime.block_on(&mut future)));
+        self.wait(&mut || result = Some(self.host.runtime.block_on(&mut future)));
         result
     }
 
@@ -134,7 +134,7 @@ impl Client for Call {
 
     fn respond(&self, response: Response<Payload>) {
         let _inside =
-            matches!(response.body(), Payload::File(..)).then(|| self.worker.runtime.enter());
+            matches!(response.body(), Payload::File(..)).then(|| self.host.runtime.enter());
         self.reply(response.map(Content::from), Outlet::Closed);
     }
 
@@ -169,14 +169,13 @@ impl Client for Call {
         if let Outlet::Streaming(sender) = std::mem::take(&mut *self.outlet.lock())
             && complete
         {
-            self.worker.runtime.spawn(async move { sender.send(None).await });
+            self.host.runtime.spawn(async move { sender.send(None).await });
         }
     }
 
     fn wait(&self, waiting: &mut dyn FnMut()) -> bool {
         let (paused, deadline) = (Instant::now(), self.deadline.lock().take());
-        let has_run =
-            !self.timed_out.load(Ordering::Relaxed) && self.worker.pool.stand_aside(waiting);
+        let has_run = !self.timed_out.load(Ordering::Relaxed) && (self.host.stand_aside)(waiting);
         *self.deadline.lock() = deadline.map(|deadline| deadline + paused.elapsed());
         has_run
     }

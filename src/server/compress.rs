@@ -6,7 +6,7 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 use http::{HeaderMap, HeaderValue, StatusCode, header};
 
-use super::call::Reply;
+use super::reply::Reply;
 
 const MIN_SIZE: u64 = 512;
 

@@ -17,7 +17,7 @@ use super::listener::{Accepted, Stream};
 use super::service::Service;
 use super::tls;
 use super::worker::Worker;
-use crate::runtime::Connection;
+use crate::wire::Connection;
 
 /// Closing an idle connection races with its next request. So during a hand-over it stays this
 /// long, and a client that uses it is told to reconnect by the response instead.

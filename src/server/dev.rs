@@ -2,19 +2,18 @@
 
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use arc_swap::ArcSwap;
 use bytes::Bytes;
 use http::{HeaderValue, StatusCode, Uri, header};
 use parking_lot::Mutex;
 use pyo3::prelude::*;
 use tokio::sync::watch;
 
-use super::call::Reply;
-use super::control::Dev;
-use super::response_body::Content;
-use super::worker::Worker;
+use super::control::{Dev, Order};
+use super::reply::{Content, Reply};
 use crate::log;
 use crate::runtime::App;
 use crate::site::settings::{FILE_NAME, Override};
@@ -30,6 +29,7 @@ const SETTLE: Duration = Duration::from_millis(20);
 pub struct Development {
     pub flags: Dev,
     overrides: Vec<Override>,
+    app: Arc<ArcSwap<Py<App>>>,
     loaded: Mutex<Option<Loaded>>,
     /// When a source and an asset last changed, in microseconds.
     changes: watch::Sender<[u128; 2]>,
@@ -47,20 +47,21 @@ fn micros(time: SystemTime) -> u128 {
 }
 
 impl Development {
-    pub fn new(flags: Dev, overrides: Vec<Override>) -> Self {
+    pub fn new(flags: Dev, overrides: Vec<Override>, app: Arc<ArcSwap<Py<App>>>) -> Self {
         // A page from before this start is out of date.
         Self {
             flags,
             overrides,
+            app,
             loaded: Mutex::new(None),
             changes: watch::Sender::new([micros(SystemTime::now()), 0]),
         }
     }
 
     /// Reopens the site if psp.toml has changed. Returns what is wrong with that file, if anything.
-    pub fn refresh(&self, worker: &Arc<Worker>) -> Option<Diagnostic> {
+    pub fn refresh(&self) -> Option<Diagnostic> {
         let mut loaded = self.loaded.lock();
-        let origin = worker.app.load().get().site.origin.clone();
+        let origin = self.app.load().get().site.origin.clone();
         // A checkout or a generator may replace the whole folder.
         let identity =
             |folder: &Path| folder.metadata().ok().map(|folder| (folder.dev(), folder.ino()));
@@ -72,26 +73,24 @@ impl Development {
             let reopened = Site::open(origin, &self.overrides, true).map(|site| {
                 // The one time that the I/O thread takes the GIL, and only in development.
                 if let Ok(app) = Python::attach(|py| Py::new(py, App::new(site))) {
-                    worker.app.store(Arc::new(app));
+                    self.app.store(Arc::new(app));
                 }
             });
             *loaded = Some(Loaded {
                 root,
                 settings,
                 error: reopened.inspect_err(|error| log::error(error)).err(),
-                _watcher: self.watch(worker),
+                _watcher: self.watch(),
             });
         }
         loaded.as_ref()?.error.clone()
     }
 
-    fn watch(&self, worker: &Arc<Worker>) -> Option<Box<dyn notify::Watcher + Send>> {
+    fn watch(&self) -> Option<Box<dyn notify::Watcher + Send>> {
         let start = |poll| {
-            let (weak, changes): (Weak<Worker>, _) = (Arc::downgrade(worker), self.changes.clone());
-            watcher::watch(&worker.app.load().get().site, poll, move |path| {
-                if let Some(change) =
-                    weak.upgrade().and_then(|worker| worker.app.load().get().site.note_change(path))
-                {
+            let (app, changes) = (self.app.clone(), self.changes.clone());
+            watcher::watch(&self.app.load().get().site, poll, move |path| {
+                if let Some(change) = watcher::note_change(&app.load().get().site, path) {
                     // The file's own time, since polling notices late what a page itself wrote.
                     let written =
                         path.metadata().ok().filter(|_| change == Change::Asset).and_then(|file| {
@@ -113,8 +112,8 @@ impl Development {
             .ok()
     }
 
-    pub fn settings_error(&self, worker: &Arc<Worker>, is_trusted: bool) -> Option<Reply> {
-        let error = self.refresh(worker)?;
+    pub fn settings_error(&self, is_trusted: bool) -> Option<Reply> {
+        let error = self.refresh()?;
         let details = if is_trusted {
             html_escape::encode_text(&error.to_string()).into_owned()
         } else {
@@ -129,7 +128,7 @@ impl Development {
     }
 
     /// Serves the reload script and the events that it listens to.
-    pub fn answer(&self, worker: &Worker, uri: &Uri) -> Option<Reply> {
+    pub fn answer(&self, uri: &Uri, leaving: &watch::Sender<Option<Order>>) -> Option<Reply> {
         if uri.path() == SCRIPT_PATH {
             return Some(
                 Content::text(include_str!("reload.js").into()).into_reply("text/javascript"),
@@ -137,7 +136,7 @@ impl Development {
         }
         let (begun, ended) = uri.query().filter(|_| uri.path() == EVENTS_PATH)?.split_once('-')?;
         let seen: [u128; 2] = [begun.parse().ok()?, ended.parse().ok()?];
-        let (mut changes, mut leaving) = (self.changes.subscribe(), worker.leaving.subscribe());
+        let (mut changes, mut leaving) = (self.changes.subscribe(), leaving.subscribe());
         let (sender, content) = Content::stream(None);
         tokio::spawn(async move {
             sender.send(Some("retry: 250\n\n".into())).await.ok()?;

@@ -13,7 +13,9 @@ mod dev;
 mod listener;
 mod metrics;
 mod pool;
+mod process;
 mod proxy;
+mod reply;
 mod response_body;
 mod service;
 mod supervisor;
@@ -25,14 +27,14 @@ mod worker;
 use pyo3::prelude::*;
 
 pub use control::Dev;
+pub use process::work;
 pub use supervisor::{Launch, supervise};
-pub use worker::work;
 
 /// A message that is ready for the user.
 pub type Error = Box<dyn std::error::Error + Send + Sync>;
 
 /// Ctrl-C is the supervisor's to answer, and must not come back as a `KeyboardInterrupt`.
 pub fn forget_keyboard_interrupts(py: Python) -> PyResult<()> {
-    let signal = py.import("_signal")?;
+    let signal = crate::hooks::SIGNAL.get(py)?;
     signal.call_method1("signal", (signal.getattr("SIGINT")?, signal.getattr("SIG_DFL")?)).map(drop)
 }

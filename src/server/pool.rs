@@ -147,7 +147,7 @@ impl Pool {
                 job.run(py);
                 let served = thread.serving.lock().take();
                 if served.is_some_and(|(call, _)| call.timed_out.load(Ordering::Relaxed)) {
-                    super::watchdog::cancel_interruption(py, id);
+                    cancel_interruption(py, id);
                 }
             }
             if !py.detach(|| self.sleep(thread)) {
@@ -239,4 +239,10 @@ impl Pool {
     pub fn is_idle(&self) -> bool {
         self.state.lock().threads.iter().all(|thread| thread.serving.lock().is_none())
     }
+}
+
+/// Keeps an interruption that came too late from hitting the thread's next request.
+fn cancel_interruption(_py: Python, id: c_ulong) {
+    // SAFETY: the GIL is held; null clears the pending exception.
+    unsafe { pyo3::ffi::PyThreadState_SetAsyncExc(id as _, std::ptr::null_mut()) };
 }

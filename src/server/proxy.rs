@@ -5,8 +5,8 @@ use std::net::{IpAddr, SocketAddr};
 use http::uri::Authority;
 use http::{HeaderMap, HeaderValue, header};
 
-use crate::runtime::Incoming;
 use crate::site::settings::Network;
+use crate::wire::Incoming;
 
 const FOR: &str = "x-forwarded-for";
 

@@ -2,57 +2,26 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::SystemTime;
 
 use http::request::Parts;
 use http::{HeaderValue, Method, Request, Response, StatusCode, Version, header};
 use hyper::body::{Body as _, Incoming as Upload};
 
 use super::activity::Activity;
-use super::call::{self, Reply};
-use super::response_body::{Body, Content};
+use super::call::Job;
+use super::reply::{Content, Reply, plain_reply};
+use super::response_body::{Body, Receipt};
 use super::worker::Worker;
 use super::{access_log, compress, proxy, upload};
-use crate::runtime::{
-    Connection, Incoming, needs_python, plain_response, static_file, unavailable,
-};
+use crate::runtime::needs_python;
 use crate::site::settings::{AccessLog, Limits, UrlPath};
-use crate::site::{Target, Visitor};
+use crate::site::{Target, Visitor, router};
+use crate::wire::{Connection, Incoming, static_file, unavailable};
 
 pub struct Service {
     pub worker: Arc<Worker>,
     pub connection: Arc<Connection>,
     pub activity: Arc<Activity>,
-}
-
-/// Lives as long as a response, and then accounts for it.
-pub struct Record {
-    service: Arc<Service>,
-    started: SystemTime,
-    status: Option<StatusCode>,
-    entry: Option<Box<access_log::Entry>>,
-    pub bytes: u64,
-}
-
-impl Drop for Record {
-    fn drop(&mut self) {
-        let Service { worker, activity, .. } = &*self.service;
-        activity.end_request();
-        let Some(status) =
-            self.status.filter(|_| self.entry.is_some() || worker.settings.metrics.is_some())
-        else {
-            return;
-        };
-        let duration = self.started.elapsed().unwrap_or_default();
-        worker.metrics.count_response(status, self.bytes, duration);
-        if let Some(entry) = &self.entry {
-            entry.write(worker.access_log, status, self.bytes, duration);
-        }
-    }
-}
-
-pub fn refuse(status: StatusCode) -> Reply {
-    plain_response(status).map(Content::from)
 }
 
 impl Service {
@@ -61,8 +30,9 @@ impl Service {
         let (head, body) = request.into_parts();
         self.activity.begin_request(!body.is_end_stream());
         let mut incoming = Incoming::new(head, self.connection.clone());
-        let mut record = Record {
-            service: self.clone(),
+        let mut receipt = Receipt {
+            worker: worker.clone(),
+            activity: self.activity.clone(),
             started: incoming.received,
             status: None,
             entry: None,
@@ -72,17 +42,17 @@ impl Service {
         if let Some(dev) = &worker.dev {
             incoming.trusted = dev.flags.public_errors
                 || proxy::is_local(&incoming, &worker.settings.trusted_proxies);
-            if let Some(reply) = dev.answer(worker, &incoming.head.uri) {
-                return reply.map(|content| Body::new(content, record));
+            if let Some(reply) = dev.answer(&incoming.head.uri, &worker.leaving) {
+                return reply.map(|content| Body::new(content, receipt));
             }
         }
-        record.entry = (worker.access_log != AccessLog::Off)
+        receipt.entry = (worker.access_log != AccessLog::Off)
             .then(|| Box::new(access_log::Entry::of(&incoming)));
         let (is_head, version) = (incoming.head.method == Method::HEAD, incoming.head.version);
         let takes_gzip = worker.settings.compress && compress::is_accepted(&incoming.head.headers);
         let mut reply = self.reply(incoming, body).await;
         if let Some(dev) = &worker.dev {
-            reply = dev.decorate(reply, record.started);
+            reply = dev.decorate(reply, receipt.started);
         }
         if worker.settings.compress {
             reply = compress::apply(reply, takes_gzip && !is_head);
@@ -96,8 +66,8 @@ impl Service {
                 .headers_mut()
                 .extend(length.map(|length| (header::CONTENT_LENGTH, length.into())));
         }
-        record.status = Some(reply.status());
-        reply.map(|content| Body::new(content, record))
+        receipt.status = Some(reply.status());
+        reply.map(|content| Body::new(content, receipt))
     }
 
     async fn reply(&self, incoming: Incoming, body: Upload) -> Reply {
@@ -106,16 +76,16 @@ impl Service {
             return reply;
         }
         if let Some(reply) =
-            worker.dev.as_ref().and_then(|dev| dev.settings_error(worker, incoming.trusted))
+            worker.dev.as_ref().and_then(|dev| dev.settings_error(incoming.trusted))
         {
             return reply;
         }
         let app = worker.app.load_full();
         let site = &app.get().site;
         if let Some(status) = over_limit(&incoming.head, &body, &site.settings.limits) {
-            return refuse(status);
+            return plain_reply(status);
         }
-        let route = site.route(incoming.head.uri.path(), Visitor::Client);
+        let route = router::route(site, incoming.head.uri.path(), Visitor::Client);
         match route.target {
             _ if needs_python(site, &route) => {}
             Target::File => {
@@ -131,9 +101,16 @@ impl Service {
         if early_start.is_none()
             && let Err(status) = upload.fetch().await
         {
-            return refuse(status);
+            return plain_reply(status);
         }
-        call::submit(worker, app, incoming, route, upload).await
+        let (job, reply) = Job::new(app, incoming, route, upload, worker.host.clone());
+        let Some(count) = worker.pool.submit(job) else {
+            return plain_reply(StatusCode::SERVICE_UNAVAILABLE);
+        };
+        if worker.settings.max_requests.is_some_and(|most| count >= most.get()) {
+            worker.retire("it has reached `max_requests`");
+        }
+        reply.await.unwrap_or_else(|_| plain_reply(StatusCode::INTERNAL_SERVER_ERROR))
     }
 
     /// The health and metrics endpoints.

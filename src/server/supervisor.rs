@@ -18,7 +18,7 @@ use super::{Error, listener, tls};
 use crate::log;
 use crate::runtime::session_address;
 use crate::site::bundle::{self, Opened};
-use crate::site::settings::Override;
+use crate::site::settings::{self, Override};
 use crate::site::{Settings, Site};
 
 /// A worker that ends sooner than this is replaced after a pause, which doubles each time.
@@ -45,10 +45,11 @@ struct Generation {
 impl Generation {
     fn load(launch: &Launch) -> Result<Rc<Self>, Error> {
         let site = bundle::open(&launch.path).map_err(|error| error.one_line())?;
-        let mut settings = Settings::load(&site.origin.root, &launch.overrides);
+        let mut settings = settings::load(&site.origin.root, &launch.overrides);
         if launch.dev.is_some() {
             // The worker shows the mistake until it is fixed.
-            settings = settings.or_else(|_| Settings::default().overridden(&launch.overrides));
+            settings =
+                settings.or_else(|_| settings::overridden(Settings::default(), &launch.overrides));
         }
         let settings = settings.map_err(|error| error.one_line())?;
         tls::acceptor(&settings.server, &site.origin.root)?;
@@ -64,7 +65,7 @@ enum Event {
     Exited(Option<ExitStatus>),
 }
 
-struct Worker {
+struct WorkerProcess {
     generation: Rc<Generation>,
     orders: UnboundedSender<Order>,
     started: Instant,
@@ -80,7 +81,7 @@ struct Supervisor {
     /// A reload whose workers are still starting.
     next: Option<Rc<Generation>>,
     reload_wanted: bool,
-    workers: HashMap<u32, Worker>,
+    workers: HashMap<u32, WorkerProcess>,
     events: UnboundedSender<(u32, Event)>,
     pause: Duration,
     next_start: Instant,
@@ -144,7 +145,10 @@ impl Supervisor {
         generation.settings.server.workers.map_or_else(default, |workers| workers.get().into())
     }
 
-    fn staying<'a>(&'a self, generation: &'a Rc<Generation>) -> impl Iterator<Item = &'a Worker> {
+    fn staying<'a>(
+        &'a self,
+        generation: &'a Rc<Generation>,
+    ) -> impl Iterator<Item = &'a WorkerProcess> {
         self.workers
             .values()
             .filter(|worker| Rc::ptr_eq(&worker.generation, generation) && !worker.is_leaving)
@@ -295,7 +299,7 @@ impl Supervisor {
         });
         self.workers.insert(
             pid,
-            Worker {
+            WorkerProcess {
                 generation: generation.clone(),
                 orders,
                 started: Instant::now(),
@@ -316,7 +320,7 @@ impl Supervisor {
     }
 }
 
-impl Worker {
+impl WorkerProcess {
     fn dismiss(&mut self, order: Order) {
         self.is_leaving = true;
         let _ = self.orders.send(order);

@@ -10,8 +10,8 @@ use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::{ProtocolVersion, ServerConfig, ServerConnection};
 
 use super::Error;
-use crate::runtime::Tls;
 use crate::site::settings::Server;
+use crate::wire::Tls;
 
 #[allow(
     deprecated,

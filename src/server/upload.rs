@@ -7,8 +7,8 @@ use http_body_util::BodyExt;
 use hyper::body::{Body, Incoming};
 
 use super::activity::Activity;
-use crate::runtime::body::Spool;
 use crate::site::settings::Limits;
+use crate::wire::body::Spool;
 
 #[derive(Default)]
 pub struct Pending {

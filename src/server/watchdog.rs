@@ -12,6 +12,7 @@ use pyo3::prelude::*;
 use super::call::Call;
 use super::pool::Thread;
 use super::worker::Worker;
+use crate::hooks;
 use crate::runtime::errors::PageTimeout;
 
 const PERIOD: Duration = Duration::from_millis(200);
@@ -80,9 +81,7 @@ fn time_out(worker: &Worker, thread: &Arc<Thread>, call: &Arc<Call>, id: c_ulong
 }
 
 fn interrupt(py: Python, thread: &Thread, call: &Arc<Call>, id: c_ulong) {
-    let stack = py
-        .import("pspages._errors")
-        .and_then(|module| module.call_method1("describe_thread", (id,))?.extract::<String>());
+    let stack = hooks::DESCRIBE_THREAD.call(py, (id,)).and_then(|stack| stack.extract::<String>());
     log(
         call,
         format_args!(
@@ -97,12 +96,6 @@ fn interrupt(py: Python, thread: &Thread, call: &Arc<Call>, id: c_ulong) {
             pyo3::ffi::PyThreadState_SetAsyncExc(id as _, PageTimeout::type_object_raw(py).cast())
         };
     }
-}
-
-/// Keeps an interruption that came too late from hitting the thread's next request.
-pub fn cancel_interruption(_py: Python, id: c_ulong) {
-    // SAFETY: the GIL is held; null clears the pending exception.
-    unsafe { pyo3::ffi::PyThreadState_SetAsyncExc(id as _, std::ptr::null_mut()) };
 }
 
 /// `pspages._worker` has `faulthandler` print the stack of the thread that gets this signal.

@@ -8,7 +8,8 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use redis::{Client, Cmd, Connection, FromRedisValue, RedisResult};
 
-use super::{Error, Id, Record, Result, Store, Token, Wait, now};
+use super::store::{Store, Token};
+use super::{Error, Id, Record, Result, Wait, now};
 
 const FORMAT: u32 = 1;
 const NETWORK_TIMEOUT: Duration = Duration::from_secs(3);

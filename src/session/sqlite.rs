@@ -11,7 +11,8 @@ use parking_lot::{Condvar, Mutex};
 use rusqlite::{Connection, ErrorCode, OptionalExtension, TransactionBehavior, params};
 
 use super::file_lock::LockFile;
-use super::{Error, Id, Record, Result, Store, Token, Wait, now};
+use super::store::{Store, Token};
+use super::{Error, Id, Record, Result, Wait, now};
 
 const FORMAT: i32 = 1;
 

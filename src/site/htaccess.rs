@@ -8,33 +8,31 @@ use crate::syntax::line_ends::unify_line_ends;
 
 pub(super) const FILE_NAME: &str = ".htaccess";
 
-impl Site {
-    pub(super) fn is_closed_by_htaccess(&self, route: &Route, real: Option<&Path>) -> bool {
-        let url = route.uri.strip_suffix(&route.path_info).unwrap_or(&route.uri);
-        let direct = real.and_then(|real| self.direct_url(real));
-        std::iter::once(url).chain(direct.as_deref().filter(|direct| *direct != url)).any(|url| {
-            let ends = url.match_indices('/').map(|(slash, _)| slash).chain([url.len()]);
-            ends.map(|end| url[..end].trim_end_matches('/')).any(|folder| self.is_closed(folder))
-        })
-    }
+pub(super) fn closes(site: &Site, route: &Route, real: Option<&Path>) -> bool {
+    let url = route.uri.strip_suffix(&route.path_info).unwrap_or(&route.uri);
+    let direct = real.and_then(|real| site.direct_url(real));
+    std::iter::once(url).chain(direct.as_deref().filter(|direct| *direct != url)).any(|url| {
+        let ends = url.match_indices('/').map(|(slash, _)| slash).chain([url.len()]);
+        ends.map(|end| url[..end].trim_end_matches('/')).any(|folder| is_closed(site, folder))
+    })
+}
 
-    fn is_closed(&self, url: &str) -> bool {
-        if self.settings.location.iter().any(|location| {
-            location.path.0 == url && location.extensions.is_none() && location.files.is_none()
-        }) {
-            return false;
-        }
-        let (base, rest) = self.base_of(url);
-        let folder = base.join(rest.trim_start_matches('/'));
-        let bundled = self.precompiled().and_then(|bundle| bundle.restriction(&folder));
-        let Some(rule) = bundled.or_else(|| restriction(&folder)) else { return false };
-        crate::log::warning(format_args!(
-            "403 for {url}/: {} restricts access ({rule}). pspages does not follow that file; \
-             say who may enter in a [[location]] with path = \"{url}/\" in psp.toml",
-            folder.join(FILE_NAME).display()
-        ));
-        true
+fn is_closed(site: &Site, url: &str) -> bool {
+    if site.settings.location.iter().any(|location| {
+        location.path.0 == url && location.extensions.is_none() && location.files.is_none()
+    }) {
+        return false;
     }
+    let (base, rest) = site.base_of(url);
+    let folder = base.join(rest.trim_start_matches('/'));
+    let bundled = site.precompiled().and_then(|bundle| bundle.restriction(&folder));
+    let Some(rule) = bundled.or_else(|| restriction(&folder)) else { return false };
+    crate::log::warning(format_args!(
+        "403 for {url}/: {} restricts access ({rule}). pspages does not follow that file; \
+         say who may enter in a [[location]] with path = \"{url}/\" in psp.toml",
+        folder.join(FILE_NAME).display()
+    ));
+    true
 }
 
 /// The line by which a folder's `.htaccess` restricts access, if one does.

@@ -3,13 +3,14 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use moka::sync::Cache;
 use parking_lot::Mutex;
 use pyo3::prelude::*;
 
-use super::{Site, Stamp};
+use super::Stamp;
+use super::bundle::Precompiled;
 use crate::compile::{self, Compiled, Files, Input, Options};
 use crate::syntax::{Diagnostic, Source};
 
@@ -40,6 +41,19 @@ pub struct PageText {
     pub folder: PathBuf,
 }
 
+impl PageText {
+    /// Compiles the page for a caller that keeps it.
+    pub fn compile(&self, py: Python, options: &Options) -> Result<Arc<Page>, PageError> {
+        self.entry(py, options).result
+    }
+
+    fn entry(&self, py: Python, options: &Options) -> Entry {
+        let source = Source::new(&self.name, &self.text);
+        let input = Input::Text { source, folder: &self.folder };
+        Entry::compile(py, &self.name, input, options, self.text.len())
+    }
+}
+
 struct Entry {
     result: Result<Arc<Page>, PageError>,
     files: Vec<Stamp>,
@@ -64,51 +78,51 @@ impl PageCache {
         }
         Self { files: bounded(CAPACITY), texts: bounded(CAPACITY / 4) }
     }
-}
 
-impl Site {
-    /// The compiled form of a file, by its absolute path.
-    pub fn page(&self, py: Python, path: &Path) -> Result<Arc<Page>, PageError> {
-        self.cached(py, &self.pages.files, path, |py| {
-            match self.precompiled.as_ref().and_then(|bundle| bundle.page(py, path)) {
+    pub fn file(
+        &self,
+        py: Python,
+        path: &Path,
+        options: &Options,
+        bundle: Option<&Precompiled>,
+        fresh_for: Duration,
+    ) -> Result<Arc<Page>, PageError> {
+        Self::cached(py, &self.files, path, fresh_for, |py| {
+            match bundle.and_then(|bundle| bundle.page(py, path)) {
                 Some(compiled) => Entry::new(path, Ok(compiled), Vec::new(), 0),
-                None => Entry::compile(py, path, Input::File(path), &self.options(), 0),
+                None => Entry::compile(py, path, Input::File(path), options, 0),
             }
         })
     }
 
-    pub fn page_from_text(&self, py: Python, key: &PageText) -> Result<Arc<Page>, PageError> {
-        self.cached(py, &self.pages.texts, key, |py| self.text_entry(py, key))
-    }
-
-    /// Compiles a page for a caller that keeps it.
-    pub fn compile_text(&self, py: Python, key: &PageText) -> Result<Arc<Page>, PageError> {
-        self.text_entry(py, key).result
-    }
-
-    fn text_entry(&self, py: Python, key: &PageText) -> Entry {
-        let input = Input::Text { source: Source::new(&key.name, &key.text), folder: &key.folder };
-        Entry::compile(py, &key.name, input, &self.options(), key.text.len())
+    pub fn text(
+        &self,
+        py: Python,
+        key: &PageText,
+        options: &Options,
+        fresh_for: Duration,
+    ) -> Result<Arc<Page>, PageError> {
+        Self::cached(py, &self.texts, key, fresh_for, |py| key.entry(py, options))
     }
 
     /// Drops the pages that were made from a file. Returns whether there were any.
     pub fn forget(&self, file: &Path) -> bool {
         // A folder that is renamed takes its files along, with no event for each.
         let is_gone = !file.exists();
-        let dependents = self.pages.files.iter().filter(|(_, entry)| {
+        let dependents = self.files.iter().filter(|(_, entry)| {
             entry
                 .files
                 .iter()
                 .any(|stamp| stamp.path == file || (is_gone && stamp.path.starts_with(file)))
         });
-        dependents.map(|(page, _)| self.pages.files.invalidate(&*page)).count() > 0
+        dependents.map(|(page, _)| self.files.invalidate(&*page)).count() > 0
     }
 
     fn cached<K, Q>(
-        &self,
         py: Python,
         cache: &Cache<K, Arc<Entry>>,
         key: &Q,
+        fresh_for: Duration,
         make: impl FnOnce(Python) -> Entry + Send,
     ) -> Result<Arc<Page>, PageError>
     where
@@ -116,7 +130,7 @@ impl Site {
         Q: ToOwned<Owned = K> + std::hash::Hash + Eq + Sync + ?Sized,
     {
         let known = cache.get(key);
-        if let Some(entry) = known.as_ref().filter(|entry| self.is_current(entry)) {
+        if let Some(entry) = known.as_ref().filter(|entry| entry.is_current(fresh_for)) {
             return entry.result.clone();
         }
         // Others who want this page wait for the one compilation, which needs the GIL.
@@ -131,22 +145,22 @@ impl Site {
         }
         result
     }
+}
 
-    fn is_current(&self, entry: &Entry) -> bool {
+impl Entry {
+    fn is_current(&self, fresh_for: Duration) -> bool {
         let now = Instant::now();
-        let mut checked = entry.checked.lock();
-        if now.duration_since(*checked) < self.fresh_for() {
+        let mut checked = self.checked.lock();
+        if now.duration_since(*checked) < fresh_for {
             return true;
         }
-        let is_current = entry.files.iter().all(Stamp::is_current);
+        let is_current = self.files.iter().all(Stamp::is_current);
         if is_current {
             *checked = now;
         }
         is_current
     }
-}
 
-impl Entry {
     fn new(
         path: &Path,
         result: Result<Compiled, PageError>,

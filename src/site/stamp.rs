@@ -76,14 +76,6 @@ impl Stamp {
     pub fn existed(&self) -> bool {
         self.identity.is_some()
     }
-}
-
-#[pymethods]
-impl Stamp {
-    #[new]
-    fn new(path: PathBuf) -> Self {
-        Self::read(&path).1
-    }
 
     pub fn is_current(&self) -> bool {
         if self.path.metadata().ok().as_ref().map(Identity::of) != self.identity {

@@ -8,8 +8,10 @@ use pyo3::types::PyBytes;
 use serde::{Deserialize, Serialize};
 
 use super::bundle::{self, PageFacts};
-use super::{Origin, Site, Stamp, has_extension, private};
+use super::files::{has_extension, walk};
+use super::{Origin, Site, Stamp, private};
 use crate::compile::{self, Files, Input, Options};
+use crate::hooks;
 use crate::syntax::{Diagnostic, Severity};
 
 /// Enough files to be worth a trip to another process.
@@ -25,18 +27,6 @@ pub struct Finding {
     pub page: Option<PageFacts>,
     #[serde(skip)]
     pub code: Option<Vec<u8>>,
-}
-
-/// A site's files and folders in a fixed order, without dotfiles, caches and virtual environments.
-pub fn walk(folder: &Path) -> impl Iterator<Item = walkdir::Result<walkdir::DirEntry>> + use<> {
-    walkdir::WalkDir::new(folder).min_depth(1).sort_by_file_name().into_iter().filter_entry(
-        |entry| {
-            let name = entry.file_name().to_string_lossy();
-            let is_environment =
-                entry.file_type().is_dir() && entry.path().join("pyvenv.cfg").exists();
-            !(private::is_dotfile(&name) || name == "__pycache__" || is_environment)
-        },
-    )
 }
 
 /// The pages, templates and modules at or below `path`.
@@ -72,11 +62,8 @@ pub fn survey(
     let settings = serde_json::to_string(&site.settings).map_err(std::io::Error::from)?;
     let batches: Vec<_> =
         files.chunks(BATCH).map(|batch| (site.root(), &settings, batch)).collect();
-    let examine = py.import("pspages._native")?.getattr("examine")?;
     let mut findings = Vec::with_capacity(files.len());
-    for batch in
-        py.import("pspages._parallel")?.call_method1("starmap", (examine, batches))?.try_iter()?
-    {
+    for batch in hooks::EXAMINE_BATCHES.call(py, (batches,))?.try_iter()? {
         for (finding, code) in batch?.extract::<Vec<(String, Option<Bound<PyBytes>>)>>()? {
             let finding = serde_json::from_str(&finding).map_err(std::io::Error::from)?;
             findings.push(Finding { code: code.map(|code| code.as_bytes().to_vec()), ..finding });
@@ -109,7 +96,6 @@ pub fn has_errors(diagnostics: &[Diagnostic]) -> bool {
 }
 
 /// One batch of a survey, in a form that can cross between processes.
-#[pyfunction]
 pub fn examine<'py>(
     py: Python<'py>,
     root: PathBuf,

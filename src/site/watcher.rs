@@ -6,7 +6,8 @@ use std::time::Duration;
 use notify::event::{EventKind, MetadataKind, ModifyKind};
 use notify::{Config, Event, PollWatcher, RecursiveMode, Watcher};
 
-use super::{Site, has_extension, private, settings};
+use super::files::{has_extension, is_dotfile};
+use super::{Site, private, settings};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(75);
 const ASSETS: &[&str] = &[
@@ -52,29 +53,25 @@ pub fn watch(
     Ok(watcher)
 }
 
-impl Site {
-    /// Takes note of a change. Data files count for nothing, or a page that writes one would
-    /// reload for ever.
-    pub fn note_change(&self, path: &Path) -> Option<Change> {
-        let is_code = self.is_page(path)
-            || has_extension(path, &private::FRAGMENTS)
-            || has_extension(path, &["py"]);
-        let below = path.strip_prefix(self.root()).unwrap_or(Path::new(""));
-        if self.forget(path) {
-            Some(Change::Source)
-        } else if below.iter().any(|name| private::is_dotfile(&name.to_string_lossy())) {
-            None
-        } else if is_code || path.ends_with(settings::FILE_NAME) {
-            Some(Change::Source)
-        } else {
-            // Files in a new folder may be there before the folder is watched.
-            let is_new_folder = path.metadata().is_ok_and(|folder| {
-                folder.is_dir()
-                    && folder
-                        .created()
-                        .is_ok_and(|at| at.elapsed().is_ok_and(|age| age.as_secs() < 1))
-            });
-            (is_new_folder || has_extension(path, ASSETS)).then_some(Change::Asset)
-        }
+/// Takes note of a change. Data files count for nothing, or a page that writes one would
+/// reload for ever.
+pub fn note_change(site: &Site, path: &Path) -> Option<Change> {
+    let is_code = site.is_page(path)
+        || has_extension(path, &private::FRAGMENTS)
+        || has_extension(path, &["py"]);
+    let below = path.strip_prefix(site.root()).unwrap_or(Path::new(""));
+    if site.pages.forget(path) {
+        Some(Change::Source)
+    } else if below.iter().any(|name| is_dotfile(&name.to_string_lossy())) {
+        None
+    } else if is_code || path.ends_with(settings::FILE_NAME) {
+        Some(Change::Source)
+    } else {
+        // Files in a new folder may be there before the folder is watched.
+        let is_new_folder = path.metadata().is_ok_and(|folder| {
+            folder.is_dir()
+                && folder.created().is_ok_and(|at| at.elapsed().is_ok_and(|age| age.as_secs() < 1))
+        });
+        (is_new_folder || has_extension(path, ASSETS)).then_some(Change::Asset)
     }
 }

@@ -8,11 +8,13 @@ pub mod line_ends;
 mod parser;
 mod python_tokens;
 mod source;
+mod span;
 pub mod tree;
 
 pub use diagnostic::{Diagnostic, Place, Severity};
 pub use parser::parse;
-pub use source::{Fault, Source, Span};
+pub use source::Source;
+pub use span::{Fault, Span};
 
 /// The most source that a page may have, with its includes and layouts expanded.
 pub const MAX_PAGE_BYTES: usize = 16 << 20;

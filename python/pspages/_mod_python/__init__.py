@@ -1,6 +1,6 @@
 """What site code imports as ``mod_python``."""
 
-from pspages._request import raise_absent
+from pspages._absent import raise_absent
 
 __all__ = ["Cookie", "Session", "apache", "psp", "publisher", "util"]
 

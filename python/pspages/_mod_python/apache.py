@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import sys
 
-from pspages import _importer, _native, _request
+from pspages import _importer, _log, _native, _request
+from pspages._absent import raise_absent
 from pspages._mod_python._constants import *  # noqa: F403
 from pspages._mod_python._constants import APLOG_ERR
 from pspages._native import SERVER_RETURN as SERVER_RETURN
@@ -31,26 +32,26 @@ def __getattr__(name: str) -> object:
     if name == "main_server":
         from pspages._connection import Server
 
-        server = _site().settings["server"]
-        return Server(_site(), server["host"], server["port"])
+        server = _app().settings["server"]
+        return Server(_app(), server["host"], server["port"])
     if name in _ABSENT:
-        _request.raise_absent(f"apache.{name}")
+        raise_absent(f"apache.{name}")
     raise AttributeError(f"module 'mod_python.apache' has no attribute {name!r}")
 
 
-def _site() -> _native.Site:
+def _app() -> _native.App:
     req = _native.current_request()
-    if req is None and not _request.SERVED_SITES:
+    if req is None and not _request.SERVED_APPS:
         raise RuntimeError("this needs a site, and the thread is not serving a request")
-    return _request.SERVED_SITES[0] if req is None else req._site
+    return _request.SERVED_APPS[0] if req is None else req._app
 
 
 def log_error(message: object, level: int = APLOG_ERR, server: object = None) -> None:
-    _native.log(_request.LOG_LEVELS[level & 7], str(message))
+    _log.log_error(message, level)
 
 
 def server_root() -> str:
-    return _site().root
+    return _app().root
 
 
 def exists_config_define(name: str) -> bool:
@@ -93,13 +94,13 @@ def import_module(
     scope = sys._getframe(1).f_globals.get(_importer.IMPORTER)
     req = _native.current_request()
     if not isinstance(scope, _importer.Scope):
-        folder = os.path.dirname(req.filename) if req else _site().root
-        scope = _importer.modules_of(_site()).scope(folder)
+        folder = os.path.dirname(req.filename) if req else _app().root
+        scope = _importer.modules_of(_app()).scope(folder)
 
     def absolute(name: str) -> str:
         if name == "~" or name.startswith("~/"):
-            top = vars(req).get("_handler_folder") if req else None
-            return os.path.join(top or scope.modules.site.root, name[2:])
+            top = req._handler_folder if req else None
+            return os.path.join(top or scope.modules.app.root, name[2:])
         return os.path.join(scope.folder, name)
 
     if "/" in module_name:

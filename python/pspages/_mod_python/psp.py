@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+import sys
 
 from pspages import _native
 from pspages._mod_python import Session, apache, util
+from pspages._page_module import PageModule
 from pspages._request import Request, real_request
 
 TYPE_CHECKING = False
@@ -35,11 +37,11 @@ class PSP:
         self._folder = os.path.dirname(own_file)
         self.filename: str | None = None
         if self.string is not None and not filename:
-            self._page = request._site.page_from_text(self.string, STRING_NAME, self._folder)
+            self._page = request._app.page_from_text(self.string, STRING_NAME, self._folder)
             return
         self.filename = os.path.join(self._folder, filename or own_file)
         try:
-            self._page = request._site.page(self.filename)
+            self._page = request._app.page(self.filename)
         except FileNotFoundError:
             request.log_error(f"there is no page {self.filename}", apache.APLOG_WARNING)
             raise apache.SERVER_RETURN(apache.HTTP_NOT_FOUND) from None
@@ -94,10 +96,10 @@ class PSPInterface:
 
 def _translate(path: str, text: str | None) -> str:
     req = _native.current_request()
-    site = req._site if req else _native.Site.for_template(False, False)
+    app = req._app if req else _native.App.for_template(False, False)
     # Callers may `exec` this with nothing but `req`, as they could mod_python's.
     imports = "from pspages._native import _psp_escape, _psp_relocate, _psp_write\n"
-    return imports + site.translate(os.path.abspath(path), text)
+    return imports + app.translate(os.path.abspath(path), text)
 
 
 def parse(filename: str, dir: str | None = None) -> str:
@@ -112,9 +114,9 @@ def parsestring(string: str | bytes) -> str:
 
 def handler(req: Request) -> int:
     """Run the requested file as a page, whatever its extension."""
-    site, file = req._site, req.filename
-    is_routed = file == req._routed[2]
-    if not os.path.isfile(file) or (is_routed and (site.is_secret(file) or not site.may_run(file))):
+    app, file = req._app, req.filename
+    is_routed = file == req._routed_file
+    if not os.path.isfile(file) or (is_routed and (app.is_secret(file) or not app.may_run(file))):
         return apache.HTTP_NOT_FOUND
     if is_routed and os.path.basename(file).startswith("_") and req.prev is None:
         return apache.HTTP_NOT_FOUND
@@ -123,3 +125,5 @@ def handler(req: Request) -> int:
 
 
 PAGE_NAMES = {"PSP": PSP, "Session": Session, "apache": apache, "util": util}
+
+sys.modules[__name__].__class__ = PageModule

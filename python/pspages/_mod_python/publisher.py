@@ -9,7 +9,7 @@ import re
 import types
 from typing import Any, NoReturn
 
-from pspages import _handlers, _importer
+from pspages import _importer
 from pspages._guards import Gate
 from pspages._mod_python import apache, util
 from pspages._request import Request
@@ -57,12 +57,12 @@ def _locate(req: Request) -> tuple[types.ModuleType, list[str]]:
     if not os.path.isfile(os.path.join(folder, f"{name}.py")):
         name, path = "index", f"{name}/{path}".strip("/")
     file = os.path.join(folder, f"{name}.py")
-    if not os.path.isfile(file) or name.startswith("_") or not req._site.may_run(file):
+    if not os.path.isfile(file) or name.startswith("_") or not req._app.may_run(file):
         raise apache.SERVER_RETURN(apache.HTTP_NOT_FOUND)
     names = re.split("[/.]", path or "index")
-    _handlers.admit_to_published(req, file, names)
+    req._admit_to_published(file, "/".join(names))
     req.filename = file
-    return _importer.modules_of(req._site).import_file(file), names
+    return _importer.modules_of(req._app).import_file(file), names
 
 
 def _is_sites(module_name: object) -> bool:

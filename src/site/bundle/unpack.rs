@@ -8,9 +8,10 @@ use std::path::{Component, Path};
 use tempfile::TempDir;
 use zip::ZipArchive;
 
-use super::write::digest;
-use super::{DIGEST_LABEL, DIGEST_LENGTH, FORMAT, MANIFEST, Manifest, SITE, Toolchain};
-use crate::site::{Origin, identity};
+use super::format::{
+    DIGEST_LABEL, DIGEST_LENGTH, FORMAT, MANIFEST, Manifest, SITE, Toolchain, digest,
+};
+use crate::site::origin::{Origin, identity};
 use crate::syntax::Diagnostic;
 
 /// A site's files. Those of a bundle are deleted when this is dropped.

@@ -2,21 +2,21 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use sha2::{Digest, Sha256};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
-use super::{
+use super::format::{
     CODE, DIGEST_LABEL, DIGEST_LENGTH, FORMAT, MANIFEST, Manifest, SITE, Toolchain,
-    compile_settings,
+    compile_settings, digest,
 };
 use crate::compile::tidy;
-use crate::site::survey::{Finding, walk};
-use crate::site::{Site, has_extension, htaccess, private, settings};
+use crate::site::files::{has_extension, is_dotfile, walk};
+use crate::site::survey::Finding;
+use crate::site::{Site, htaccess, settings};
 use crate::syntax::Diagnostic;
 
 /// Writes the bundle for a site whose survey found no error. `output` is where it will end up.
@@ -54,9 +54,8 @@ pub fn write(
 fn check_self_contained(site: &Site, findings: &[Finding]) -> Result<(), Diagnostic> {
     let is_bundled = |path: &Path| {
         let real = path.canonicalize().unwrap_or_else(|_| tidy(path));
-        real.strip_prefix(site.root()).is_ok_and(|below| {
-            !below.iter().any(|name| private::is_dotfile(&name.to_string_lossy()))
-        })
+        real.strip_prefix(site.root())
+            .is_ok_and(|below| !below.iter().any(|name| is_dotfile(&name.to_string_lossy())))
     };
     for finding in findings {
         if let Some(file) = &finding.absolute_include {
@@ -168,20 +167,6 @@ impl Packer<'_> {
         self.zip.write_all(&serde_json::to_vec_pretty(&manifest)?)?;
         self.zip.set_comment(format!("{DIGEST_LABEL}{}", "0".repeat(DIGEST_LENGTH)))?;
         self.zip.finish()?.flush()
-    }
-}
-
-/// The digest of all but the file's last bytes. Leaves the file positioned at those.
-pub(super) fn digest(file: &mut File) -> io::Result<String> {
-    let length = file.seek(SeekFrom::End(0))?.saturating_sub(DIGEST_LENGTH as u64);
-    file.rewind()?;
-    let (mut content, mut hasher, mut buffer) =
-        (file.take(length), Sha256::new(), vec![0; 1 << 16]);
-    loop {
-        match content.read(&mut buffer)? {
-            0 => return Ok(hex::encode(hasher.finalize())),
-            count => hasher.update(&buffer[..count]),
-        }
     }
 }
 

@@ -82,54 +82,51 @@ fn to_value(settings: &Settings) -> Value {
     serde_json::to_value(settings).unwrap_or_default()
 }
 
-impl Settings {
-    pub fn load(root: &Path, overrides: &[Override]) -> Result<Self, Diagnostic> {
-        let path = root.join(FILE_NAME);
-        let settings = match std::fs::read(&path) {
-            Ok(bytes) => Self::parse(&decode::unicode(&path, &bytes)?)?,
-            Err(error) if is_absent(&error) => Self::default(),
-            Err(error) => {
-                return Err(Diagnostic::about(&path, format!("cannot read the settings: {error}")));
-            }
-        };
-        settings.overridden(overrides)
-    }
-
-    pub fn overridden(self, overrides: &[Override]) -> Result<Self, Diagnostic> {
-        overrides.iter().try_fold(self, |settings, one| one.apply(&settings))
-    }
-
-    fn parse(source: &Source) -> Result<Self, Diagnostic> {
-        // TOML has no lone CR. Replacing one keeps every offset.
-        let text = if source.text.contains('\n') {
-            source.text.clone()
-        } else {
-            source.text.replace('\r', "\n")
-        };
-        let settings: Self = toml::from_str(&text).map_err(|error| {
-            let span =
-                error.span().map_or(Span::default(), |range| Span::new(range.start, range.end));
-            source.error(span, with_suggestion(error.message().trim_end()))
-        })?;
-        settings.check_rules().map_err(|(pattern, message)| {
-            let at = source.text.find(pattern).unwrap_or(0);
-            source.error(Span::new(at, at), format!("the rule for `{pattern}` {message}"))
-        })?;
-        Ok(settings)
-    }
-
-    fn check_rules(&self) -> Result<(), (&str, &str)> {
-        for rule in &self.redirect {
-            match (rule.status.unwrap_or(302), &rule.to) {
-                (300..400, Some(_)) | (400..600, _) => {}
-                (300..400, None) => return Err((rule.pattern.0.as_str(), "needs `to`")),
-                _ => return Err((rule.pattern.0.as_str(), "needs a `status` from 300 to 599")),
-            }
+pub fn load(root: &Path, overrides: &[Override]) -> Result<Settings, Diagnostic> {
+    let path = root.join(FILE_NAME);
+    let settings = match std::fs::read(&path) {
+        Ok(bytes) => parse(&decode::unicode(&path, &bytes)?)?,
+        Err(error) if is_absent(&error) => Settings::default(),
+        Err(error) => {
+            return Err(Diagnostic::about(&path, format!("cannot read the settings: {error}")));
         }
-        match self.rewrite.iter().find(|rule| !rule.to.starts_with(['/', '$'])) {
-            Some(rule) => Err((rule.pattern.0.as_str(), r#"needs a `to` that starts with "/""#)),
-            None => Ok(()),
+    };
+    overridden(settings, overrides)
+}
+
+pub fn overridden(settings: Settings, overrides: &[Override]) -> Result<Settings, Diagnostic> {
+    overrides.iter().try_fold(settings, |settings, one| one.apply(&settings))
+}
+
+fn parse(source: &Source) -> Result<Settings, Diagnostic> {
+    // TOML has no lone CR. Replacing one keeps every offset.
+    let text = if source.text.contains('\n') {
+        source.text.clone()
+    } else {
+        source.text.replace('\r', "\n")
+    };
+    let settings: Settings = toml::from_str(&text).map_err(|error| {
+        let span = error.span().map_or(Span::default(), |range| Span::new(range.start, range.end));
+        source.error(span, with_suggestion(error.message().trim_end()))
+    })?;
+    check_rules(&settings).map_err(|(pattern, message)| {
+        let at = source.text.find(pattern).unwrap_or(0);
+        source.error(Span::new(at, at), format!("the rule for `{pattern}` {message}"))
+    })?;
+    Ok(settings)
+}
+
+fn check_rules(settings: &Settings) -> Result<(), (&str, &str)> {
+    for rule in &settings.redirect {
+        match (rule.status.unwrap_or(302), &rule.to) {
+            (300..400, Some(_)) | (400..600, _) => {}
+            (300..400, None) => return Err((rule.pattern.0.as_str(), "needs `to`")),
+            _ => return Err((rule.pattern.0.as_str(), "needs a `status` from 300 to 599")),
         }
+    }
+    match settings.rewrite.iter().find(|rule| !rule.to.starts_with(['/', '$'])) {
+        Some(rule) => Err((rule.pattern.0.as_str(), r#"needs a `to` that starts with "/""#)),
+        None => Ok(()),
     }
 }
 

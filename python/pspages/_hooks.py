@@ -1,0 +1,41 @@
+"""All that the native module uses of this package. ``src/hooks.rs`` is the other side."""
+
+import sys
+
+# Each module is imported when it is first needed: together they take longer than `psp render`.
+HOOKS = {
+    "page_names": "_page_names:PAGE_NAMES",
+    "mod_python_names": "_mod_python.psp:PAGE_NAMES",
+    "psp_interface": "_mod_python.psp:PSPInterface",
+    "import_scope": "_importer:scope_for",
+    "refresh_modules": "_importer:refresh",
+    "request_class": "_request:Request",
+    "resolve_handler": "_handlers:resolve",
+    "start_filter": "_filters:start",
+    "form_class": "_form:FieldStorage",
+    "text_field_class": "_form:StringField",
+    "multipart_field": "_form:multipart_field",
+    "upload_file": "_form:upload_file",
+    "session_class": "_mod_python.Session:_class_named",
+    "session_error": "_mod_python.Session:SessionError",
+    "session_disabled": "_mod_python.Session:_Disabled",
+    "pickle_session": "_session_data:dumps",
+    "unpickle_session": "_session_data:loads",
+    "send_session_cookie": "_session_cookie:send",
+    "unsign_cookie": "_session_cookie:unsign",
+    "page_syntax_error": "_errors:PageSyntaxError",
+    "describe_error": "_errors:describe",
+    "describe_thread": "_errors:describe_thread",
+    "show_error": "_debug:show_error",
+    "show_source": "_debug:show_source",
+    "start_worker": "_worker:start",
+    "stop_worker": "_worker:shut_down",
+    "examine_batches": "_parallel:examine",
+    "migrate": "_migrate:run",
+}
+
+
+def find(hook: str) -> object:
+    module, _, name = f"pspages.{HOOKS[hook]}".partition(":")
+    __import__(module)
+    return getattr(sys.modules[module], name)

@@ -1,0 +1,272 @@
+//! Follows a page in the order that it runs, to find where a name is sure to be bound.
+//!
+//! A binding counts until its block ends. Only the plain kinds count at all: a loop's variable, a
+//! parameter, and `name = value` inside a loop or a function.
+
+use std::ops::Range;
+
+use ruff_python_ast::visitor::{self, Visitor};
+use ruff_python_ast::{self as ast, Arguments, Expr, ExprContext, Stmt};
+use ruff_text_size::Ranged;
+use rustc_hash::FxHashSet;
+
+use super::tree::Tree;
+use crate::syntax::Span;
+
+#[derive(Default)]
+pub struct Bindings<'a> {
+    /// Top-level names that are read where no plain binding is sure to have come first.
+    pub unsure: FxHashSet<&'a str>,
+    /// The plain bindings of top-level names, in the page's order.
+    pub sites: Vec<Site<'a>>,
+    /// The top-level loops.
+    pub loops: Vec<Loop>,
+    pub bound_echoes: Vec<BoundEcho<'a>>,
+    pub iterations: Vec<Iteration<'a>>,
+    /// How many calls the top-level code has in all.
+    pub calls: usize,
+}
+
+pub struct Site<'a> {
+    pub statement: usize,
+    pub names: Vec<&'a str>,
+    /// Indexes into [`Bindings::loops`]. A `for` binds inside itself.
+    pub innermost: usize,
+    pub outermost: usize,
+}
+
+pub struct Loop {
+    pub header: usize,
+    /// The last statement of its body.
+    pub last: usize,
+    /// The calls that it repeats, numbered in the page's order.
+    pub calls: Range<usize>,
+    /// No `else` and no caught exception can take the page round the statement after it.
+    pub has_one_exit: bool,
+}
+
+/// An echo of a lone name that is sure to be bound.
+pub struct BoundEcho<'a> {
+    pub statement: usize,
+    pub name: &'a str,
+    pub in_function: bool,
+}
+
+/// A `for name in items:` whose items could stand as one argument of a call.
+pub struct Iteration<'a> {
+    pub header: usize,
+    pub variable: &'a str,
+    pub items: Span,
+    /// Code after the loop may rely on the variable.
+    pub is_read_later: bool,
+}
+
+impl<'a> Bindings<'a> {
+    pub fn follow(tree: &'a Tree<'a>) -> Self {
+        let mut walk = Walk {
+            tree,
+            found: Self::default(),
+            owner: Owner::Page,
+            blocks: Vec::new(),
+            open_loops: Vec::new(),
+            open_handlers: 0,
+        };
+        walk.visit_body(tree.body);
+        walk.found
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Owner {
+    Page,
+    Function,
+    Class,
+}
+
+struct Walk<'a> {
+    tree: &'a Tree<'a>,
+    found: Bindings<'a>,
+    owner: Owner,
+    /// The owner's open blocks, each with the names that it has bound so far.
+    blocks: Vec<FxHashSet<&'a str>>,
+    open_loops: Vec<usize>,
+    /// How many `try` and `with` statements are open.
+    open_handlers: usize,
+}
+
+impl<'a> Walk<'a> {
+    fn is_bound(&self, name: &str) -> bool {
+        self.blocks.iter().any(|block| block.contains(name))
+    }
+
+    fn note_call(&mut self) {
+        self.found.calls += usize::from(self.owner != Owner::Function);
+    }
+
+    fn block(&mut self, bound: Vec<&'a str>, body: &'a [Stmt]) {
+        self.blocks.push(bound.into_iter().collect());
+        visitor::walk_body(self, body);
+        self.blocks.pop();
+    }
+
+    fn inner_scope(&mut self, owner: Owner, parameters: Vec<&'a str>, body: &'a [Stmt]) {
+        let outer = (std::mem::replace(&mut self.owner, owner), std::mem::take(&mut self.blocks));
+        self.block(parameters, body);
+        (self.owner, self.blocks) = outer;
+    }
+
+    /// The names in a target that are sure to be bound from here on.
+    fn bind(&mut self, node: &Stmt, target: &'a Expr) -> Vec<&'a str> {
+        self.visit_expr(target);
+        let names = plain_names(target).unwrap_or_default();
+        match (self.owner, self.open_loops.first().zip(self.open_loops.last())) {
+            (Owner::Function, _) => names,
+            (Owner::Page, Some((&outermost, &innermost))) if !names.is_empty() => {
+                let statement = self.tree.index_of(node);
+                let site = Site { statement, names: names.clone(), innermost, outermost };
+                self.found.sites.push(site);
+                names
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// Runs `repeated` as the part of a loop that is repeated, and then the loop's `else`.
+    fn repeat(&mut self, node: &Stmt, orelse: &'a [Stmt], repeated: impl FnOnce(&mut Self)) {
+        if self.owner != Owner::Page {
+            repeated(self);
+            return self.visit_body(orelse);
+        }
+        let index = self.found.loops.len();
+        self.found.loops.push(Loop {
+            header: self.tree.index_of(node),
+            last: self.tree.last_index_of(node),
+            calls: self.found.calls..self.found.calls,
+            has_one_exit: orelse.is_empty() && self.open_handlers == 0,
+        });
+        self.open_loops.push(index);
+        repeated(self);
+        self.open_loops.pop();
+        self.found.loops[index].calls.end = self.found.calls;
+        self.visit_body(orelse);
+    }
+
+    fn for_loop(&mut self, node: &'a Stmt, header: &'a ast::StmtFor) {
+        self.visit_expr(&header.iter);
+        if let Expr::Name(variable) = &*header.target
+            && !header.is_async
+            && is_one_argument(&header.iter)
+        {
+            self.found.iterations.push(Iteration {
+                header: self.tree.index_of(node),
+                variable: &variable.id,
+                items: self.tree.place_of(header.iter.range()).1,
+                is_read_later: self.owner != Owner::Page || self.is_bound(&variable.id),
+            });
+        }
+        self.repeat(node, &header.orelse, |this| {
+            let names = this.bind(node, &header.target);
+            this.block(names, &header.body);
+        });
+    }
+
+    fn echo(&mut self, node: &Stmt, shown: &'a Arguments) {
+        if let ([Expr::Name(name)], []) = (&*shown.args, &*shown.keywords)
+            && self.is_bound(&name.id)
+        {
+            self.found.bound_echoes.push(BoundEcho {
+                statement: self.tree.index_of(node),
+                name: &name.id,
+                in_function: self.owner == Owner::Function,
+            });
+        }
+        self.visit_arguments(shown);
+    }
+
+    /// Nothing can be put between two statements of one line.
+    fn has_own_line(&self, node: &Stmt) -> bool {
+        let line = self.tree.statements[self.tree.index_of(node)].fragment();
+        line.is_some_and(|line| !line.has_semicolon())
+    }
+}
+
+impl<'a> Visitor<'a> for Walk<'a> {
+    fn visit_body(&mut self, body: &'a [Stmt]) {
+        self.block(Vec::new(), body);
+    }
+
+    fn visit_stmt(&mut self, node: &'a Stmt) {
+        match node {
+            _ if let Some((shown, _)) = self.tree.echo(node) => self.echo(node, shown),
+            Stmt::For(header) => self.for_loop(node, header),
+            Stmt::While(header) => self.repeat(node, &header.orelse, |this| {
+                this.visit_expr(&header.test);
+                this.visit_body(&header.body);
+            }),
+            Stmt::Assign(assignment)
+                if let [target] = &assignment.targets[..]
+                    && self.has_own_line(node) =>
+            {
+                self.visit_expr(&assignment.value);
+                let names = self.bind(node, target);
+                self.blocks.last_mut().into_iter().for_each(|block| block.extend(&names));
+            }
+            Stmt::FunctionDef(function) => {
+                function.decorator_list.iter().for_each(|one| self.visit_decorator(one));
+                self.visit_parameters(&function.parameters);
+                function.returns.iter().for_each(|annotation| self.visit_annotation(annotation));
+                let parameters = function.parameters.iter().map(|one| one.name().as_str());
+                self.inner_scope(Owner::Function, parameters.collect(), &function.body);
+            }
+            Stmt::ClassDef(class) => {
+                class.decorator_list.iter().for_each(|one| self.visit_decorator(one));
+                class.arguments.iter().for_each(|bases| self.visit_arguments(bases));
+                self.note_call();
+                self.inner_scope(Owner::Class, Vec::new(), &class.body);
+            }
+            Stmt::Try(_) | Stmt::With(_) => {
+                self.open_handlers += 1;
+                visitor::walk_stmt(self, node);
+                self.open_handlers -= 1;
+            }
+            _ => visitor::walk_stmt(self, node),
+        }
+    }
+
+    fn visit_decorator(&mut self, node: &'a ast::Decorator) {
+        self.note_call();
+        visitor::walk_decorator(self, node);
+    }
+
+    fn visit_expr(&mut self, node: &'a Expr) {
+        match node {
+            Expr::Name(name)
+                if name.ctx == ExprContext::Load
+                    && self.owner == Owner::Page
+                    && !self.is_bound(&name.id) =>
+            {
+                self.found.unsure.insert(&name.id);
+            }
+            Expr::Call(_) => self.note_call(),
+            _ => {}
+        }
+        visitor::walk_expr(self, node);
+    }
+}
+
+/// The names in `a` or `a, b`: a target that binds either all of them or none.
+fn plain_names(target: &Expr) -> Option<Vec<&str>> {
+    let parts = match target {
+        Expr::Tuple(tuple) => &tuple.elts[..],
+        other => std::slice::from_ref(other),
+    };
+    parts.iter().map(|part| Some(part.as_name_expr()?.id.as_str())).collect()
+}
+
+fn is_one_argument(items: &Expr) -> bool {
+    match items {
+        Expr::Tuple(tuple) => tuple.parenthesized,
+        Expr::Starred(_) | Expr::Yield(_) | Expr::YieldFrom(_) => false,
+        _ => true,
+    }
+}

@@ -1,0 +1,16 @@
+//! What a page's Python needs and allows, read from its syntax tree.
+
+mod bindings;
+mod lint;
+mod mirror;
+mod names;
+mod needs;
+mod optimization;
+mod page;
+mod taint;
+mod tree;
+
+pub use mirror::Mirror;
+pub use needs::Needs;
+pub use optimization::{ListLoop, Optimization};
+pub use page::Analysis;

@@ -1,0 +1,90 @@
+//! Decides what the optimised form of a page may do without the page's noticing.
+//!
+//! A page's top-level names are globals. A name may be a local instead when it is bound inside a
+//! loop and every use follows such a binding, so that neither the value it had before nor the one
+//! it keeps afterwards is ever read.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::bindings::Bindings;
+use super::mirror::{self, Mirror};
+use super::names::Names;
+use super::tree::Tree;
+use crate::syntax::Span;
+
+/// In a function, Python copies the set of global names for each scope inside it.
+const MAX_COPIED_NAMES: usize = 2_000_000;
+
+pub struct Optimization {
+    /// The names that the page binds and that stay in its globals, sorted.
+    pub globals: Vec<String>,
+    /// `req` means one object throughout, so neighbouring output can share a call.
+    pub joins_output: bool,
+    /// The echoes whose value can neither fail nor run code, by statement.
+    pub inert_echoes: FxHashMap<usize, String>,
+    /// The loops over one variable, by their headers.
+    pub list_loops: FxHashMap<usize, ListLoop>,
+    pub mirrors: Vec<Mirror>,
+}
+
+pub struct ListLoop {
+    pub variable: String,
+    pub items: Span,
+    /// Something may read the variable after the loop.
+    pub binds_last: bool,
+}
+
+impl Optimization {
+    /// `None` if the page has to stay a module.
+    pub(super) fn plan(tree: &Tree, names: &Names) -> Option<Self> {
+        if names.needs_module || names.bound.len() * names.inner_scopes > MAX_COPIED_NAMES {
+            return None;
+        }
+        let bindings = Bindings::follow(tree);
+        let locals = locals(names, &bindings);
+        let mirrors = mirror::plan(&bindings, tree.statements, |name| locals.contains(name));
+        let mirrored: FxHashSet<_> =
+            mirrors.iter().flat_map(|mirror| &mirror.names).map(String::as_str).collect();
+        let globals = names.bound.keys().filter(|name| !locals.contains(*name));
+        let mut globals: Vec<_> = globals.map(|&name| name.to_owned()).collect();
+        globals.sort();
+        let inert_echoes = bindings.bound_echoes.iter().filter(|echo| match echo.in_function {
+            true => !names.volatile.contains(echo.name),
+            false => locals.contains(echo.name),
+        });
+        let list_loops = bindings.iterations.iter().map(|each| {
+            let binds_last = each.is_read_later || mirrored.contains(each.variable);
+            (
+                each.header,
+                ListLoop { variable: each.variable.into(), items: each.items, binds_last },
+            )
+        });
+        Some(Self {
+            globals,
+            joins_output: !names.bound_anywhere.contains("req"),
+            inert_echoes: inert_echoes.map(|echo| (echo.statement, echo.name.into())).collect(),
+            list_loops: list_loops.collect(),
+            mirrors,
+        })
+    }
+}
+
+fn locals<'a>(names: &Names, bindings: &Bindings<'a>) -> FxHashSet<&'a str> {
+    let mut plain_bindings = FxHashMap::<&str, usize>::default();
+    for name in bindings.sites.iter().flat_map(|site| &site.names) {
+        *plain_bindings.entry(name).or_default() += 1;
+    }
+    let is_local = |&(name, count): &(&str, usize)| {
+        names.bound.get(name) == Some(&count)
+            && !bindings.unsure.contains(name)
+            && !names.captured.contains(name)
+            && !names.volatile.contains(name)
+            && !is_read_unspelled(name)
+    };
+    plain_bindings.into_iter().filter(is_local).map(|(name, _)| name).collect()
+}
+
+/// Generated code reads `req` and `str`, a class reads `__name__`, and `__x` in a class is `_C__x`.
+fn is_read_unspelled(name: &str) -> bool {
+    matches!(name, "req" | "str") || (name.starts_with('_') && name.contains("__"))
+}

@@ -1,0 +1,39 @@
+//! A page as Python statements, before Python itself has looked at them.
+
+use super::analysis::{Analysis, Needs};
+use super::files::Files;
+use super::options::Options;
+use super::printer::Generated;
+use super::statement::Statement;
+use super::structure::Structure;
+use super::{emit, futures, layout};
+use crate::syntax::Diagnostic;
+
+pub struct Program<'a> {
+    files: &'a Files,
+    statements: Vec<Statement<'a>>,
+    analysis: Analysis,
+    pub warnings: Vec<Diagnostic>,
+}
+
+impl<'a> Program<'a> {
+    pub fn new(files: &'a Files, options: &Options) -> Result<Self, Diagnostic> {
+        let mut structure = Structure::new(files, options);
+        layout::expand(files, options, &mut structure)?;
+        let (mut statements, mut warnings) = structure.finish();
+        futures::hoist(&mut statements);
+        let mut analysis = Analysis::of(files, &statements, options);
+        warnings.extend(files.iter().flat_map(|file| file.directives.warnings.iter().cloned()));
+        warnings.append(&mut analysis.warnings);
+        Ok(Self { files, statements, analysis, warnings })
+    }
+
+    pub fn needs(&self) -> Needs {
+        self.analysis.needs
+    }
+
+    /// The Python source: optimised if that is wanted and the page could not tell.
+    pub fn generate(&self, optimize: bool) -> Generated {
+        emit::emit(self.files, &self.statements, &self.analysis, optimize)
+    }
+}

@@ -1,0 +1,204 @@
+//! `App`: a site, for the Python package.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use pyo3::exceptions::{PyOSError, PyValueError};
+use pyo3::prelude::*;
+
+use super::page::PageHandle;
+use super::table::directives;
+use crate::compile::{Files, Input, Program, tidy};
+use crate::runtime::App;
+use crate::runtime::errors::{page_error, syntax_error};
+use crate::runtime::table::Table;
+use crate::site::settings::Override;
+use crate::site::{
+    Direction, Origin, PageText, Phase, Settings, Site, Stamp, Visitor, bundle, private,
+};
+use crate::syntax::Source;
+
+#[pymethods]
+impl App {
+    /// Opens a folder or a bundle. `overrides` maps top-level settings to their values as text.
+    #[staticmethod]
+    fn open(
+        path: PathBuf,
+        overrides: Vec<(String, String)>,
+        use_environment: bool,
+    ) -> PyResult<Self> {
+        let opened = bundle::open(&path).map_err(|error| match path.try_exists() {
+            Ok(false) => PyOSError::new_err((
+                libc::ENOENT,
+                "No such site",
+                path.to_string_lossy().into_owned(),
+            )),
+            _ => PyValueError::new_err(error.to_string()),
+        })?;
+        let mut all = if use_environment { Override::from_environment() } else { Vec::new() };
+        all.extend(overrides.into_iter().map(|(name, value)| Override {
+            key: format!("/{name}"),
+            given_as: name,
+            value,
+        }));
+        let site = Site::open(opened.origin.clone(), &all, false)
+            .map_err(|error| PyValueError::new_err(error.to_string()))?;
+        Ok(Self::of_opened(site, opened))
+    }
+
+    /// A site for one template from a string. Its includes are in the working directory.
+    #[staticmethod]
+    fn for_template(py: Python, autoescape: bool, literal_backslashes: bool) -> PyResult<Self> {
+        let root = std::env::current_dir().unwrap_or_else(|_| "/".into());
+        let origin = Origin { identity: root.clone(), root, unpacked: None };
+        let site = Site::new(
+            origin,
+            Settings { autoescape, literal_backslashes, ..Settings::default() },
+            false,
+        );
+        site.map(Self::without_modules).map_err(|error| syntax_error(py, &error))
+    }
+
+    #[getter]
+    fn root(&self) -> &std::ffi::OsStr {
+        self.site.root().as_os_str()
+    }
+
+    #[getter]
+    fn dev(&self) -> bool {
+        self.site.dev
+    }
+
+    #[getter]
+    fn settings<'py>(&self, py: Python<'py>) -> PyResult<&Bound<'py, PyAny>> {
+        let convert = || {
+            to_python(py, &serde_json::to_value(&self.site.settings).map_err(std::io::Error::from)?)
+                .map(Bound::unbind)
+        };
+        Ok(self.settings.get_or_try_init(py, convert)?.bind(py))
+    }
+
+    fn page(slf: &Bound<Self>, path: PathBuf) -> PyResult<PageHandle> {
+        let path = tidy(&path);
+        Ok(PageHandle::new(
+            slf,
+            slf.get()
+                .site
+                .page(slf.py(), &path)
+                .map_err(|error| page_error(slf.py(), &path, error))?,
+        ))
+    }
+
+    fn page_from_text(
+        slf: &Bound<Self>,
+        text: String,
+        name: PathBuf,
+        folder: PathBuf,
+    ) -> PyResult<PageHandle> {
+        let key = PageText { text, name, folder };
+        Ok(PageHandle::new(
+            slf,
+            slf.get()
+                .site
+                .page_from_text(slf.py(), &key)
+                .map_err(|error| page_error(slf.py(), &key.name, error))?,
+        ))
+    }
+
+    fn compile_text(slf: &Bound<Self>, text: String, name: PathBuf) -> PyResult<PageHandle> {
+        let (py, site) = (slf.py(), &slf.get().site);
+        let key = PageText { text, name, folder: site.root().into() };
+        Ok(PageHandle::new(
+            slf,
+            key.compile(py, &site.options()).map_err(|error| page_error(py, &key.name, error))?,
+        ))
+    }
+
+    /// The plain Python for the page at `path`, or for `text` as if it were there.
+    #[pyo3(signature = (path, text = None))]
+    fn translate(&self, py: Python, path: PathBuf, text: Option<String>) -> PyResult<String> {
+        let folder = path.parent().unwrap_or(&path);
+        let input = text.map_or(Input::File(&path), |text| Input::Text {
+            source: Source::new(&path, text),
+            folder,
+        });
+        let options = self.site.options();
+        let files = Files::load(input, &options, &mut |path: &Path| Stamp::read(path).0);
+        files
+            .and_then(|files| Ok(Program::new(&files, &options)?.generate(false).python))
+            .map_err(|error| syntax_error(py, &error))
+    }
+
+    /// A file's text, decoded as a page would be, or as well as it can be.
+    fn source(&self, path: PathBuf) -> PyResult<String> {
+        let bytes = Stamp::read(&path).0?;
+        let decoded = crate::syntax::decode::page(&path, &bytes, self.site.options().encoding);
+        Ok(decoded.map_or_else(
+            |_| crate::syntax::decode::lenient(&bytes).into_owned(),
+            |source| source.text,
+        ))
+    }
+
+    /// A module's code from the bundle.
+    fn module_code<'py>(&self, py: Python<'py>, path: PathBuf) -> Option<Bound<'py, PyAny>> {
+        self.site.precompiled()?.code(py, &path)
+    }
+
+    /// `get_config()`, outside every location.
+    fn directives(&self, py: Python) -> PyResult<Table> {
+        directives(py, &self.site, self.site.rules(&[]))
+    }
+
+    /// Every handler and filter in psp.toml, with its folder and the name of its default function.
+    fn handlers(&self) -> Vec<(&str, OsString, &str)> {
+        let mut all = Vec::new();
+        for location in &self.site.settings.location {
+            let folder = self.site.file_for(&location.path.0).into_os_string();
+            for phase in Phase::ALL {
+                let names = phase.handlers_in(location).into_iter().flat_map(|names| names.iter());
+                all.extend(names.map(|name| (name.as_str(), folder.clone(), phase.function())));
+            }
+            for way in Direction::BOTH {
+                let filters = way.filters_in(location);
+                all.extend(filters.map(|(_, name)| (name, folder.clone(), way.function())));
+            }
+        }
+        all
+    }
+
+    /// Whether a visitor may have this file run, as a page or as a published module.
+    fn may_run(&self, path: PathBuf) -> bool {
+        !private::is_private(&self.site, &self.site.base_of_file(&path), &path, Visitor::Client)
+    }
+
+    /// Whether a file's text must stay on the server, though it is no page.
+    fn is_secret(&self, path: PathBuf) -> bool {
+        !self.site.is_page(&path)
+            && private::has_source_name(&self.site, &path.canonicalize().unwrap_or(path))
+    }
+}
+
+fn to_python<'py>(py: Python<'py>, value: &serde_json::Value) -> PyResult<Bound<'py, PyAny>> {
+    use pyo3::IntoPyObjectExt;
+    use pyo3::types::IntoPyDict;
+    use serde_json::Value;
+    match value {
+        Value::Null => py.None().into_bound_py_any(py),
+        Value::Bool(flag) => flag.into_bound_py_any(py),
+        Value::Number(number) if number.is_f64() => number.as_f64().into_bound_py_any(py),
+        Value::Number(number) => number.as_u64().into_bound_py_any(py),
+        Value::String(text) => text.into_bound_py_any(py),
+        Value::Array(items) => items
+            .iter()
+            .map(|item| to_python(py, item))
+            .collect::<PyResult<Vec<_>>>()?
+            .into_bound_py_any(py),
+        Value::Object(table) => {
+            let entries = table
+                .iter()
+                .map(|(key, item)| Ok((key, to_python(py, item)?)))
+                .collect::<PyResult<Vec<_>>>()?;
+            Ok(entries.into_py_dict(py)?.into_any())
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! The module's small functions.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyString};
+
+use crate::compile::{python2, relocate};
+use crate::runtime::exchange::{Request, current};
+use crate::session::Id;
+use crate::site::{Stamp, survey};
+use crate::wire::{form, header};
+
+pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(current_request, module)?)?;
+    module.add_function(wrap_pyfunction!(escape, module)?)?;
+    module.add_function(wrap_pyfunction!(examine, module)?)?;
+    module.add_function(wrap_pyfunction!(is_session_id, module)?)?;
+    module.add_function(wrap_pyfunction!(log, module)?)?;
+    module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add_function(wrap_pyfunction!(parse_header, module)?)?;
+    module.add_function(wrap_pyfunction!(parse_query, module)?)?;
+    module.add_function(wrap_pyfunction!(python2_hint, module)?)?;
+    module.add_function(wrap_pyfunction!(real_place, module)?)
+}
+
+#[pyfunction]
+fn current_request(py: Python) -> Option<Py<Request>> {
+    current::request(py)
+}
+
+#[pyfunction]
+fn escape(text: &str, quotes: bool) -> Cow<'_, str> {
+    if quotes { html_escape::encode_quoted_attribute(text) } else { html_escape::encode_text(text) }
+}
+
+#[pyfunction]
+fn examine<'py>(
+    py: Python<'py>,
+    root: PathBuf,
+    settings: &str,
+    files: Vec<PathBuf>,
+) -> PyResult<Vec<(String, Option<Bound<'py, PyBytes>>)>> {
+    survey::examine(py, root, settings, files)
+}
+
+#[pyfunction]
+fn is_session_id(text: &Bound<PyAny>) -> bool {
+    text.extract().is_ok_and(|text| Id::parse(text).is_some())
+}
+
+/// Writes to the log, tagged with `request` or else with the current one.
+#[pyfunction]
+#[pyo3(signature = (level, message, request = None))]
+fn log(py: Python, level: &str, message: &Bound<PyString>, request: Option<Py<Request>>) {
+    match request.or_else(|| current::request(py)) {
+        Some(request) => request.get().log(level, message.to_string_lossy()),
+        None => crate::log::entry(level, "", message.to_string_lossy()),
+    }
+}
+
+#[pyfunction]
+fn main(py: Python, arguments: Vec<OsString>) -> i32 {
+    crate::cli::main(py, arguments)
+}
+
+#[pyfunction]
+fn parse_header(line: &str) -> (String, BTreeMap<String, String>) {
+    header::parse_header(line)
+}
+
+#[pyfunction]
+fn parse_query(query: &[u8]) -> Vec<(String, String)> {
+    form::fields(query).collect()
+}
+
+#[pyfunction]
+fn python2_hint(message: &str, line: &str) -> Option<&'static str> {
+    python2::hint(message, line)
+}
+
+#[pyfunction]
+fn real_place(code: &Bound<PyAny>, line: i64) -> PyResult<(String, i64)> {
+    relocate::real_place(code, line)
+}
+
+#[pymethods]
+impl Stamp {
+    #[new]
+    fn of(path: PathBuf) -> Self {
+        Self::read(&path).1
+    }
+
+    fn has_changed(&self) -> bool {
+        !self.is_current()
+    }
+}

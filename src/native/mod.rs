@@ -1,0 +1,14 @@
+//! Every call that Python makes into Rust: the `pspages._native` module.
+
+mod app;
+mod functions;
+mod imports;
+mod mapped;
+mod module;
+mod page;
+mod request;
+mod request_io;
+mod request_rules;
+mod session;
+mod table;
+mod wsgi;

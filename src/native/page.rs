@@ -1,0 +1,83 @@
+//! A compiled page, and the objects that its run puts before Python.
+
+use std::sync::Arc;
+
+use pyo3::exceptions::PyKeyError;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyString};
+use pyo3::{PyTraverseError, PyVisit};
+
+use crate::compile::relocate::relocate;
+use crate::runtime::exchange::{Request, session};
+use crate::runtime::flow::render_to_text;
+use crate::runtime::page::{Relocator, SessionGlobals};
+use crate::runtime::{App, page};
+use crate::site::Page;
+
+/// A page with the site that it is from.
+#[pyclass(frozen, module = "pspages._native")]
+pub struct PageHandle {
+    app: Py<App>,
+    page: Arc<Page>,
+}
+
+impl PageHandle {
+    pub fn new(app: &Bound<App>, page: Arc<Page>) -> Self {
+        Self { app: app.clone().unbind(), page }
+    }
+}
+
+#[pymethods]
+impl PageHandle {
+    /// Runs within a request. `req` is that request or a stand-in for it.
+    fn run(
+        &self,
+        req: &Bound<PyAny>,
+        request: &Bound<Request>,
+        vars: &Bound<PyDict>,
+    ) -> PyResult<()> {
+        request.get().exchange.check_open(req.py())?;
+        page::run(&self.page, req, request, Some(vars))
+    }
+
+    /// Runs in a request of its own, and returns the output.
+    fn render<'py>(&self, vars: &Bound<'py, PyDict>) -> PyResult<Bound<'py, PyString>> {
+        render_to_text(self.app.bind(vars.py()), &self.page, vars)
+    }
+}
+
+#[pymethods]
+impl SessionGlobals {
+    fn __missing__<'py>(
+        slf: &Bound<'py, Self>,
+        name: Bound<'py, PyAny>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let (py, this) = (slf.py(), slf.get());
+        if name.cast::<PyString>().is_ok_and(|name| name == "session") {
+            let session = session::current(this.request.bind(py))?;
+            return slf.set_item(name, &session).map(|()| session);
+        }
+        let builtin =
+            this.builtins.as_ref().map(|builtins| builtins.bind(py).get_item(&name)).transpose()?;
+        builtin.flatten().ok_or_else(|| PyKeyError::new_err((name.unbind(),)))
+    }
+
+    fn __traverse__(&self, visit: PyVisit) -> Result<(), PyTraverseError> {
+        visit.call(&self.request)?;
+        visit.call(&self.builtins)
+    }
+}
+
+#[pymethods]
+impl Relocator {
+    fn __enter__(&self) {}
+
+    fn __exit__(
+        &self,
+        _kind: &Bound<PyAny>,
+        exception: &Bound<PyAny>,
+        _traceback: &Bound<PyAny>,
+    ) -> PyResult<()> {
+        relocate(exception)
+    }
+}

@@ -1,0 +1,21 @@
+//! One request's state: its body, form, sessions, headers and output.
+
+mod body;
+mod charset;
+pub mod current;
+mod filter_chain;
+pub mod filters;
+pub mod form;
+mod handler;
+mod outcome;
+mod request;
+pub mod response;
+pub mod session;
+mod state;
+pub mod stream;
+
+pub use body::read_body;
+pub use handler::Handler;
+pub use outcome::Outcome;
+pub use request::{InternalRedirect, Member, REQUEST_TYPE, Request};
+pub use state::Exchange;

@@ -1,0 +1,203 @@
+//! `req`: one view of an exchange. An internal redirect makes another.
+
+use std::cell::RefCell;
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
+
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyString};
+use pyo3::{IntoPyObjectExt, ffi, intern};
+
+use super::handler::Handler;
+use super::state::Exchange;
+use crate::hooks;
+use crate::runtime::cell::GilCell;
+use crate::runtime::table::Table;
+use crate::site::{Direction, Phase, Route, Rules, Site};
+
+/// The Python subclass, with mod_python's other names, that every request is an instance of.
+pub static REQUEST_TYPE: AtomicPtr<ffi::PyTypeObject> = AtomicPtr::new(std::ptr::null_mut());
+
+thread_local! {
+    /// Carries a new request's state past Python's constructor call.
+    static UNBORN: RefCell<Option<Request>> = const { RefCell::new(None) };
+}
+
+#[pyclass(frozen, subclass, dict, weakref, module = "pspages._native")]
+pub struct Request {
+    pub exchange: Arc<Exchange>,
+    pub route: Arc<Route>,
+    pub redirect: Option<InternalRedirect>,
+    pub write_replaced: AtomicBool,
+    pub view: GilCell<View>,
+}
+
+pub struct InternalRedirect {
+    pub from: Py<Request>,
+    pub to: String,
+    pub depth: usize,
+}
+
+/// An attribute of `req` that the runtime reads too, and that handlers may assign anything to.
+#[derive(Clone, Copy)]
+pub enum Member {
+    Uri,
+    Args,
+    Filename,
+    PathInfo,
+    User,
+    AuthType,
+    Next,
+    SubprocessEnv,
+}
+
+const MEMBERS: usize = Member::SubprocessEnv as usize + 1;
+
+/// What belongs to one URL of a request.
+#[derive(Default)]
+pub struct View {
+    members: [Option<Py<PyAny>>; MEMBERS],
+    /// `req.get_options()`, which the site's code may change.
+    options: Option<Py<Table>>,
+    /// In place of the route's, while the guards of another URL of the same file are checked.
+    pub other_locations: Option<Vec<usize>>,
+    /// `None` before any handler has run.
+    pub phase: Option<Phase>,
+    /// That of the latest handler.
+    pub handler_folder: Option<PathBuf>,
+    pub added_handlers: Vec<(Phase, Handler)>,
+    /// Those that the site's code has registered.
+    pub filters: Vec<(String, Direction, Handler)>,
+}
+
+impl Request {
+    pub fn create(
+        py: Python<'_>,
+        exchange: Arc<Exchange>,
+        route: Arc<Route>,
+        redirect: Option<InternalRedirect>,
+    ) -> PyResult<Bound<'_, Self>> {
+        let class = hooks::REQUEST_CLASS.get(py)?;
+        exchange.state.get(py).session_policy =
+            route.session.unwrap_or(exchange.site().settings.session);
+        let (write_replaced, view) = (AtomicBool::new(false), GilCell::new(View::default()));
+        UNBORN.set(Some(Self { exchange, route, redirect, write_replaced, view }));
+        let request = class.call0()?.cast_into::<Self>()?;
+        REQUEST_TYPE.store(request.get_type_ptr(), Ordering::Relaxed);
+        Ok(request)
+    }
+
+    /// The state that [`Self::create`] is making an object for.
+    pub fn take_unborn() -> Option<Self> {
+        UNBORN.take()
+    }
+
+    /// Drops all that was kept on a request whose exchange has closed.
+    pub fn forget(request: &Bound<Self>) {
+        let py = request.py();
+        let view = std::mem::take(&mut *request.get().view.get(py));
+        drop(view);
+        let attributes = request.getattr(intern!(py, "__dict__")).ok();
+        attributes.iter().filter_map(|dict| dict.cast::<PyDict>().ok()).for_each(|it| it.clear());
+    }
+
+    pub fn site(&self) -> &Site {
+        self.exchange.site()
+    }
+
+    pub fn with_rules<T>(&self, py: Python, read: impl FnOnce(Rules) -> T) -> T {
+        let others = self.view.get(py).other_locations.clone();
+        read(self.site().rules(others.as_ref().unwrap_or(&self.route.locations)))
+    }
+
+    pub fn member<'py>(&self, py: Python<'py>, member: Member) -> PyResult<Bound<'py, PyAny>> {
+        self.exchange.check_open(py)?;
+        if let Some(known) = &self.view.get(py).members[member as usize] {
+            return Ok(known.bind(py).clone());
+        }
+        let Route { uri, query, file, path_info, .. } = &*self.route;
+        let initial = match member {
+            Member::Uri => format!("{}{uri}", self.exchange.incoming.mount).into_bound_py_any(py),
+            Member::Args => query.apply(self.raw_query()).into_bound_py_any(py),
+            Member::Filename => file.as_os_str().into_bound_py_any(py),
+            Member::PathInfo => path_info.into_bound_py_any(py),
+            Member::User | Member::AuthType | Member::Next => py.None().into_bound_py_any(py),
+            Member::SubprocessEnv => Table::default().into_bound_py_any(py),
+        }?;
+        self.set_member(py, member, Some(&initial)).map(|()| initial)
+    }
+
+    /// With `None`, the member is again what it started as.
+    pub fn set_member(
+        &self,
+        py: Python,
+        member: Member,
+        value: Option<&Bound<PyAny>>,
+    ) -> PyResult<()> {
+        self.exchange.check_open(py)?;
+        let value = value.map(|value| value.clone().unbind());
+        let _replaced = std::mem::replace(&mut self.view.get(py).members[member as usize], value);
+        Ok(())
+    }
+
+    pub fn filename(&self, py: Python) -> PyResult<PathBuf> {
+        self.member(py, Member::Filename)?.extract()
+    }
+
+    /// `req.args`, as it is now.
+    pub fn query(&self, py: Python) -> PyResult<Vec<u8>> {
+        let args = self.member(py, Member::Args)?;
+        match args.cast::<PyString>().ok().and_then(|text| text.to_str().ok()) {
+            Some(text) => Ok(text.into()),
+            None if !args.is_truthy()? => Ok(Vec::new()),
+            None => args.call_method1("encode", ("utf-8", "surrogateescape"))?.extract(),
+        }
+    }
+
+    /// The folder for a handler or a filter that the site's code adds.
+    pub fn folder_for_handler(&self, py: Python, given: Option<PathBuf>) -> PyResult<PathBuf> {
+        let given = given.filter(|folder| folder != OsStr::new(""));
+        match given.or_else(|| self.view.get(py).handler_folder.clone()) {
+            Some(folder) => Ok(folder),
+            None => Ok(self.filename(py)?.parent().unwrap_or(Path::new("/")).into()),
+        }
+    }
+
+    pub fn options(&self, py: Python) -> PyResult<Py<Table>> {
+        self.exchange.check_open(py)?;
+        if let Some(options) = &self.view.get(py).options {
+            return Ok(options.clone_ref(py));
+        }
+        let options = Py::new(py, self.with_rules(py, |rules| Table::merged(rules.options())))?;
+        Ok(self.view.get(py).options.get_or_insert(options).clone_ref(py))
+    }
+
+    pub fn option(&self, py: Python, name: &str) -> Option<String> {
+        if let Some(options) = &self.view.get(py).options {
+            return options.borrow(py).all(name).next().map(str::to_owned);
+        }
+        self.with_rules(py, |rules| Some(rules.options().rfind(|it| it.0 == name)?.1.to_owned()))
+    }
+
+    /// The path and query that were asked for.
+    pub fn target(&self) -> &str {
+        let original = || {
+            self.exchange.incoming.head.uri.path_and_query().map_or("/", |target| target.as_str())
+        };
+        self.redirect.as_ref().map_or_else(original, |redirect| &redirect.to)
+    }
+
+    /// The query before any rule has changed it.
+    pub fn raw_query(&self) -> Option<&str> {
+        self.target().split_once('?').map(|(_, query)| query)
+    }
+
+    pub fn log(&self, level: &str, message: impl std::fmt::Display) {
+        // Without the query, which may hold secrets.
+        let path = self.target().split('?').next().unwrap_or_default();
+        let request = format!("{} {path}", self.exchange.incoming.head.method);
+        crate::log::entry(level, &request, message);
+    }
+}

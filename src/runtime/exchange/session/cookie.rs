@@ -1,0 +1,39 @@
+//! The session ids that a request's cookies carry.
+
+use http::header::COOKIE;
+use pyo3::prelude::*;
+
+use crate::hooks;
+use crate::runtime::exchange::Request;
+use crate::session::Id;
+
+/// A browser may hold one for each path; each costs a lookup.
+const MAX_CANDIDATES: usize = 4;
+
+/// mod_python's options come first: they can differ by location, and code can set them.
+pub fn name(request: &Bound<Request>) -> String {
+    ["mod_python.session.cookie_name", "session_cookie_name"]
+        .iter()
+        .find_map(|option| request.get().option(request.py(), option))
+        .unwrap_or_else(|| request.get().site().settings.sessions.cookie_name.clone())
+}
+
+/// The well-formed ones; with a `secret`, only those that it has signed.
+pub(super) fn ids(request: &Bound<Request>, secret: Option<&Bound<PyAny>>) -> PyResult<Vec<Id>> {
+    let py = request.py();
+    let Some(header) = request.get().exchange.header_in(py, &COOKIE) else { return Ok(Vec::new()) };
+    let name = name(request);
+    let mut ids = Vec::new();
+    for pair in header.split(';') {
+        let Some((_, value)) = pair.split_once('=').filter(|(key, _)| key.trim() == name) else {
+            continue;
+        };
+        let value = match secret {
+            Some(secret) => hooks::UNSIGN_COOKIE.call(py, (pair, &name, secret))?.extract()?,
+            None => value.to_owned(),
+        };
+        ids.extend(Id::parse(value.trim()));
+    }
+    ids.truncate(MAX_CANDIDATES);
+    Ok(ids)
+}

@@ -1,0 +1,83 @@
+//! The configured session store, as one request uses it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use pyo3::prelude::*;
+
+use crate::runtime::exchange::Exchange;
+use crate::session::{self, Error, Id, Record, Sessions, Wait};
+
+/// With no client there is no visitor to remember, so nothing is locked or stored.
+#[derive(Clone, Copy)]
+pub struct StoreAccess<'a> {
+    pub exchange: &'a Exchange,
+    pub py: Python<'a>,
+}
+
+impl StoreAccess<'_> {
+    fn with<T: Default + Send>(
+        self,
+        work: impl Fn(&Arc<Sessions>, Wait) -> session::Result<T> + Sync,
+    ) -> PyResult<T> {
+        self.exchange.check_open(self.py)?;
+        if self.exchange.client.is_none() {
+            return Ok(T::default());
+        }
+        let app = self.exchange.app.get();
+        // Handing the GIL over and back costs more than a local store takes when it need not wait.
+        let result = match app.local_sessions().map(|sessions| work(sessions, Wait::No)) {
+            None | Some(Err(Error::Busy)) => self.py.detach(|| work(app.sessions()?, Wait::Yes)),
+            Some(result) => result,
+        };
+        Ok(result?)
+    }
+
+    pub fn holds(self, id: Id) -> bool {
+        self.exchange.incoming.locks.holds(id)
+    }
+
+    pub fn lock(self, id: Id) -> PyResult<()> {
+        let Exchange { incoming, client, .. } = self.exchange;
+        let patience = self.exchange.site().settings.sessions.lock_wait.0;
+        self.with(|sessions, wait| {
+            if incoming.locks.holds(id) {
+                return Ok(());
+            }
+            let mut lock = sessions.lock(id, Duration::ZERO);
+            if let (Err(Error::Busy), Some(client), Wait::Yes) = (&lock, client, wait) {
+                client.wait(&mut || lock = sessions.lock(id, patience));
+            }
+            incoming.locks.add(lock?)
+        })
+    }
+
+    pub fn unlock(self, id: Id) -> PyResult<()> {
+        let locks = &self.exchange.incoming.locks;
+        self.with(|_, _| {
+            locks.release(id);
+            Ok(())
+        })
+    }
+
+    pub fn load(self, id: Id) -> PyResult<Option<Record>> {
+        self.with(|sessions, _| sessions.load(id))
+    }
+
+    /// Saves, or deletes when there is no record.
+    pub fn write(self, id: Id, record: Option<&Record>) -> PyResult<()> {
+        let locks = &self.exchange.incoming.locks;
+        self.with(|sessions, wait| locks.write(sessions, id, record, wait))
+    }
+
+    pub fn touch(self, id: Id) -> PyResult<()> {
+        self.with(|sessions, wait| sessions.touch(id, wait))
+    }
+
+    pub fn clean_up(self) -> PyResult<()> {
+        self.with(|sessions, _| {
+            sessions.clean_up();
+            Ok(())
+        })
+    }
+}

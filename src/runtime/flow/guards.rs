@@ -1,0 +1,100 @@
+//! The phases that decide who may enter. Whatever nobody has allowed is refused.
+
+use std::path::Path;
+
+use http::StatusCode;
+use pyo3::prelude::*;
+
+use super::phases::{has_handlers, run_all, run_first};
+use crate::runtime::errors::ended_with;
+use crate::runtime::exchange::{Member, Request};
+use crate::site::{Phase, locations};
+
+/// Applies the guards of the requested URL, after those of its file's own URL.
+pub(super) fn admit(request: &Bound<Request>) -> PyResult<()> {
+    let direct = &request.get().route.direct_locations;
+    if !direct.is_empty() {
+        admit_under(request, direct.clone())?;
+    }
+    run_guards(request)
+}
+
+/// Applies the guards of every other URL that leads the publisher to `path` in `module`.
+pub fn admit_to_published(request: &Bound<Request>, module: &Path, path: &str) -> PyResult<()> {
+    let this = request.get();
+    let spellings = locations::of_published(this.site(), &this.route, module, path);
+    for locations in spellings.ok_or_else(|| ended_with(StatusCode::FORBIDDEN))? {
+        admit_under(request, locations)?;
+    }
+    this.view.get(request.py()).phase = Some(Phase::Content);
+    Ok(())
+}
+
+fn admit_under(request: &Bound<Request>, locations: Vec<usize>) -> PyResult<()> {
+    let view = || request.get().view.get(request.py());
+    let own = view().other_locations.replace(locations);
+    // If these refuse, their settings stay, so that the challenge is theirs too.
+    run_guards(request)?;
+    view().other_locations = own;
+    Ok(())
+}
+
+fn run_guards(request: &Bound<Request>) -> PyResult<()> {
+    let (py, this) = (request.py(), request.get());
+    run_all(request, Phase::HeaderParser)?;
+    run_all(request, Phase::Access)?;
+    let required = this.with_rules(py, |rules| rules.list(|location| &location.require).to_vec());
+    if has_handlers(request, Phase::Authentication) {
+        if !run_first(request, Phase::Authentication)? {
+            return Err(ended_with(StatusCode::UNAUTHORIZED));
+        }
+    } else if !required.is_empty() {
+        this.log("error", "403: this location has `require` but no `authentication_handler`");
+        return Err(ended_with(StatusCode::FORBIDDEN));
+    }
+    let is_open = required.is_empty() && !has_handlers(request, Phase::Authorization);
+    if run_first(request, Phase::Authorization)? || is_open {
+        return Ok(());
+    }
+    let user = this.member(py, Member::User)?.extract::<String>().ok();
+    let is_met = required.iter().any(|rule| meets(rule, user.as_deref()));
+    if is_met { Ok(()) } else { Err(ended_with(StatusCode::FORBIDDEN)) }
+}
+
+/// Whether an authenticated visitor meets one `require`.
+fn meets(rule: &str, user: Option<&str>) -> bool {
+    let mut words = rule.split_whitespace();
+    match words.next().map(str::to_ascii_lowercase).as_deref() {
+        Some("valid-user") => true,
+        Some("user") => words.any(|name| Some(name) == user),
+        _ => false,
+    }
+}
+
+const CHALLENGE: &str = "WWW-Authenticate";
+
+/// Gives a 401 the location's challenge, unless the site's code has made one.
+pub(super) fn ask_for_password(request: &Bound<Request>) -> PyResult<()> {
+    let (py, this) = (request.py(), request.get());
+    let state = this.exchange.state.get(py);
+    let has_asked = state.outgoing_tables().any(|table| table.borrow(py).has(CHALLENGE));
+    drop(state);
+    let (kind, realm) = this.with_rules(py, |rules| {
+        let said = |text: Option<&String>| text.filter(|text| !text.is_empty()).cloned();
+        (
+            said(rules.setting(|location| location.auth_type.as_ref())),
+            said(rules.setting(|location| location.auth_name.as_ref())),
+        )
+    });
+    if has_asked || kind.is_some_and(|kind| !kind.eq_ignore_ascii_case("basic")) {
+        return Ok(());
+    }
+    challenge(request, realm.as_deref().unwrap_or("Restricted"))
+}
+
+pub fn challenge(request: &Bound<Request>, realm: &str) -> PyResult<()> {
+    let py = request.py();
+    let quoted = realm.replace('\\', "\\\\").replace('"', "\\\"");
+    let headers = request.get().exchange.err_headers_out(py)?;
+    headers.borrow_mut(py).set(CHALLENGE.into(), format!("Basic realm=\"{quoted}\""))
+}

@@ -1,0 +1,16 @@
+//! A request's way: handler phases, the page or file, redirects, error documents and the end.
+
+mod dispatch;
+mod ending;
+mod explain;
+mod finish;
+pub mod guards;
+mod phases;
+mod pipeline;
+mod redirect;
+mod render;
+mod respond;
+
+pub use pipeline::{needs_python, serve};
+pub use redirect::internal_redirect;
+pub use render::{Rendered, render, render_to_text};

@@ -1,0 +1,75 @@
+//! Internal redirects: another URL, served with the same exchange.
+
+use pyo3::exceptions::{PyRecursionError, PyValueError};
+use pyo3::prelude::*;
+
+use super::dispatch::dispatch;
+use super::ending::outcome_of;
+use crate::runtime::exchange::{InternalRedirect, Member, Outcome, Request, current};
+use crate::site::{Visitor, router};
+
+const MAX_INTERNAL_REDIRECTS: usize = 10;
+
+pub fn internal_redirect(request: &Bound<Request>, to: &str) -> PyResult<()> {
+    let (py, exchange) = (request.py(), &request.get().exchange);
+    exchange.check_open(py)?;
+    exchange.retain_headers(py, |name| name == "set-cookie");
+    exchange.set_verdict(py, Some(redirect(request, to)?));
+    exchange.output.get(py).sealed = true;
+    Ok(())
+}
+
+/// Starts the response over, and serves another URL with the same exchange.
+pub(super) fn redirect(request: &Bound<Request>, to: &str) -> PyResult<Outcome> {
+    let (py, exchange) = (request.py(), &request.get().exchange);
+    let depth = request.get().redirect.as_ref().map_or(1, |redirect| redirect.depth + 1);
+    if depth > MAX_INTERNAL_REDIRECTS {
+        return Err(PyRecursionError::new_err(format!(
+            "more than {MAX_INTERNAL_REDIRECTS} internal redirects; the last was to {to}"
+        )));
+    }
+    // Apache takes a whole URL too, and ignores its host.
+    let to = ["http://", "https://"]
+        .iter()
+        .find_map(|scheme| to.strip_prefix(scheme))
+        .map_or(to, |rest| rest.find('/').map_or("/", |slash| &rest[slash..]));
+    if !to.starts_with('/') {
+        return Err(PyValueError::new_err(format!(
+            "an internal redirect takes a path that starts with \"/\", not {to:?}"
+        )));
+    }
+    let to = to
+        .strip_prefix(&exchange.incoming.mount)
+        .filter(|rest| rest.starts_with('/'))
+        .unwrap_or(to);
+    let route = router::route(exchange.site(), to.split('?').next().unwrap_or(to), Visitor::Site);
+    exchange.start_over(py);
+    let link = InternalRedirect { from: request.clone().unbind(), to: to.into(), depth };
+    let next = Request::create(py, exchange.clone(), route, Some(link))?;
+    exchange.state.get(py).redirects.push(next.clone().into_any().unbind());
+    hand_over(request, &next)?;
+    let _serving = current::serving(&next);
+    Ok(outcome_of(&next, dispatch(&next)))
+}
+
+/// Passes on what Apache does: the user, and the environment under new names.
+fn hand_over(from: &Bound<Request>, to: &Bound<Request>) -> PyResult<()> {
+    let (py, previous, next) = (from.py(), from.get(), to.get());
+    previous.set_member(py, Member::Next, Some(to))?;
+    for member in [Member::User, Member::AuthType] {
+        next.set_member(py, member, Some(&previous.member(py, member)?))?;
+    }
+    let environment = next.member(py, Member::SubprocessEnv)?;
+    for entry in previous.member(py, Member::SubprocessEnv)?.call_method0("items")?.try_iter()? {
+        let (name, value): (Bound<PyAny>, Bound<PyAny>) = entry?.extract()?;
+        environment.set_item(format!("REDIRECT_{name}"), value)?;
+    }
+    let status = next.exchange.state.get(py).status;
+    environment.set_item("REDIRECT_STATUS", status.as_str())?;
+    // The query is new, so the form is too; the posted fields stay as they were parsed.
+    if next.member(py, Member::Args)?.ne(previous.member(py, Member::Args)?)? {
+        next.exchange.replace(py, |state| &mut state.form, None)?;
+        next.exchange.replace(py, |state| &mut state.assigned_form, None)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,76 @@
+//! The answer where no handler gives one: the page, the file or a status.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use http::StatusCode;
+use pyo3::prelude::*;
+
+use crate::hooks;
+use crate::runtime::errors::page_error;
+use crate::runtime::exchange::{Outcome, Request, stream};
+use crate::runtime::page;
+use crate::site::{PageError, Target, Visitor, private};
+use crate::wire::body::CHUNK;
+use crate::wire::response::status_and_location;
+
+/// Answers with the routed page or file, or with the file that a handler has chosen instead.
+pub(super) fn by_default(request: &Bound<Request>) -> PyResult<()> {
+    let (site, route) = (request.get().site(), &request.get().route);
+    let file = request.get().filename(request.py())?;
+    let target = match &route.target {
+        routed if file == route.file => routed,
+        _ if site.is_page(&file) => &Target::Page,
+        _ if file.is_file()
+            && !private::is_source(site, &file)
+            && !private::is_private(site, file.parent().unwrap_or(&file), &file, Visitor::Site) =>
+        {
+            &Target::File
+        }
+        _ => &Target::Unavailable(StatusCode::NOT_FOUND),
+    };
+    with_target(request, target, &file)
+}
+
+pub(super) fn with_target(request: &Bound<Request>, target: &Target, file: &Path) -> PyResult<()> {
+    let (py, this) = (request.py(), request.get());
+    let exchange = &this.exchange;
+    let verdict = match target {
+        Target::Page => match this.site().page(py, file) {
+            Ok(page) => return page::run(&page, request, request, None),
+            Err(PageError::Missing) => Outcome::Status(StatusCode::NOT_FOUND),
+            Err(invalid) => return Err(page_error(py, file, invalid)),
+        },
+        Target::PageSource if exchange.incoming.trusted => {
+            return hooks::SHOW_SOURCE.call(py, (request,)).map(drop);
+        }
+        Target::File => Outcome::File(file.to_owned()),
+        Target::Unavailable(status) => Outcome::Status(*status),
+        _ => {
+            let (status, location) =
+                status_and_location(&this.route, this.raw_query(), &exchange.incoming.mount);
+            if let Some(to) = location {
+                exchange.headers_out(py)?.borrow_mut(py).set("Location".into(), to)?;
+            }
+            Outcome::Status(status)
+        }
+    };
+    exchange.state.get(py).verdict.get_or_insert(verdict);
+    Ok(())
+}
+
+/// For a file that cannot go out as it is: it is filtered, or it is an error document.
+pub(super) fn copy_to_output(request: &Bound<Request>, path: &Path) -> PyResult<()> {
+    let (py, exchange) = (request.py(), &request.get().exchange);
+    exchange.output.get(py).sealed = false;
+    let guess = || mime_guess::from_path(path).first_or_octet_stream().to_string();
+    exchange.state.get(py).content_type.get_or_insert_with(guess);
+    let (mut file, mut chunk) = (File::open(path)?, vec![0; CHUNK]);
+    loop {
+        match file.read(&mut chunk)? {
+            0 => return Ok(()),
+            count => stream::write(request, |output| output.push_bytes(&chunk[..count]))?,
+        }
+    }
+}

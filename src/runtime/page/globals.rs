@@ -1,0 +1,81 @@
+//! The namespace that a page runs in, new for each run.
+
+use pyo3::intern;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use super::writer;
+use crate::hooks;
+use crate::runtime::exchange::Request;
+use crate::site::Page;
+
+/// Site code has this among its globals, which sends its `import` statements to the site.
+pub const IMPORTER: &str = "__psp_importer__";
+
+/// The globals of a page that names `session`: looking the name up is what opens it.
+#[pyclass(frozen, extends = PyDict, name = "globals", module = "pspages._native")]
+pub struct SessionGlobals {
+    pub request: Py<Request>,
+    /// Answering for these saves an exception for each `len`, where the page cannot tell.
+    pub builtins: Option<Py<PyDict>>,
+}
+
+/// `req` is what the page writes to, and `request` the real one behind it. Also returns the
+/// page's `psp`, if it has one.
+pub fn new<'py>(
+    page: &Page,
+    req: &Bound<'py, PyAny>,
+    request: &Bound<'py, Request>,
+) -> PyResult<(Bound<'py, PyDict>, Option<Bound<'py, PyAny>>)> {
+    let py = req.py();
+    let (needs, optimized) = (page.compiled.needs, page.compiled.optimized);
+    let basic = hooks::PAGE_NAMES.get(py)?.cast::<PyDict>()?;
+    let globals = if needs.session {
+        let builtins =
+            basic.as_any().get_item(intern!(py, "__builtins__"))?.cast_into::<PyDict>()?;
+        let lazy = SessionGlobals {
+            request: request.clone().unbind(),
+            builtins: optimized.then(|| builtins.unbind()),
+        };
+        let globals = Bound::new(py, lazy)?.into_super();
+        globals.update(basic.as_mapping())?;
+        globals
+    } else {
+        basic.copy()?
+    };
+    let Request { exchange, route, .. } = request.get();
+    globals.set_item(intern!(py, "req"), req)?;
+    globals.set_item(intern!(py, "__file__"), route.file.as_os_str())?;
+    if !optimized {
+        writer::NAMES
+            .iter()
+            .zip(writer::functions(py)?)
+            .try_for_each(|(name, function)| globals.set_item(name, function))?;
+    }
+    if needs.mod_python {
+        globals.update(hooks::MOD_PYTHON_NAMES.get(py)?.cast::<PyDict>()?.as_mapping())?;
+    }
+    if needs.imports || needs.mod_python {
+        let folder =
+            page.path.parent().filter(|folder| folder.is_absolute()).or(route.file.parent());
+        let app = exchange.app.get().has_modules.then_some(&exchange.app);
+        let scope = hooks::IMPORT_SCOPE.call(py, (app, folder.map(|folder| folder.as_os_str())))?;
+        globals.set_item(intern!(py, IMPORTER), scope)?;
+    }
+    for (is_needed, name) in
+        [(needs.form, intern!(py, "form")), (needs.session_at_once, intern!(py, "session"))]
+    {
+        if is_needed {
+            globals.set_item(
+                name,
+                req.getattr_opt(name)?.map_or_else(|| request.getattr(name), Ok)?,
+            )?;
+        }
+    }
+    if !needs.psp {
+        return Ok((globals, None));
+    }
+    let psp = hooks::PSP_INTERFACE.call(py, (req, page.path.as_os_str()))?;
+    globals.set_item(intern!(py, "psp"), &psp)?;
+    Ok((globals, Some(psp)))
+}

@@ -1,0 +1,268 @@
+//! The functions that generated code calls for its output: `write(req, text, value, text, …)`.
+//!
+//! They are raw `METH_FASTCALL` functions, which CPython calls with no tuple and no dispatch.
+
+use std::ffi::CStr;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::Ordering;
+
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
+use pyo3::types::{PyBool, PyCFunction, PyFloat, PyString, PyTuple};
+use pyo3::{ffi, intern};
+
+use super::values::{exact_int, exact_str, sequence};
+use crate::compile::relocate::relocate;
+use crate::compile::{EACH, ESCAPE, RELOCATE, WRITE};
+use crate::runtime::errors::handled_exception;
+use crate::runtime::exchange::{REQUEST_TYPE, Request, stream};
+use crate::wire::output::Output;
+
+const MISUSE: &str = "this function is for generated code";
+
+pub const NAMES: [&str; 4] = [WRITE, ESCAPE, RELOCATE, EACH];
+
+/// The functions behind [`NAMES`].
+pub fn functions(py: Python<'_>) -> PyResult<&[Py<PyAny>; 4]> {
+    static FUNCTIONS: PyOnceLock<[Py<PyAny>; 4]> = PyOnceLock::new();
+    FUNCTIONS.get_or_try_init(py, || {
+        let relocate: Bound<PyCFunction> = wrap_pyfunction!(relocate_caught, py)?;
+        Ok([
+            fastcall(py, c"_psp_write", write::<false>)?,
+            fastcall(py, c"_psp_escape", write::<true>)?,
+            relocate.into_any().unbind(),
+            fastcall(py, c"_psp_each", each)?,
+        ])
+    })
+}
+
+/// As a context manager, it corrects the traceback of an exception that passes through.
+#[pyclass(frozen, module = "pspages._native")]
+pub struct Relocator;
+
+/// Corrects the traceback of the exception that is being handled.
+#[pyfunction]
+fn relocate_caught(py: Python) -> PyResult<Relocator> {
+    handled_exception(py).map_or(Ok(()), |exception| relocate(&exception)).map(|()| Relocator)
+}
+
+fn fastcall(
+    py: Python,
+    name: &'static CStr,
+    function: ffi::PyCFunctionFast,
+) -> PyResult<Py<PyAny>> {
+    let definition = Box::leak(Box::new(ffi::PyMethodDef {
+        ml_name: name.as_ptr(),
+        ml_meth: ffi::PyMethodDefPointer { PyCFunctionFast: function },
+        ml_flags: ffi::METH_FASTCALL,
+        ml_doc: std::ptr::null(),
+    }));
+    // SAFETY: the definition lives for ever and its flags match its function. The call returns a
+    // new reference, or null with an exception set.
+    unsafe {
+        Bound::from_owned_ptr_or_err(py, ffi::PyCFunction_New(definition, std::ptr::null_mut()))
+    }
+    .map(Bound::unbind)
+}
+
+/// # Safety
+///
+/// The GIL must be held, and `args` must point to `count` objects that outlive the result.
+#[inline(always)]
+unsafe fn arguments<'a>(
+    args: *mut *mut ffi::PyObject,
+    count: ffi::Py_ssize_t,
+) -> &'a [Bound<'a, PyAny>] {
+    if count <= 0 {
+        return &[];
+    }
+    // SAFETY: the caller's promise; `Bound<PyAny>` is a transparent wrapper of an object pointer.
+    unsafe { std::slice::from_raw_parts(args.cast(), count as usize) }
+}
+
+/// A panic must not unwind into Python's frames, and would end the process if it tried.
+#[inline(always)]
+fn guarded(call: impl FnOnce() -> *mut ffi::PyObject) -> *mut ffi::PyObject {
+    catch_unwind(AssertUnwindSafe(call)).unwrap_or_else(|_| failure("pspages failed while writing"))
+}
+
+unsafe extern "C" fn write<const ESCAPED: bool>(
+    _: *mut ffi::PyObject,
+    args: *mut *mut ffi::PyObject,
+    count: ffi::Py_ssize_t,
+) -> *mut ffi::PyObject {
+    // SAFETY: CPython calls this with the GIL held and keeps the arguments alive meanwhile.
+    let [req, items @ ..] = (unsafe { arguments(args, count) }) else { return failure(MISUSE) };
+    guarded(|| {
+        let written = write_simple::<ESCAPED>(req, items);
+        if written != Some(items.len()) && !write_rest(req, items, written.unwrap_or(0), ESCAPED) {
+            return std::ptr::null_mut();
+        }
+        req.py().None().into_ptr()
+    })
+}
+
+/// `each(req, items, before, after, escaped, binds_last)` returns the items that are left to a page's
+/// loop: none, or the last if its variable is to be bound, or else all, with nothing written.
+unsafe extern "C" fn each(
+    _: *mut ffi::PyObject,
+    args: *mut *mut ffi::PyObject,
+    count: ffi::Py_ssize_t,
+) -> *mut ffi::PyObject {
+    // SAFETY: CPython calls this with the GIL held and keeps the arguments alive meanwhile.
+    let [req, items, before, after, escaped, binds_last] = (unsafe { arguments(args, count) })
+    else {
+        return failure(MISUSE);
+    };
+    let is_true = |flag: &Bound<PyAny>| flag.is(PyBool::new(req.py(), true));
+    guarded(|| {
+        match write_list(req, items, [before, after], is_true(escaped), is_true(binds_last)) {
+            // SAFETY: the GIL is held and the item is alive. The result is a new reference, or null
+            // with an exception set.
+            Some(Some(last)) => unsafe { ffi::PyTuple_Pack(1, last.as_ptr()) },
+            Some(None) => PyTuple::empty(req.py()).into_ptr(),
+            None => items.clone().into_ptr(),
+        }
+    })
+}
+
+/// Returns the item that it has left, if any, or `None` if it has written nothing.
+#[inline(always)]
+fn write_list<'py>(
+    req: &Bound<PyAny>,
+    items: &Bound<'py, PyAny>,
+    [before, after]: [&Bound<PyAny>; 2],
+    escaped: bool,
+    leaves_last: bool,
+) -> Option<Option<Bound<'py, PyAny>>> {
+    let all = sequence(items)?;
+    let (now, left) = all.split_at(all.len().checked_sub(leaves_last.into())?);
+    // Were the last to run Python, that could add to the list.
+    left.iter().all(|last| exact_str(last).is_some() || exact_int(last).is_some()).then_some(())?;
+    let texts = [exact_str(before)?, exact_str(after)?];
+    let mut output = own_request(req)?.get().exchange.output.get(req.py());
+    let start = output.position();
+    let append_all = if escaped { append_all::<true> } else { append_all::<false> };
+    if output.sealed || !append_all(&mut output, now, texts) {
+        output.discard_since(start);
+        return None;
+    }
+    Some(left.first().cloned())
+}
+
+/// Returns false at an item that needs Python, or when the buffer needs sending.
+fn append_all<const ESCAPED: bool>(
+    output: &mut Output,
+    items: &[Bound<PyAny>],
+    [before, after]: [&str; 2],
+) -> bool {
+    for item in items {
+        output.push_text(before);
+        if !append::<ESCAPED>(output, item) || output.is_full() {
+            return false;
+        }
+        output.push_text(after);
+    }
+    true
+}
+
+#[cold]
+fn failure(message: &'static str) -> *mut ffi::PyObject {
+    Python::attach(|py| PyRuntimeError::new_err(message).restore(py));
+    std::ptr::null_mut()
+}
+
+/// Our own request, unless a page has replaced its `write`.
+#[inline(always)]
+fn own_request<'a, 'py>(req: &'a Bound<'py, PyAny>) -> Option<&'a Bound<'py, Request>> {
+    if req.get_type_ptr() != REQUEST_TYPE.load(Ordering::Relaxed) {
+        return None;
+    }
+    // SAFETY: `REQUEST_TYPE` is checked to be a subclass of `Request` before it is stored.
+    let request = unsafe { req.cast_unchecked::<Request>() };
+    (!request.get().write_replaced.load(Ordering::Relaxed)).then_some(request)
+}
+
+/// Appends items for as long as that runs no Python. Returns how many, or `None` if there is
+/// no buffer to append to or it needs sending first.
+#[inline(always)]
+fn write_simple<const ESCAPED: bool>(req: &Bound<PyAny>, items: &[Bound<PyAny>]) -> Option<usize> {
+    let mut output = own_request(req)?.get().exchange.output.get(req.py());
+    if output.sealed || output.is_full() {
+        return None;
+    }
+    let mut items_left = items.iter();
+    let mut written = 0;
+    while let Some(text) = items_left.next().and_then(exact_str) {
+        output.push_text(text);
+        written += 1;
+        if !items_left.next().is_some_and(|value| append::<ESCAPED>(&mut output, value)) {
+            break;
+        }
+        written += 1;
+    }
+    Some(written)
+}
+
+#[inline(always)]
+fn append<const ESCAPED: bool>(output: &mut Output, value: &Bound<PyAny>) -> bool {
+    if let Some(text) = exact_str(value) {
+        if ESCAPED { output.push_escaped(text) } else { output.push_text(text) }
+    } else if let Some(number) = exact_int(value) {
+        output.push_text(itoa::Buffer::new().format(number));
+    } else {
+        return false;
+    }
+    true
+}
+
+/// Writes the items from `start` one at a time. Returns false with an exception set.
+#[inline(never)]
+fn write_rest(req: &Bound<PyAny>, items: &[Bound<PyAny>], start: usize, escape: bool) -> bool {
+    Python::attach(|py| {
+        let mut rest = items.iter().enumerate().skip(start);
+        let result =
+            rest.try_for_each(|(index, item)| write_item(req, item, index % 2 == 1, escape));
+        result.map_err(|error| error.restore(py)).is_ok()
+    })
+}
+
+fn write_item(
+    req: &Bound<PyAny>,
+    item: &Bound<PyAny>,
+    is_value: bool,
+    escape: bool,
+) -> PyResult<()> {
+    let py = req.py();
+    if !is_value && item.is_empty()? {
+        return Ok(());
+    }
+    let (text, escape) = if is_value && escape { to_html(item)? } else { (item.str()?, false) };
+    match own_request(req) {
+        Some(request) => {
+            let text = text.to_str()?;
+            stream::write(request, |output| {
+                if escape { output.push_escaped(text) } else { output.push_text(text) }
+            })
+        }
+        None => {
+            let text = if escape {
+                PyString::new(py, &html_escape::encode_quoted_attribute(text.to_str()?))
+            } else {
+                text
+            };
+            req.call_method1(intern!(py, "write"), (text, 0)).map(drop)
+        }
+    }
+}
+
+/// A value's text, and whether it still needs escaping.
+fn to_html<'py>(value: &Bound<'py, PyAny>) -> PyResult<(Bound<'py, PyString>, bool)> {
+    let html = intern!(value.py(), "__html__");
+    // On the type, as for any special method: a catch-all `__getattr__` must not turn escaping off.
+    let is_plain = value.is_exact_instance_of::<PyFloat>()
+        || value.is_none()
+        || !value.get_type().hasattr(html)?;
+    Ok(if is_plain { (value.str()?, true) } else { (value.call_method0(html)?.str()?, false) })
+}

@@ -1,0 +1,149 @@
+//! An open site: its settings, its folders and its caches.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use pyo3::prelude::*;
+
+use super::bundle::Precompiled;
+use super::expiring::Expiring;
+use super::files::has_extension;
+use super::origin::Origin;
+use super::pages::{Page, PageCache, PageError, PageText};
+use super::route::RouteCache;
+use super::rules::Rules;
+use super::settings::{self, Override, Settings};
+use crate::compile::{Options, tidy};
+use crate::syntax::Diagnostic;
+
+/// How long a look at the file system is trusted outside development.
+const FRESH_FOR: Duration = Duration::from_millis(500);
+
+pub struct Site {
+    pub origin: Origin,
+    pub settings: Settings,
+    /// Every request sees the files as they are now.
+    pub dev: bool,
+    precompiled: Option<Precompiled>,
+    // Made on first use: an empty cache is many times the size of a small template.
+    pub(super) pages: LazyLock<PageCache>,
+    pub(super) routes: LazyLock<RouteCache>,
+    /// The names of the files that the site's code uses as pages.
+    pub(super) fragments: Expiring<HashSet<String>>,
+}
+
+impl Site {
+    /// Opens a site with the settings in its psp.toml.
+    pub fn open(origin: Origin, overrides: &[Override], dev: bool) -> Result<Self, Diagnostic> {
+        let settings = settings::load(&origin.root, overrides)?;
+        Self::new(origin, settings, dev)
+    }
+
+    pub fn new(origin: Origin, settings: Settings, dev: bool) -> Result<Self, Diagnostic> {
+        let precompiled = origin
+            .unpacked
+            .as_deref()
+            .map(|folder| Precompiled::open(folder, &settings))
+            .transpose()?;
+        Ok(Self {
+            origin,
+            settings,
+            dev,
+            precompiled,
+            pages: LazyLock::new(PageCache::new),
+            routes: LazyLock::new(RouteCache::new),
+            fragments: Expiring::default(),
+        })
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.origin.root
+    }
+
+    pub fn precompiled(&self) -> Option<&Precompiled> {
+        self.precompiled.as_ref()
+    }
+
+    pub fn options(&self) -> Options<'_> {
+        Options {
+            autoescape: self.settings.autoescape,
+            literal_backslashes: self.settings.literal_backslashes,
+            encoding: self.settings.encoding.map(|encoding| encoding.0),
+            optimize: self.settings.optimize,
+            ..Options::new(self.root())
+        }
+    }
+
+    pub fn is_page(&self, file: &Path) -> bool {
+        has_extension(file, &self.settings.page_extensions)
+    }
+
+    /// The aliases and `python_path` folders that are not below the root.
+    pub(super) fn outside_folders(&self) -> impl Iterator<Item = PathBuf> {
+        let named = self
+            .settings
+            .python_path
+            .iter()
+            .map(Path::new)
+            .chain(self.settings.aliases.values().map(PathBuf::as_path));
+        named
+            .filter_map(|path| self.root().join(path).canonicalize().ok())
+            .filter(|path| !path.starts_with(self.root()))
+    }
+
+    pub(super) fn fresh_for(&self) -> Duration {
+        if self.dev { Duration::ZERO } else { FRESH_FOR }
+    }
+
+    pub fn rules<'a>(&'a self, locations: &'a [usize]) -> Rules<'a> {
+        Rules { settings: &self.settings, locations }
+    }
+
+    /// The compiled form of a file, by its absolute path.
+    pub fn page(&self, py: Python, path: &Path) -> Result<Arc<Page>, PageError> {
+        self.pages.file(py, path, &self.options(), self.precompiled(), self.fresh_for())
+    }
+
+    pub fn page_from_text(&self, py: Python, key: &PageText) -> Result<Arc<Page>, PageError> {
+        self.pages.text(py, key, &self.options(), self.fresh_for())
+    }
+
+    /// The file or folder behind a URL path.
+    pub fn file_for(&self, url: &str) -> PathBuf {
+        let (base, rest) = self.base_of(url);
+        tidy(&base.join(rest.trim_start_matches('/')))
+    }
+
+    /// The folder or file that a URL path starts from, and the rest of the path.
+    pub fn base_of<'a>(&self, path: &'a str) -> (PathBuf, &'a str) {
+        let alias = self
+            .settings
+            .aliases
+            .iter()
+            .rev()
+            .find_map(|(prefix, target)| Some((target, prefix.strip_from(path)?)));
+        match alias {
+            Some((target, rest)) => (tidy(&self.root().join(target)), rest),
+            None => (self.root().into(), path),
+        }
+    }
+
+    /// The site's folder or the alias that a file is in.
+    pub fn base_of_file(&self, file: &Path) -> PathBuf {
+        let mut aliased =
+            self.settings.aliases.values().map(|target| tidy(&self.root().join(target)));
+        aliased.find(|base| file.starts_with(base)).unwrap_or_else(|| self.root().into())
+    }
+
+    /// The URL path that leads to a file without a symlink or an alias.
+    pub(super) fn direct_url(&self, real: &Path) -> Option<String> {
+        let aliases = self.settings.aliases.iter().filter_map(|(prefix, target)| {
+            Some((prefix.0.as_str(), self.root().join(target).canonicalize().ok()?))
+        });
+        std::iter::once(("", self.root().to_owned())).chain(aliases).find_map(|(prefix, base)| {
+            Some(format!("{prefix}/{}", real.strip_prefix(base).ok()?.to_str()?))
+        })
+    }
+}

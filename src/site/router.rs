@@ -1,0 +1,122 @@
+//! From a URL path to what answers it.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use http::StatusCode;
+use regex::Captures;
+
+use super::{Query, Route, Site, Target, Visitor, locations, private, url};
+
+/// Routes a path as it stands in a request line.
+pub fn route(site: &Site, raw_path: &str, visitor: Visitor) -> Arc<Route> {
+    let may_cache = visitor == Visitor::Client && !site.dev;
+    if may_cache && let Some(route) = site.routes.get(raw_path, site.fresh_for()) {
+        return route;
+    }
+    let route = resolve(site, raw_path, visitor);
+    let route = Arc::new(route.unwrap_or_else(|status| {
+        Route::new(raw_path, site.root().into(), Target::Refused(status))
+    }));
+    if may_cache && (route.has_handlers || matches!(route.target, Target::Page | Target::File)) {
+        site.routes.insert(raw_path, route.clone());
+    }
+    route
+}
+
+fn resolve(site: &Site, raw_path: &str, visitor: Visitor) -> Result<Route, StatusCode> {
+    let path = url::decode(raw_path)?;
+    for rule in &site.settings.redirect {
+        let Some(found) = rule.pattern.0.captures(&path) else { continue };
+        let status = rule
+            .status
+            .and_then(|status| StatusCode::from_u16(status).ok())
+            .unwrap_or(StatusCode::FOUND);
+        let to = rule.to.as_ref().filter(|_| status.is_redirection()).ok_or(status)?;
+        let (mut to, query) = destination(to, &found, false);
+        // `/$1` must not become `//host`, whatever the visitor sends.
+        while to.starts_with("//") && !rule.to.as_ref().is_some_and(|to| to.starts_with("//")) {
+            to.remove(0);
+        }
+        return Ok(Route {
+            query,
+            ..Route::new(&path, site.root().into(), Target::Redirect(status, to))
+        });
+    }
+    for rule in &site.settings.rewrite {
+        let Some(found) = rule.pattern.0.captures(&path) else { continue };
+        if !(rule.unless_exists && walk(site, &path).0.exists()) {
+            let (to, query) = destination(&rule.to, &found, rule.append_query);
+            return Ok(Route { query, ..locate(site, url::decode(&to)?, visitor) });
+        }
+    }
+    Ok(locate(site, path, visitor))
+}
+
+/// Follows a path as far as there are folders. Returns where it ends and what is left.
+fn walk<'a>(site: &Site, path: &'a str) -> (PathBuf, &'a str) {
+    let (mut file, mut rest) = site.base_of(path);
+    while rest.len() > 1 && file.is_dir() {
+        let end = rest[1..].find('/').map_or(rest.len(), |slash| slash + 1);
+        file.push(&rest[1..end]);
+        rest = &rest[end..];
+    }
+    (file, rest)
+}
+
+fn locate(site: &Site, path: String, visitor: Visitor) -> Route {
+    let (file, rest) = walk(site, &path);
+    let is_folder = file.is_dir();
+    if is_folder && rest == "/" {
+        let indexes =
+            site.settings.index.iter().map(|name| {
+                if name.starts_with('/') { name.clone() } else { format!("{path}{name}") }
+            });
+        if let Some(index) = indexes
+            .filter_map(|index| url::normalize(&index).ok())
+            .find(|index| walk(site, index).0.is_file())
+        {
+            return locate(site, index, visitor);
+        }
+    }
+    let source_of = file.to_str().and_then(|name| name.strip_suffix('_')).map(Path::new);
+    if site.dev && source_of.is_some_and(|page| site.is_page(page)) && rest.is_empty() {
+        let page = locate(site, path.trim_end_matches('_').into(), visitor);
+        return if page.target == Target::Page {
+            Route { target: Target::PageSource, ..page }
+        } else {
+            page
+        };
+    }
+    let base = site.base_of(&path).0;
+    let target = if private::is_private(site, &base, &file, visitor) {
+        Target::Unavailable(StatusCode::NOT_FOUND)
+    } else if is_folder && rest.is_empty() {
+        Target::Redirect(StatusCode::MOVED_PERMANENTLY, url::encode_path(&path) + "/")
+    } else if is_folder {
+        Target::Unavailable(StatusCode::FORBIDDEN)
+    } else if file.is_file() && site.is_page(&file) {
+        Target::Page
+    } else if file.is_file() && rest.is_empty() && !private::is_source(site, &file) {
+        Target::File
+    } else {
+        Target::Unavailable(StatusCode::NOT_FOUND)
+    };
+    let mut route =
+        Route::new(&path, if is_folder && rest == "/" { file.join("") } else { file }, target);
+    route.path_info = if is_folder { "" } else { rest }.into();
+    locations::apply(site, &mut route);
+    route
+}
+
+/// A rule's target, as an encoded path and what becomes of the query.
+fn destination(template: &str, found: &Captures, append: bool) -> (String, Query) {
+    let Some((path, query)) = template.split_once('?') else {
+        return (url::substitute(template, found, url::IN_PATH), Query::Keep);
+    };
+    let query = url::substitute(query, found, url::IN_QUERY);
+    (
+        url::substitute(path, found, url::IN_PATH),
+        if append { Query::Prepend(query) } else { Query::Replace(query) },
+    )
+}

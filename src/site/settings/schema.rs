@@ -1,0 +1,231 @@
+//! What psp.toml can say.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::values::{self, Bytes, EncodingName, Names, Network, Pattern, Seconds, Status, UrlPath};
+use crate::compile::SessionPolicy;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    pub version: values::Version,
+    pub autoescape: bool,
+    pub literal_backslashes: bool,
+    pub encoding: Option<EncodingName>,
+    pub optimize: bool,
+    pub session: SessionPolicy,
+    pub index: Names,
+    pub page_extensions: Names,
+    pub python_path: Names,
+    pub options: BTreeMap<String, values::Text>,
+    pub aliases: BTreeMap<UrlPath, PathBuf>,
+    pub error_documents: BTreeMap<Status, String>,
+    pub redirect: Vec<Redirect>,
+    pub rewrite: Vec<Rewrite>,
+    pub location: Vec<Location>,
+    pub sessions: SessionSettings,
+    pub server: Server,
+    pub limits: Limits,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            version: values::Version,
+            autoescape: false,
+            literal_backslashes: false,
+            encoding: None,
+            optimize: true,
+            session: SessionPolicy::Write,
+            index: Names(vec!["index.psp".into(), "index.html".into()]),
+            page_extensions: Names(vec![".psp".into()]),
+            python_path: Names::default(),
+            options: BTreeMap::new(),
+            aliases: BTreeMap::new(),
+            error_documents: BTreeMap::new(),
+            redirect: Vec::new(),
+            rewrite: Vec::new(),
+            location: Vec::new(),
+            sessions: SessionSettings::default(),
+            server: Server::default(),
+            limits: Limits::default(),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Redirect {
+    pub pattern: Pattern,
+    pub to: Option<String>,
+    pub status: Option<u16>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Rewrite {
+    pub pattern: Pattern,
+    pub to: String,
+    #[serde(default)]
+    pub append_query: bool,
+    #[serde(default)]
+    pub unless_exists: bool,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Location {
+    pub path: UrlPath,
+    pub extensions: Option<Names>,
+    pub files: Option<Pattern>,
+    pub deny: Option<bool>,
+    pub session: Option<SessionPolicy>,
+    pub debug: Option<bool>,
+    pub headerparser_handler: Option<Names>,
+    pub access_handler: Option<Names>,
+    pub authentication_handler: Option<Names>,
+    pub authorization_handler: Option<Names>,
+    pub fixup_handler: Option<Names>,
+    pub handler: Option<Names>,
+    pub log_handler: Option<Names>,
+    pub cleanup_handler: Option<Names>,
+    pub auth_type: Option<String>,
+    pub auth_name: Option<String>,
+    pub require: Option<Names>,
+    pub filters: Option<Names>,
+    #[serde(default)]
+    pub input_filters: BTreeMap<String, String>,
+    #[serde(default)]
+    pub output_filters: BTreeMap<String, String>,
+    #[serde(default)]
+    pub options: BTreeMap<String, values::Text>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SessionSettings {
+    pub store: Option<String>,
+    pub prefix: String,
+    pub timeout: Seconds,
+    pub lock_wait: Seconds,
+    pub lease: Seconds,
+    pub cookie_name: String,
+    pub cookie_path: String,
+    pub cookie_domain: Option<String>,
+    pub cookie_secure: Option<bool>,
+    pub cookie_httponly: bool,
+    pub cookie_samesite: SameSite,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub enum SameSite {
+    #[serde(alias = "strict")]
+    Strict,
+    #[serde(alias = "lax")]
+    Lax,
+    #[serde(alias = "none")]
+    None,
+}
+
+impl Default for SessionSettings {
+    fn default() -> Self {
+        Self {
+            store: None,
+            prefix: "psp".into(),
+            timeout: Seconds::new(1800),
+            lock_wait: Seconds::new(30),
+            lease: Seconds::new(10),
+            cookie_name: "pysid".into(),
+            cookie_path: "/".into(),
+            cookie_domain: None,
+            cookie_secure: None,
+            cookie_httponly: true,
+            cookie_samesite: SameSite::Lax,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum AccessLog {
+    Off,
+    Combined,
+    Json,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Server {
+    pub host: String,
+    pub port: u16,
+    pub socket: Option<PathBuf>,
+    pub workers: Option<std::num::NonZeroU16>,
+    pub threads: std::num::NonZeroU16,
+    pub queue: u32,
+    pub grace: Seconds,
+    pub max_requests: Option<std::num::NonZeroU64>,
+    pub max_memory: Option<Bytes>,
+    pub cert: Option<PathBuf>,
+    pub key: Option<PathBuf>,
+    pub trusted_proxies: Vec<Network>,
+    pub compress: bool,
+    pub access_log: Option<AccessLog>,
+    pub health: Option<UrlPath>,
+    pub metrics: Option<UrlPath>,
+}
+
+impl Default for Server {
+    fn default() -> Self {
+        Self {
+            host: "127.0.0.1".into(),
+            port: 8000,
+            socket: None,
+            workers: None,
+            threads: const { std::num::NonZeroU16::new(64).expect("64 is not zero") },
+            queue: 1024,
+            grace: Seconds::new(30),
+            max_requests: None,
+            max_memory: None,
+            cert: None,
+            key: None,
+            trusted_proxies: Vec::new(),
+            compress: false,
+            access_log: None,
+            health: None,
+            metrics: None,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Limits {
+    pub body: Bytes,
+    pub form_data: Bytes,
+    pub form_fields: u32,
+    pub form_files: u32,
+    pub headers: Bytes,
+    pub page_timeout: Seconds,
+    pub header_timeout: Seconds,
+    pub body_timeout: Seconds,
+    pub idle_timeout: Seconds,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            body: Bytes(1 << 30),
+            form_data: Bytes(16 << 20),
+            form_fields: 10_000,
+            form_files: 1_000,
+            headers: Bytes(64 << 10),
+            page_timeout: Seconds::new(60),
+            header_timeout: Seconds::new(20),
+            body_timeout: Seconds::new(60),
+            idle_timeout: Seconds::new(75),
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Query strings and posted forms.
+
+use http::request::Parts;
+use http::{Method, StatusCode, header};
+use percent_encoding::percent_decode;
+
+use super::header::{latin1, parse_header};
+use crate::syntax::decode::lenient;
+
+const URLENCODED: &str = "application/x-www-form-urlencoded";
+
+#[derive(Debug, thiserror::Error)]
+pub enum FormError {
+    #[error("the form is over `{0}` in [limits]")]
+    TooLarge(&'static str),
+    #[error("the multipart body is malformed: {0}")]
+    Malformed(String),
+}
+
+impl FormError {
+    pub fn status(&self) -> StatusCode {
+        match self {
+            Self::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::Malformed(_) => StatusCode::BAD_REQUEST,
+        }
+    }
+}
+
+pub enum PostedForm {
+    Urlencoded,
+    Multipart { boundary: String },
+}
+
+impl PostedForm {
+    /// `None` if the request's body is no form.
+    pub fn of(head: &Parts) -> Result<Option<Self>, FormError> {
+        if head.method != Method::POST {
+            return Ok(None);
+        }
+        let declared = head.headers.get(header::CONTENT_TYPE);
+        let (kind, mut parameters) =
+            parse_header(&declared.map_or(URLENCODED.into(), |kind| latin1(kind.as_bytes())));
+        match kind.as_str() {
+            URLENCODED => Ok(Some(Self::Urlencoded)),
+            "multipart/form-data" => match parameters.remove("boundary") {
+                Some(boundary) if !boundary.is_empty() => Ok(Some(Self::Multipart { boundary })),
+                _ => Err(FormError::Malformed("it has no boundary".into())),
+            },
+            _ => Ok(None),
+        }
+    }
+}
+
+/// Splits at `&` and, as mod_python does, at `;`.
+fn pairs(encoded: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
+    encoded.split(|byte| matches!(byte, b'&' | b';')).filter(|pair| !pair.is_empty()).map(|pair| {
+        match memchr::memchr(b'=', pair) {
+            Some(equals) => (&pair[..equals], &pair[equals + 1..]),
+            None => (pair, &[][..]),
+        }
+    })
+}
+
+fn decode(encoded: &[u8]) -> String {
+    let spaced: Vec<_> =
+        encoded.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect();
+    lenient(&std::borrow::Cow::from(percent_decode(&spaced))).into_owned()
+}
+
+/// The names and values in a query string or a urlencoded body, blank ones included.
+pub fn fields(encoded: &[u8]) -> impl Iterator<Item = (String, String)> {
+    pairs(encoded).map(|(name, value)| (decode(name), decode(value)))
+}
+
+pub fn has_more_fields_than(encoded: &[u8], limit: usize) -> bool {
+    pairs(encoded).nth(limit).is_some()
+}

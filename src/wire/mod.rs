@@ -1,0 +1,14 @@
+//! HTTP's bytes: bodies, headers, forms, the output buffer and static files. No Python.
+
+mod append;
+pub mod body;
+mod client;
+pub mod form;
+pub mod header;
+pub mod multipart;
+pub mod output;
+pub mod response;
+pub mod static_file;
+
+pub use client::{Client, Connection, Incoming, Payload, Tls};
+pub use response::{plain_response, unavailable};
