@@ -6,23 +6,30 @@ export PYO3_PYTHON := $(BIN)/python
 
 SOURCES := Cargo.toml Cargo.lock build.rs $(shell find grammar src -type f)
 
-.PHONY: serve test lint bench soak fuzz
+.PHONY: serve test test-python lint check-3.14 bench soak fuzz
 
 serve: $(VENV)/installed
 	$(BIN)/psp serve pages --dev $(FLAGS)
 
-test: $(VENV)/installed $(VENV)/group-dev
+test: test-python
 	cargo test --locked
+
+test-python: $(VENV)/installed $(VENV)/group-dev
 	$(BIN)/pytest
 
 lint: $(VENV)/installed $(VENV)/group-dev
 	cargo fmt --check
 	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
 	cargo clippy --locked --all-targets -- -D warnings
+	$(BIN)/python lint/structure.py
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest pspages._native
+
+# Needs no such Python: pyo3 takes a description in its place.
+check-3.14:
+	PYO3_CONFIG_FILE=$(abspath lint/python-3.14.cfg) cargo clippy --locked -- -D warnings
 
 # Debian's Python is the optimised build, and the one that mod_python embeds.
 bench:

@@ -1,0 +1,147 @@
+"""Checks the shape of the source: no import circles, and one place for each way across.
+
+Run it from the project's root, or give it that folder.
+"""
+
+import ast
+import graphlib
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+Graph = dict[Path, set[Path]]
+ModulePath = tuple[str, ...]
+
+# Each uses only those before it, and what lies beside them in src/runtime.
+LAYERS = (
+    "log", "syntax", "hooks", "compile", "site", "session", "wire", "runtime/exchange",
+    "runtime/page", "runtime/flow", "server", "cli", "native",
+)  # fmt: skip
+NOT_CODE = re.compile(
+    r"""//[^\n]*|r(#+)".*?"\1|\br"[^"]*"|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])'""", re.S
+)
+USE = re.compile(r"^\s*(pub(?:\([\w: ]+\))? )?use ([^;]+);", re.M)
+
+
+def python_imports(package: Path) -> Graph:
+    """Every import counts, also one in a function or for type checkers alone."""
+    files = {
+        file.relative_to(package.parent).with_suffix("").parts: file
+        for file in sorted(package.rglob("*.py*"))
+        if file.suffix in (".py", ".pyi")
+    }
+    modules = {tuple(filter("__init__".__ne__, name)): file for name, file in files.items()}
+
+    def imported(name: ModulePath, node: ast.AST) -> Iterator[ModulePath]:
+        if isinstance(node, ast.Import):
+            yield from (tuple(alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = name[: -node.level] if node.level else ()
+            base += tuple(node.module.split(".")) if node.module else ()
+            for alias in node.names:
+                yield (*base, alias.name) if (*base, alias.name) in modules else base
+
+    return {
+        file: {
+            modules[module]
+            for node in ast.walk(ast.parse(file.read_bytes()))
+            for module in imported(name, node)
+            if module in modules
+        }
+        for name, file in files.items()
+    }
+
+
+def expand(tree: str) -> Iterator[ModulePath]:
+    """``a::{self, b::c}`` gives ``a`` and ``a::b::c``."""
+    tree = re.sub(r"\s+as\s+\w+|\s", "", tree)
+    while group := re.search(r"([\w:]*)\{([^{}]*)\}", tree):
+        items = ",".join(group[1] + item for item in group[2].split(",") if item)
+        tree = tree[: group.start()] + items + tree[group.end() :]
+    return (tuple(path.removesuffix("::self").split("::")) for path in tree.split(","))
+
+
+class Crate:
+    def __init__(self, source: Path) -> None:
+        self.files = {
+            tuple(
+                part
+                for part in file.relative_to(source).with_suffix("").parts
+                if part not in ("mod", "lib")
+            ): file
+            for file in sorted(source.rglob("*.rs"))
+        }
+        self.code = {name: NOT_CODE.sub("", file.read_text()) for name, file in self.files.items()}
+        self.uses = {
+            name: {path[-1]: path for use in USE.finditer(code) for path in expand(use[2])}
+            for name, code in self.code.items()
+        }
+
+    def home_of(self, module: ModulePath, path: ModulePath) -> ModulePath:
+        """The module that defines what a path means in ``module``, past any re-export."""
+        if not path:
+            return module
+        first, rest = path[0], path[1:]
+        if first in ("crate", "super", "self"):
+            return self.home_of({"crate": (), "super": module[:-1], "self": module}[first], rest)
+        if (*module, first) in self.files:
+            return self.home_of((*module, first), rest)
+        used = self.uses[module].get(first)
+        return self.home_of(module, used + rest) if used and used[0] != first else module
+
+    def imports(self) -> Graph:
+        graph = {}
+        for name, code in self.code.items():
+            private = [path for use in USE.finditer(code) if not use[1] for path in expand(use[2])]
+            inline = re.findall(r"\w+(?:::\w+)+", USE.sub("", code))
+            paths = [*private, *(tuple(path.split("::")) for path in inline)]
+            graph[self.files[name]] = {self.files[self.home_of(name, path)] for path in paths}
+        return graph
+
+    def misplaced(self) -> Iterator[str]:
+        for name, code in self.code.items():
+            file = self.files[name]
+            if "#[pymethods]" in code and name[:1] != ("native",):
+                yield f"{file}: #[pymethods] belongs in src/native"
+            if re.search(r"\.import\(|PyModule::import", code) and name != ("hooks",):
+                yield f"{file}: an import of a Python module belongs in src/hooks.rs"
+            # Its callers would depend on this file without naming it.
+            for marks, kind in re.findall(r"^((?:#\[.*\n)*)impl(?:<.*?>)? (\w+)\S* \{", code, re.M):
+                if "pymethods" not in marks and not re.search(rf"(struct|enum) {kind}\b", code):
+                    yield f"{file}: the methods of {kind} belong in its own file"
+
+
+def circles(graph: Graph) -> Iterator[str]:
+    try:
+        graphlib.TopologicalSorter({file: used - {file} for file, used in graph.items()}).prepare()
+    except graphlib.CycleError as error:
+        yield "import circle: " + " -> ".join(map(str, reversed(error.args[1])))
+
+
+def upward_imports(graph: Graph, source: Path) -> Iterator[str]:
+    def layers(file: Path) -> list[int]:
+        name = f"{file.relative_to(source).with_suffix('')}/"
+        own = [rank for rank, layer in enumerate(LAYERS) if name.startswith(f"{layer}/")]
+        beside = f"{file.parent.relative_to(source)}/"
+        return own or [rank for rank, layer in enumerate(LAYERS) if layer.startswith(beside)][:1]
+
+    for file, used in graph.items():
+        for other in sorted(used):
+            if layers(file) and layers(other) > layers(file):
+                yield f"{file} uses {other}, which is in a later layer"
+
+
+def faults(root: Path) -> list[str]:
+    crate = Crate(root / "src")
+    rust = crate.imports()
+    return [
+        *circles(rust),
+        *upward_imports(rust, root / "src"),
+        *crate.misplaced(),
+        *circles(python_imports(root / "python" / "pspages")),
+    ]
+
+
+if __name__ == "__main__":
+    sys.exit("\n".join(faults(Path(*sys.argv[1:]))) or None)
