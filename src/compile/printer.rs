@@ -18,6 +18,8 @@ struct Line {
     start: usize,
     /// The place in the page that the line is for.
     origin: (FileId, usize),
+    /// The index of its first piece, if it has one.
+    first_piece: usize,
 }
 
 #[derive(Debug, Default)]
@@ -43,7 +45,7 @@ impl Generated {
         if !self.lines.is_empty() {
             self.python.push('\n');
         }
-        self.lines.push(Line { start: self.python.len(), origin });
+        self.lines.push(Line { start: self.python.len(), origin, first_piece: self.pieces.len() });
         self.python.extend(std::iter::repeat_n(' ', depth));
     }
 
@@ -101,12 +103,11 @@ impl Generated {
 
     /// Where a generated line (from 1) and byte column come from.
     pub fn origin(&self, line: usize, column: Option<usize>) -> Spot {
-        let Line { start, origin: (file, offset) } = self.line_at(line);
+        let Line { start, origin: (file, offset), first_piece } = self.line_at(line);
         let copied = column.and_then(|column| {
             let at = start + column;
-            let piece = self.pieces
-                [..self.pieces.partition_point(|piece| piece.generated.start <= at)]
-                .last()?;
+            let begun = self.pieces[first_piece..].iter().take_while(|it| it.generated.start <= at);
+            let piece = begun.last()?;
             (at <= piece.generated.end).then(|| Spot {
                 file: piece.file,
                 offset: piece.start + at - piece.generated.start,

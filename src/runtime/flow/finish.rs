@@ -44,8 +44,10 @@ impl Drop for UnderWay<'_, '_> {
 /// One failure stops nothing else, unless it is a timeout or an interrupt.
 fn clean_up(request: &Bound<Request>) -> PyResult<()> {
     let (py, exchange) = (request.py(), &request.get().exchange);
-    for phase in [Phase::Log, Phase::Cleanup] {
-        forgive(request, run_phase(request, phase))?;
+    let has_added_handlers = !request.get().view.get(py).added_handlers.is_empty();
+    if request.get().route.has_handlers || has_added_handlers {
+        forgive(request, run_phase(request, Phase::Log))?;
+        forgive(request, run_phase(request, Phase::Cleanup))?;
     }
     // As in Apache, the last to be registered is the first to run.
     let next_cleanup = || exchange.state.get(py).cleanups.pop();

@@ -74,10 +74,12 @@ fn run<T>(
     let py = app.py();
     let root = app.get().site.root();
     let file = root.join(&page.path);
-    let path = format!(
-        "/{}",
-        file.strip_prefix(root).unwrap_or(&page.path).to_string_lossy().trim_start_matches('/')
-    );
+    // A relative name, such as that of a template from a string, needs no comparing.
+    let below = Some(&page.path)
+        .filter(|path| path.is_absolute())
+        .and_then(|path| path.strip_prefix(root).ok());
+    let path =
+        ["/", below.unwrap_or(&page.path).to_string_lossy().trim_start_matches('/')].concat();
     let mut head = http::Request::new(()).into_parts().0;
     head.uri = uri;
     let exchange =

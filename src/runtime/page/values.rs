@@ -39,7 +39,12 @@ pub fn exact_int(value: &Bound<PyAny>) -> Option<std::ffi::c_long> {
 /// The text of a plain `str`, unless it has a lone surrogate.
 #[inline(always)]
 pub fn exact_str<'a>(value: &'a Bound<PyAny>) -> Option<&'a str> {
-    let text = value.cast_exact::<PyString>().ok()?;
+    // A failed `cast` builds an error, which every integer would pay for.
+    if !value.is_exact_instance_of::<PyString>() {
+        return None;
+    }
+    // SAFETY: the type has just been checked.
+    let text = unsafe { value.cast_unchecked::<PyString>() };
     #[cfg(not(Py_3_14))]
     // SAFETY: it is a live `str` and the GIL is held. A compact ASCII string's data is its UTF-8,
     // and any other compact string has a place for that, which is null or set for good.
@@ -70,6 +75,7 @@ unsafe fn utf8<'a>(start: *const u8, length: ffi::Py_ssize_t) -> &'a str {
     unsafe { std::str::from_utf8_unchecked(std::slice::from_raw_parts(start, length as usize)) }
 }
 
+#[inline(never)]
 fn encoded<'a>(text: &'a Bound<PyString>) -> Option<&'a str> {
     let is_surrogate = |unit: u32| (0xD800..0xE000).contains(&unit);
     // SAFETY: it reads the string's layout as CPython has it on the platforms that are supported.
