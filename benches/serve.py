@@ -12,25 +12,25 @@ from functools import partial
 from pathlib import Path
 
 from measure import WORKLOADS, best_times, check_same, report
-from servers import Load, in_turn, running, with_cookie, wrk
+from servers import ISOLATED, Load, in_turn, mebibytes, running, with_cookie, wrk
 
 SECONDS, ROUNDS, VISITORS = 3, 3, 200
 GRANIAN = ("Granian with Mako, RSGI", "Granian with Mako, WSGI")
 PAGES = {
     "Serve a one-line page": {
-        "pspages": "/line.psp",
+        **dict.fromkeys(("pspages", ISOLATED), "/line.psp"),
         **dict.fromkeys(GRANIAN, "/line.mako"),
         "PHP": "/line.php",
         "mod_python": "/line.psp",
     },
     "Serve a 100 x 10 escaped table": {
-        "pspages": "/table.psp",
+        **dict.fromkeys(("pspages", ISOLATED), "/table.psp"),
         **dict.fromkeys(GRANIAN, "/table.mako"),
         "PHP": "/table.php",
         "mod_python": "/table-classic.psp",
     },
     "Serve a session counter, 200 visitors": {
-        "pspages": "/counter.psp",
+        **dict.fromkeys(("pspages", ISOLATED), "/counter.psp"),
         "PHP": "/counter.php",
         "mod_python": "/counter.psp",
     },
@@ -85,6 +85,11 @@ def footprint(site: Path) -> None:
     with running("pspages", site) as server:
         server.get("/line.psp")
         print(f"\nAn idle worker, after one page: {server.worker_mebibytes():.1f} MiB resident")
+    with running(ISOLATED, site) as server:
+        server.get("/line.psp")
+        for name, pid in zip(("The front", "A page process"), server.workers(), strict=False):
+            own = mebibytes(pid, "Private_Dirty")
+            print(f"{name}: {mebibytes(pid):.1f} MiB resident, {own:.1f} of them its own")
     run = partial(subprocess.run, check=True, stdout=subprocess.DEVNULL)
     commands = {
         "python -c pass": partial(run, [sys.executable, "-c", "pass"]),

@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+ISOLATED = "pspages, processes"
 MODULES = "/usr/lib/apache2/modules"
 # PHP needs prefork, and on one core mod_python is several times faster under it than under event.
 APACHE = f"""
@@ -56,18 +57,28 @@ class Server(NamedTuple):
             return reply.read().decode(), reply.getheader("Set-Cookie", "").partition(";")[0]
 
     def workers(self) -> list[int]:
-        return [*map(int, Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text().split())]
+        """Every process below the supervisor. Under process isolation the first is the front."""
+        return _descendants(self.pid)
 
     def worker_mebibytes(self) -> float:
-        pages = sum(
-            int(Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in self.workers()
-        )
-        return pages * os.sysconf("SC_PAGE_SIZE") / 2**20
+        return sum(mebibytes(pid) for pid in self.workers())
+
+
+def _descendants(pid: int) -> list[int]:
+    children = map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())
+    return [one for child in children for one in (child, *_descendants(child))]
+
+
+def mebibytes(pid: int, kind: str = "Rss") -> float:
+    """`Rss` is all that is resident, and `Private_Dirty` the part that no other process shares."""
+    facts = Path(f"/proc/{pid}/smaps_rollup").read_text()
+    return int(re.findall(rf"^{kind}:\s+(\d+)", facts, re.M)[0]) / 1024
 
 
 def _command(kind: str, site: Path, port: int) -> list[str]:
-    if kind == "pspages":
-        return [sys.executable, "-m", "pspages", "serve", str(site), "--port", str(port)]
+    if kind.startswith("pspages"):
+        options = ["--port", str(port), "--isolation", "process" if kind == ISOLATED else "thread"]
+        return [sys.executable, "-m", "pspages", "serve", str(site), *options]
     if kind.startswith("Granian"):
         interface = kind.split()[-1].lower()
         options = ["--interface", interface, "--workers", "1", "--port", str(port)]

@@ -10,7 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from servers import Server, in_turn, running, with_cookie, wrk
+from servers import ISOLATED, Server, in_turn, running, with_cookie, wrk
 
 REQUESTS, RELOADS, IDLE, SLOW = 1_000_000, 20, 1000, 200
 PAGES = {
@@ -20,8 +20,15 @@ PAGES = {
     "fail.psp": "<% psp.set_error_page('_sorry.psp') %><%= 1 / 0 %>",
     "_sorry.psp": "<% req.status = 200 %>sorry",
     "large.psp": "<% for _ in range(64): %><%= 'x' * 500_000 %><% end %>",
+    "whole.psp": "<%= 'x' * 1_000_000 %>",
+    "def.psp": "<% def row(n): %><%= n %><% end %><% data = bytes(100_000); row(1) %>",
+    "class.psp": "<% class Row: %><% def show(self): return len(data) %><% end %>"
+    "<% data = bytes(100_000) %><%= Row().show() %>",
     "style.css": "p {}",
 }
+PLAIN = ("/", "/fail.psp", "/style.css", "/def.psp", "/class.psp")
+# So that growth means a leak, and not one more thread or process.
+FIXED_SIZE = "[server]\nthreads = 4\nmax_workers = 2\n"
 FORM = (
     'wrk.format("POST", "/form.psp", '
     '{["Content-Type"] = "application/x-www-form-urlencoded"}, "a=1")'
@@ -46,7 +53,7 @@ def write_mix(server: Server, path: Path) -> Path:
             UPLOAD.replace("SIZE", "2000"),
             with_cookie("/count.psp", server.get("/count.psp")[1]),
         ]
-        requests += [f'wrk.format("GET", "{page}")' for page in ("/", "/fail.psp", "/style.css")]
+        requests += [f'wrk.format("GET", "{page}")' for page in PLAIN]
     path.write_text(in_turn(requests))
     return path
 
@@ -85,12 +92,13 @@ def reloads(server: Server, mix: Path, log: Path) -> bool:
     )
 
 
-def slow_neighbours(server: Server) -> bool:
+def slow_neighbours(server: Server, streams: bool) -> bool:
+    """A page that streams keeps its process, so those get slow readers of finished responses."""
     openings = [
         b"GET / HTTP/1.1\r\nHost: x\r\nX-Slow: ",
         b"POST /form.psp HTTP/1.1\r\nHost: x\r\nContent-Length: 9999\r\n\r\na=",
         b"POST /form.psp HTTP/1.1\r\nHost: x\r\nContent-Length: 99\r\nExpect: 100-continue\r\n\r\n",
-        b"GET /large.psp HTTP/1.1\r\nHost: x\r\n\r\n",
+        b"GET /%s HTTP/1.1\r\nHost: x\r\n\r\n" % (b"large.psp" if streams else b"whole.psp"),
     ]
     with contextlib.ExitStack() as stack:
         for n in range(IDLE + SLOW):
@@ -113,12 +121,18 @@ def main() -> None:
         site.mkdir()
         for name, text in PAGES.items():
             (site / name).write_text(text)
-        # One worker, so that the warm-up starts as many threads as the load will ever need.
-        with running("pspages", site, "--workers", "1", pinned=False) as server:
-            mix = write_mix(server, Path(home, "mix.lua"))
-            results = [memory(server, mix)]
-        with running("pspages", site, "--workers", "2", pinned=False) as server:
-            results += [reloads(server, mix, Path(home, "server.log")), slow_neighbours(server)]
+        results = []
+        for kind in ("pspages", ISOLATED):
+            print(kind, flush=True)
+            Path(home, "server.log").write_text("")
+            (site / "psp.toml").write_text(FIXED_SIZE)
+            with running(kind, site, "--workers", "2", pinned=False) as server:
+                mix = write_mix(server, Path(home, "mix.lua"))
+                results.append(memory(server, mix))
+            (site / "psp.toml").unlink()
+            with running(kind, site, "--workers", "2", pinned=False) as server:
+                results.append(reloads(server, mix, Path(home, "server.log")))
+                results.append(slow_neighbours(server, streams=kind != ISOLATED))
     raise SystemExit(0 if all(results) else 1)
 
 

@@ -15,7 +15,7 @@ ModulePath = tuple[str, ...]
 
 # Each uses only those before it, and what lies beside them in src/runtime.
 LAYERS = (
-    "log", "syntax", "hooks", "compile", "site", "session", "wire", "runtime/exchange",
+    "log", "fork", "syntax", "hooks", "compile", "site", "session", "wire", "runtime/exchange",
     "runtime/page", "runtime/flow", "server", "cli", "native",
 )  # fmt: skip
 NOT_CODE = re.compile(

@@ -72,7 +72,7 @@ pub static MULTIPART_FIELD: Hook = package("multipart_field");
 pub static UPLOAD_FILE: Hook = package("upload_file");
 
 // Sessions.
-pub static SESSION_CLASS: Hook = package("session_class");
+pub static OPEN_SESSION: Hook = package("open_session");
 pub static SESSION_ERROR: Hook = package("session_error");
 pub static SESSION_DISABLED: Hook = package("session_disabled");
 pub static PICKLE_SESSION: Hook = package("pickle_session");
@@ -87,9 +87,14 @@ pub static DESCRIBE_THREAD: Hook = package("describe_thread");
 pub static SHOW_ERROR: Hook = package("show_error");
 pub static SHOW_SOURCE: Hook = package("show_source");
 
-// Commands.
+// Processes.
 pub static START_WORKER: Hook = package("start_worker");
-pub static STOP_WORKER: Hook = package("stop_worker");
+pub static START_THREAD: Hook = package("start_thread");
+pub static FINISH_WORK: Hook = package("finish_work");
+pub static FLUSH_FILES: Hook = package("flush_files");
+pub static END_CHILD: Hook = package("end_child");
+
+// Commands.
 pub static EXAMINE_BATCHES: Hook = package("examine_batches");
 pub static MIGRATE: Hook = package("migrate");
 

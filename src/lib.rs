@@ -5,6 +5,8 @@
 
 pub mod log;
 
+pub mod fork;
+
 pub mod syntax;
 
 pub mod hooks;

@@ -1,7 +1,8 @@
 //! The error log: one entry for each event, on standard error.
 
 use std::fmt::{Display, Write as _};
-use std::io::Write as _;
+
+use rustix::io::{retry_on_intr, write};
 
 pub fn error(message: impl Display) {
     entry("error", "", message);
@@ -23,8 +24,15 @@ pub fn entry(level: &str, request: &str, message: impl Display) {
     }
     push_text(&mut line, message.to_string().trim_end());
     line.push('\n');
-    // A log that cannot be written must not take requests down with it.
-    let _ = std::io::stderr().write_all(line.as_bytes());
+    // Not through `stderr()`, whose lock may be taken for good in a forked child. A log that
+    // cannot be written must not take requests down with it.
+    let mut rest = line.as_bytes();
+    while let Ok(written @ 1..) = retry_on_intr(|| write(rustix::stdio::stderr(), rest)) {
+        rest = &rest[written..];
+        if rest.is_empty() {
+            return;
+        }
+    }
 }
 
 /// Only an entry starts at the left margin, and nothing in one can drive a terminal.

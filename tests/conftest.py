@@ -17,6 +17,13 @@ def own_folders(tmp_path, monkeypatch):
         monkeypatch.delenv(name)
 
 
+@pytest.fixture(params=["thread", "process"])
+def isolation(request, monkeypatch):
+    """Runs a test with each kind of server."""
+    monkeypatch.setenv("PSP_ISOLATION", request.param)
+    return request.param
+
+
 @pytest.fixture
 def psp(tmp_path):
     """Run one psp command in the test's folder."""

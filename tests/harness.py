@@ -66,6 +66,19 @@ def is_listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+def children_of(parent):
+    """Each living child's id and command."""
+    listing = subprocess.check_output(
+        ["ps", "-A", "-ww", "-o", "pid=,ppid=,stat=,args="], text=True
+    )
+    rows = [line.split(maxsplit=3) for line in listing.splitlines()]
+    return [
+        (int(pid), command)
+        for pid, up, state, command in rows
+        if int(up) == parent and "Z" not in state
+    ]
+
+
 def multipart(*parts):
     """Arguments for `post`, from (name, filename or None, bytes)."""
     body = b""
@@ -155,12 +168,15 @@ class Site(Process):
         self.port = int(found[1] or 0)
         return self
 
+    def children(self):
+        return {pid for pid, _ in children_of(self.process.pid)}
+
     def workers(self):
-        listing = subprocess.check_output(["ps", "-A", "-o", "pid=,ppid=,stat="], text=True)
-        rows = [line.split() for line in listing.splitlines()]
+        """The processes that run pages: the supervisor's children, or else the front's."""
+        below = [child for pid in self.children() for child in children_of(pid)]
         return {
-            int(pid) for pid, up, state in rows if int(up) == self.process.pid and "Z" not in state
-        }
+            pid for pid, command in below if command.endswith("pspages pages")
+        } or self.children()
 
     def wait_for_log(self, text):
         eventually(lambda: text in self.log)

@@ -6,6 +6,8 @@ import shutil
 import pytest
 from harness import eventually, write
 
+pytestmark = pytest.mark.usefixtures("isolation")
+
 CODE_ID = "<% import seen; seen.codes.append(sys._getframe().f_code) %><%= len({*map(id, seen.codes)}) %>|"
 
 

@@ -7,6 +7,8 @@ import sys
 import pytest
 from harness import eventually, multipart
 
+pytestmark = pytest.mark.usefixtures("isolation")
+
 ITEMS = "<%= [(name, str(field)) for name, field in form.items()] %>"
 
 
@@ -112,11 +114,11 @@ def test_a_gibibyte_upload_takes_little_memory_and_leaves_no_file(serve, tmp_pat
         expected.update(chunk)
     assert digest == expected.hexdigest()
     assert int(after) - before < 50 * 1024
-    (worker,) = site.workers()
     assert not list((tmp_path / "tmp").iterdir())
 
     def open_temporary_files():
-        links = [os.path.realpath(entry.path) for entry in os.scandir(f"/proc/{worker}/fd")]
+        folders = [f"/proc/{pid}/fd" for pid in site.workers() | site.children()]
+        links = [os.path.realpath(entry.path) for it in folders for entry in os.scandir(it)]
         return [link for link in links if link.startswith(str(tmp_path / "tmp"))]
 
     # The one that stays holds the server's counters.

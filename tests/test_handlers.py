@@ -306,3 +306,17 @@ def test_a_failing_filter_saves_no_session(serve):
     site = serve({"index.psp": page, "fail.psp": page + fail})
     cookie = site.get().cookie
     assert [site.get("/fail.psp", cookie).status, site.get(headers=cookie).text] == [500, "2"]
+
+
+def test_a_page_that_calls_the_publisher_meets_its_guards(serve):
+    page = (
+        "<% from mod_python import publisher; req.filename = req.document_root() + '/app/m.py' %>"
+        "<% req.path_info = '/secret'; publisher.handler(req) %>"
+    )
+    files = {
+        "index.psp": page,
+        "app/m.py": "def secret(): return 'x'",
+        "_no.py": "def accesshandler(req): return 403",
+    }
+    settings = 'location = [{ path = "/app/m.py/secret", access_handler = "_no" }]'
+    assert serve({**files, "psp.toml": settings}).get().status == 403

@@ -297,7 +297,7 @@ def test_what_is_left_out_is_listed(tmp_path, monkeypatch, text, reason):
     monkeypatch.chdir(tmp_path)
     outcome = from_htaccess(tmp_path, text, "d/")
     assert reason in outcome.about("d/.htaccess:1")
-    assert not (outcome.new / "psp.toml").exists() and not (tmp_path / "ran").exists()
+    assert outcome.settings == {"version": 1} and not (tmp_path / "ran").exists()
 
 
 @pytest.mark.parametrize(
@@ -346,7 +346,9 @@ def test_files_as_people_save_them(tmp_path, content):
 def test_document_root_inside_the_folder(tmp_path):
     config = "DocumentRoot /srv/old/www\nPythonPath \"['/srv/old/lib']\""
     outcome = migrate(tmp_path, {"www/a.txt": "", "lib/a.py": ""}, config)
-    assert outcome.text("www/psp.toml") == 'version = 1\npython_path = ["../lib"]\n'
+    assert outcome.text("www/psp.toml").startswith(
+        'version = 1\npython_path = ["../lib"]\n\n[server]'
+    )
     assert outcome.report.endswith("new/www\n")
 
 

@@ -1,6 +1,7 @@
 """What `psp migrate` does with folders, and what it prints."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -25,11 +26,11 @@ def test_diff_is_a_patch_and_writes_nothing(tmp_path, capfd):
     create(tmp_path, files)
     assert _migrate.run(str(tmp_path / "old"), str(tmp_path / "new"), None, True) == 0
     patch, report = capfd.readouterr()
-    assert patch == (
+    assert re.sub(r"\+# .*\n", "", patch) == (
         "--- a/a.py\n+++ b/a.py\n@@ -1,2 +1,2 @@\n x = 1\r\n"
         "-print x / 2\n\\ No newline at end of file\n+print(x / 2)\n\\ No newline at end of file\n"
-        "--- /dev/null\n+++ b/psp.toml\n@@ -0,0 +1,4 @@\n"
-        '+version = 1\n+\n+[options]\n+a = "b"\n'
+        "--- /dev/null\n+++ b/psp.toml\n@@ -0,0 +1,9 @@\n"
+        '+version = 1\n+\n+[server]\n+isolation = "process"\n+\n+[options]\n+a = "b"\n'
     )
     assert "a.py:2: `/`" in report and "2 files to change, 0 failed, 1 to review." in report
     assert contents(tmp_path).keys() == files.keys()
@@ -69,6 +70,7 @@ def test_the_copy_is_complete(tmp_path):
     os.mkfifo(old / "pipe")
     outcome = run(old, new)
     assert contents(new) == {
+        "psp.toml": outcome.text("psp.toml").encode(),
         "a.py": b"print(1)",
         "inner.py": b"print(1)",
         "outer.py": b"print 1",

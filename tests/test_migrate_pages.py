@@ -158,7 +158,7 @@ def test_an_undeclared_code_page_is_a_reported_guess(tmp_path):
 def test_no_guess_that_would_garble_another_page(tmp_path):
     outcome = migrate(tmp_path, {"a.psp": b"\xe9<%= 1L %>", "b.psp": "é"})
     assert outcome.status == 1 and "encoding" in outcome.about("a.psp:1")
-    assert not (outcome.new / "psp.toml").exists()
+    assert outcome.settings == {"version": 1}
 
 
 def test_the_default_charset_is_used_to_read_pages(tmp_path):

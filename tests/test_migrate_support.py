@@ -33,7 +33,10 @@ class Outcome:
 
     @property
     def settings(self):
-        return tomllib.loads(self.text("psp.toml"))
+        """psp.toml, without what every migration writes."""
+        settings = tomllib.loads(self.text("psp.toml"))
+        assert settings.pop("server") == {"isolation": "process"}
+        return settings
 
     def about(self, place):
         """The report's lines on `file:line`."""

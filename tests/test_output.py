@@ -6,6 +6,8 @@ import http.client
 import pytest
 from harness import eventually
 
+pytestmark = pytest.mark.usefixtures("isolation")
+
 WAIT = "<%\nimport time\nfor _ in range(1500):\n    if not os.path.exists('go'): time.sleep(0.01)\n\n%>"
 
 
@@ -23,14 +25,14 @@ def test_headers_work_anywhere_until_a_flush(serve):
 
 
 @pytest.mark.parametrize(
-    "start", ["<% req.flush() %>", "<% req.write('', 1) %>", "<%= ' ' * 2**20 %>"]
+    "start", ["<% req.flush() %>", "<% req.write('', 1) %>", "<%= ' ' * 2**20 %><% pass %> "]
 )
 def test_streaming_starts_before_the_page_ends(serve, start):
-    site = serve(f"a{start}{WAIT}z")
+    site = serve(f"a{start}{WAIT}<%= os.path.exists('go') %>")
     with opened(site) as reply:
         assert reply.read(1) == b"a"
         (site.root / "go").touch()
-        assert reply.read().strip() == b"z"
+        assert reply.read().strip() == b"True"
 
 
 @pytest.mark.parametrize(

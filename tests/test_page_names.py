@@ -101,6 +101,31 @@ def test_an_open_file_is_written_before_the_response(serve, ending):
         assert (site.root / "log.txt").read_text() == "x" * count
 
 
+@pytest.mark.parametrize(
+    "holder",
+    [
+        "class Log:\n    out = text",
+        "class Log:\n    def f(self): pass\nlog = Log(); log.me = log; log.out = text",
+        "class Log:\n    def __del__(self): text.write('y')\nlog = Log()",
+    ],
+)
+def test_files_are_closed_from_the_outside_in(tmp_path, holder):
+    code = (
+        "import gc, io\nfile = open(path, 'wb')\ntext = io.TextIOWrapper(file)\ntext.write('x')\n"
+    )
+    run(f"{code}{holder}\ngc.collect()", path=tmp_path / "log")
+    assert (tmp_path / "log").read_text() == "x" + "y" * ("__del__" in holder)
+
+
+def test_nothing_is_left_for_a_weak_reference_to_find():
+    class Plugin:
+        pass
+
+    code = "word = 'csv'\nclass Mine(Plugin):\n    def name(self): return word"
+    text = "<%= [kind().name() for kind in Plugin.__subclasses__()] %>"
+    assert [run(code, text, Plugin=Plugin) for _ in range(2)] == ["['csv']"] * 2
+
+
 def test_a_page_that_fails_is_freed_too(serve):
     site = serve("<%\ndef f(): 1 / 0\nlog = open('log.txt', 'a')\nlog.write('x')\nf()\n%>")
     assert site.get().status == 500
@@ -119,6 +144,11 @@ def test_classes_see_the_pages_names():
         shown = run(code, "<%= Item(1) %> <%= inner %>", kind=kind, kept=kept)
         assert shown == f"Item(price=1) {kind}"
     assert [hint() for hint in kept] == ["int", "bytes"]
+
+
+def test_a_dataclass_is_not_misled_by_the_pages_variables():
+    code = "import dataclasses\nhash = 'abc'\n@dataclasses.dataclass(frozen=True)\nclass K:\n    a: int"
+    assert run(code, "<%= {K(1)} %>") == "{K(a=1)}"
 
 
 def test_the_module_is_still_mod_pythons():

@@ -14,6 +14,10 @@ import pytest
 from harness import eventually, in_parallel, is_listening, write
 from test_sessions import COUNT, PAUSE, paused
 
+pytestmark = pytest.mark.usefixtures("isolation")
+
+# test_isolation.py has what holds for processes instead.
+THREADS_ONLY = pytest.mark.parametrize("isolation", ["thread"], indirect=True)
 PID = "<%= os.getpid() %>"
 
 
@@ -27,6 +31,7 @@ def until_closed(link):
     return received
 
 
+@THREADS_ONLY
 def test_pages_that_block_run_side_by_side(serve):
     site = serve(
         {
@@ -39,7 +44,11 @@ def test_pages_that_block_run_side_by_side(serve):
 
 def test_a_full_queue_answers_503_and_static_files_go_on(serve):
     site = serve(
-        {"p.psp": PAUSE + "ok", "a.txt": "t", "psp.toml": "server = { threads = 1, queue = 1 }"}
+        {
+            "p.psp": PAUSE + "ok",
+            "a.txt": "t",
+            "psp.toml": "server = { threads = 1, max_workers = 1, queue = 1 }",
+        }
     )
     with ThreadPoolExecutor() as pool:
         paused(pool, site, None)
@@ -81,7 +90,8 @@ def test_the_grace_period_is_bounded(serve):
     with ThreadPoolExecutor() as pool:
         reply = paused(pool, site, None)
         site.process.terminate()
-        assert site.process.wait(20) == 0 and isinstance(reply.exception(), ConnectionError)
+        assert site.process.wait(20) == 0
+        assert isinstance(reply.exception(), ConnectionError) or reply.result().status == 500
 
 
 def test_reloads_fail_no_request(serve):
@@ -187,6 +197,7 @@ def test_timeouts_and_header_limit(serve):
     ]
 
 
+@THREADS_ONLY
 def test_slow_clients_take_no_python_thread(serve):
     files = {
         "index.psp": "<%= len(req.read()) %>",
@@ -205,6 +216,7 @@ def test_slow_clients_take_no_python_thread(serve):
         assert site.get().text == "0"
 
 
+@THREADS_ONLY
 def test_continue_is_sent_only_when_the_body_is_wanted(serve):
     site = serve({"yes.psp": "<%= req.read() %>", "no.psp": "no"})
     head = "POST {} HTTP/1.1\r\nHost: h\r\nContent-Length: {}\r\nExpect: 100-continue\r\nConnection: close\r\n\r\n"
@@ -326,12 +338,14 @@ def test_a_reload_waits_for_a_long_request_past_the_grace_period(serve):
         assert reply.result().text == "done"
 
 
+@THREADS_ONLY
 def test_an_oversized_form_is_refused_unread(serve):
     with serve("<%= len(form) %>").connect() as link:
         link.sendall(b"POST / HTTP/1.1\r\nHost: h\r\nContent-Length: 100000000\r\n\r\na=")
         assert link.recv(12) == b"HTTP/1.1 413"
 
 
+@THREADS_ONLY
 def test_only_so_many_senders_that_expect_continue_get_a_thread(serve):
     site = serve("<% print('started') %><%= req.read() %>")
     with contextlib.ExitStack() as stack:

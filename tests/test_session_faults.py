@@ -12,6 +12,8 @@ import pytest
 from harness import eventually, in_parallel
 from test_sessions import COUNT, PAUSE, paused
 
+pytestmark = pytest.mark.usefixtures("isolation")
+
 FILES = {
     "index.psp": COUNT,
     "p.psp": COUNT + PAUSE,

@@ -8,6 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from harness import FIXTURES, eventually, in_parallel, write
 
+pytestmark = pytest.mark.usefixtures("isolation")
+
 COUNT = "<% session['n'] = session.get('n', 0) + 1 %><%= session['n'] %>"
 READ = '<%@ page session="read" %>'
 PAUSE = (
@@ -132,17 +134,17 @@ def test_waiting_is_bounded(visit):
     assert (reply.status, reply.headers["Retry-After"]) == (503, "1")
 
 
-def test_a_crowd_on_one_session_starves_nobody(visit):
+def test_a_crowd_on_one_session_starves_nobody(visit, isolation):
     files = {
         "p.psp": COUNT + PAUSE,
         "c.psp": "<% print('arrived') %>" + COUNT,
-        "psp.toml": "server.threads = 2",
+        "psp.toml": "server = { threads = 2, max_workers = 4 }",
     }
     site, cookie = visit(files)
     with ThreadPoolExecutor(101) as pool:
         paused(pool, site, cookie)
         crowd = [pool.submit(site.get, "/c.psp", cookie) for _ in range(100)]
-        eventually(lambda: site.log.count("arrived") == 100)
+        eventually(lambda: site.log.count("arrived") == (100 if isolation == "thread" else 1))
         assert site.get().text == "1"
         (site.root / "go").touch()
     assert sorted(int(one.result().text) for one in crowd) == list(range(3, 103))
@@ -319,3 +321,23 @@ def test_unlocking_on_the_way_out_of_an_error_saves_nothing(visit):
     assert [site.get(f"/{name}", cookie).status for name in files] == [500, 500, 200]
     site.wait_for_log("] ran")
     assert site.get(headers=cookie).text == "12"
+
+
+def test_a_site_may_replace_the_factory_and_use_its_own_attributes(serve):
+    code = """
+import threading
+from mod_python import Session
+
+class Own(Session.BaseSession):
+    def __init__(self, req):
+        self._timeout, self._request = None, "mine"
+        Session.BaseSession.__init__(self, req)
+        self._lock = threading.RLock()
+    def _open(self):
+        with self._lock:
+            return self._request
+
+Session.Session = Own
+"""
+    site = serve({"index.psp": "<% import own %><%= session._open() %>" + COUNT, "own.py": code})
+    assert site.get(headers=site.get().cookie).text == "mine2"

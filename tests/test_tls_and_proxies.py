@@ -5,7 +5,10 @@ import subprocess
 
 import h2.connection
 import h2.events
+import pytest
 from harness import ROOT, Process, free_port, program, write
+
+pytestmark = pytest.mark.usefixtures("isolation")
 
 WHO = "<%= req.useragent_ip %> <%= req.is_https() %> <%= req.construct_url('/') %>"
 

@@ -2,6 +2,14 @@
 
 import sys
 
+WRONG_THREAD = ("can only be used in that same thread", "only works in main thread")
+USE_PROCESSES = (
+    "requests run on several threads here; to run one in a process at a time, as Apache's prefork "
+    'did, set `isolation = "process"` under [server] in psp.toml'
+)
+
+pages_share_process = False
+
 
 class PageSyntaxError(SyntaxError):
     """A page cannot be compiled. ``str()`` shows the place, the line of source and a caret."""
@@ -18,7 +26,12 @@ def describe(error: BaseException) -> str:
 
     if isinstance(error, PageSyntaxError):
         return str(error)
-    return "".join(traceback.format_exception(error))
+    text = "".join(traceback.format_exception(error))
+    if pages_share_process and USE_PROCESSES not in text and any(it in text for it in WRONG_THREAD):
+        # As a note, so that the development error page has it too.
+        error.add_note(USE_PROCESSES)
+        return f"{text}{USE_PROCESSES}\n"
+    return text
 
 
 def describe_thread(thread: int) -> str:

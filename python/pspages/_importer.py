@@ -12,6 +12,7 @@ import sys
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 
 from pspages import _native
+from pspages._package_names import FolderNames, is_within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ class SiteModules:
 
     def __init__(self, app: _native.App) -> None:
         self.app = app
+        self.folder_names = FolderNames(app)
         self.name = f"{PREFIX}{next(_numbers)}"
         self.scopes: dict[str, Scope] = {}
         self.stamps: list[_native.Stamp] = []
@@ -54,15 +56,21 @@ class SiteModules:
         return self.scopes.get(folder) or self.scopes.setdefault(folder, Scope(self, folder))
 
     def is_inside(self, folder: str) -> bool:
-        return os.path.join(folder, "").startswith(os.path.join(self.app.root, ""))
+        return is_within(folder, self.app.root)
 
     def package_for(self, folder: str) -> str:
-        if self.is_inside(folder):
-            folder = folder[len(self.app.root) :].lstrip("/")
-        return f"{self.name}.~{_encode(folder)}"
+        return f"{self.name}.~{_encode(self.folder_names.name(folder))}"
 
     def folder_of(self, package: str) -> str:
-        return os.path.normpath(os.path.join(self.app.root, _decode(package[1:])))
+        return self.folder_names.folder(_decode(package[1:]))
+
+    def present_name(self, stored: str) -> str:
+        """The module that a pickle means, whichever process and release wrote it."""
+        _, package, module = stored.split(".", 2)
+        folder = self.folder_of(package)
+        if package.startswith("~/"):
+            folder = self.folder_names.in_this_release(folder)
+        return f"{self.package_for(folder)}.{module}"
 
     def python_path(self) -> list[str]:
         paths = self.app.settings["python_path"]
@@ -158,7 +166,8 @@ def refresh(app: _native.App) -> None:
     """In development: when any module has changed, all are imported anew."""
     modules = modules_of(app)
     has_new_settings = modules.app is not app
-    modules.app = app
+    if has_new_settings:
+        modules.app, modules.folder_names = app, FolderNames(app)
     for scope in list(modules.scopes.values()):
         scope._packages.clear()
     if has_new_settings or any(stamp.has_changed() for stamp in modules.stamps):

@@ -84,6 +84,10 @@ class App:
     def open(path: _Path, overrides: list[tuple[str, str]], use_environment: bool) -> App: ...
     @staticmethod
     def for_template(autoescape: bool, literal_backslashes: bool) -> App: ...
+    @staticmethod
+    def for_modules(root: _Path, python_path: list[str]) -> App: ...
+    @property
+    def release(self) -> str | None: ...
     @property
     def root(self) -> str: ...
     @property
@@ -106,7 +110,6 @@ class Session(dict[Any, Any]):
     _accessed: float
     _created: float
     _invalid: bool
-    _lock: int
     _new: bool
     _req: Any
     _secret: str | bytes | None
@@ -131,7 +134,7 @@ class Session(dict[Any, Any]):
     @property
     def _holds_lock(self) -> bool: ...
     @property
-    def _request(self) -> Request: ...
+    def _uses_lock(self) -> int: ...
     @staticmethod
     def _reopen(request: Request, sid: object, timeout: object) -> Session | None: ...
     def _check_writable(self) -> None: ...
@@ -154,7 +157,7 @@ class Request:
     form: Any
     next: Any
     path_info: Any
-    phase: str
+    phase: Any
     session: Any
     status: int
     subprocess_env: Any

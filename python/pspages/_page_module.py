@@ -6,6 +6,7 @@ that module's ``__dict__`` to learn what an annotation means, so it shows the as
 
 from __future__ import annotations
 
+import builtins
 import sys
 from types import ModuleType
 
@@ -33,16 +34,20 @@ def _running_pages() -> list[dict[str, Any]]:
     return list(pages.values())
 
 
+def _may_show(name: str, value: object) -> bool:
+    """The methods that ``dataclasses`` writes get these names too, and mean Python's ``hash``."""
+    return isinstance(value, type) or name not in vars(builtins) or name.startswith("__")
+
+
 class PageModule(ModuleType):
     @property
     def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
-        match _running_pages():
-            case []:
-                return _own_names(self)
-            case [page]:
-                return page
-            case pages:
-                return {name: value for page in reversed(pages) for name, value in page.items()}
+        names = _own_names(self)
+        for page in reversed(_running_pages()):
+            names = names | {
+                name: value for name, value in list(page.items()) if _may_show(name, value)
+            }
+        return names
 
     def __dir__(self) -> list[str]:
         return list(_own_names(self))

@@ -20,13 +20,13 @@ _importer.install()
 
 
 class _SiteUnpickler(pickle.Unpickler):
-    """Finds a site's classes whichever number the site has in this process."""
+    """Finds a site's classes by the names that they have in this process."""
 
-    site_name = ""
+    modules: _importer.SiteModules
 
     def find_class(self, module: str, name: str) -> Any:
         if module.startswith(_importer.PREFIX):
-            module = f"{self.site_name}.{module.partition('.')[2]}"
+            module = self.modules.present_name(module)
         return super().find_class(module, name)
 
 
@@ -47,7 +47,7 @@ def loads(stored: bytes, req: Request) -> dict[Any, Any] | None:
     try:
         if _SITE_MODULE in stored:
             unpickler = _SiteUnpickler(io.BytesIO(stored))
-            unpickler.site_name = _importer.modules_of(req._app).name
+            unpickler.modules = _importer.modules_of(req._app)
             return dict(unpickler.load())
         return dict(pickle.loads(stored))
     except SyntaxError:

@@ -1,4 +1,4 @@
-"""The Python side of a worker process's start and end."""
+"""The Python side of a worker process's start."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ import _thread
 import atexit
 import faulthandler
 import io
+import os
 import sys
+import threading  # noqa: F401 - the thread that first imports it passes for the main one
 
-from pspages import _importer, _native, _request
-from pspages._errors import describe
+from pspages import _errors, _importer, _leaving, _native, _request, _spawned
 
 
 class LogStream(io.TextIOBase):
@@ -48,7 +49,25 @@ class LogStream(io.TextIOBase):
             _native.log(self._level, text)
 
 
-def start(app: _native.App, is_reload: bool) -> None:
+def _after_fork() -> None:
+    faulthandler.unregister(_signal.SIGUSR1)
+    if _signal.getsignal(_signal.SIGINT) == _signal.SIG_DFL:
+        _signal.signal(_signal.SIGINT, _signal.default_int_handler)
+
+
+def _prepare_for_children(app: _native.App) -> None:
+    os.register_at_fork(after_in_child=_after_fork)
+    # `multiprocessing` has a new Python run its parent's main module first.
+    sys.modules["__main__"].__spec__ = _spawned.__spec__
+    os.environ[_spawned.VARIABLE] = "\n".join([app.root, *app.settings["python_path"]])
+
+
+def start(app: _native.App, is_reload: bool, has_threads: bool) -> None:
+    sys.argv = ["mod_python"]
+    _errors.pages_share_process = has_threads
+    _prepare_for_children(app)
+    # The first to be registered is the last to run.
+    atexit.register(_leaving.flush_files)
     # The watchdog's way to a stack when a page holds the GIL.
     faulthandler.register(_signal.SIGUSR1, all_threads=False)
     sys.stdout, sys.stderr = LogStream("stdout"), LogStream("stderr")
@@ -61,10 +80,4 @@ def start(app: _native.App, is_reload: bool) -> None:
         for error in _handlers.import_all(app):
             if is_reload:
                 raise error
-            _native.log("error", describe(error))
-
-
-def shut_down() -> None:
-    atexit._run_exitfuncs()
-    sys.stdout.flush()
-    sys.stderr.flush()
+            _native.log("error", _errors.describe(error))

@@ -40,6 +40,8 @@ enum Command {
     Completions { shell: clap_complete::Shell },
     #[command(hide = true)]
     Worker,
+    #[command(hide = true)]
+    Pages,
 }
 
 pub fn main(py: Python, arguments: Vec<OsString>) -> i32 {
@@ -60,6 +62,7 @@ pub fn main(py: Python, arguments: Vec<OsString>) -> i32 {
         Command::Migrate(arguments) => migrate::run(py, arguments),
         Command::Completions { shell } => completions(shell),
         Command::Worker => server::work(py).map(|()| 0),
+        Command::Pages => server::run_pages(py).map(|()| 0),
     };
     exit.unwrap_or_else(|error| {
         let report = if let Some(diagnostic) = error.downcast_ref::<Diagnostic>() {

@@ -23,6 +23,9 @@ pub struct Arguments {
     /// Worker processes [default: one for each core; one with --dev]
     #[arg(long, value_name = "N")]
     workers: Option<std::num::NonZeroU16>,
+    /// What keeps requests apart; "process" runs one in each, as Apache's prefork [default: thread]
+    #[arg(long, value_name = "KIND", value_parser = ["thread", "process"])]
+    isolation: Option<String>,
     /// Session store: a redis:// URL, or the path of a SQLite file
     #[arg(long, value_name = "STORE")]
     sessions: Option<String>,
@@ -55,6 +58,7 @@ pub fn run(py: Python, arguments: Arguments) -> Exit {
         ("--port", "/server/port", arguments.port.map(|port| port.to_string())),
         ("--socket", "/server/socket", arguments.socket.map(absolute)),
         ("--workers", "/server/workers", arguments.workers.map(|workers| workers.to_string())),
+        ("--isolation", "/server/isolation", arguments.isolation),
         ("--cert", "/server/cert", arguments.cert.map(absolute)),
         ("--key", "/server/key", arguments.key.map(absolute)),
         ("--access-log", "/server/access_log", arguments.access_log),

@@ -17,7 +17,7 @@ pub mod relocate;
 mod statement;
 mod structure;
 
-pub use analysis::Needs;
+pub use analysis::{Needs, module_warnings};
 pub use code::{Compiled, compile, compile_module};
 pub use emit::{EACH, ESCAPE, RELOCATE, WRITE};
 pub use files::{Files, Input, Loader, is_absent, tidy};

@@ -28,6 +28,8 @@ pub struct Options<'a> {
     pub optimize: bool,
     /// Also look for the likely mistakes that `psp check` reports.
     pub lint: bool,
+    /// Requests share a process, which makes more things mistakes.
+    pub threads: bool,
 }
 
 impl<'a> Options<'a> {
@@ -39,6 +41,7 @@ impl<'a> Options<'a> {
             encoding: None,
             optimize: true,
             lint: false,
+            threads: true,
         }
     }
 }

@@ -12,7 +12,7 @@ use crate::compile::{Files, Input, Program, tidy};
 use crate::runtime::App;
 use crate::runtime::errors::{page_error, syntax_error};
 use crate::runtime::table::Table;
-use crate::site::settings::Override;
+use crate::site::settings::{Names, Override};
 use crate::site::{
     Direction, Origin, PageText, Phase, Settings, Site, Stamp, Visitor, bundle, private,
 };
@@ -57,6 +57,20 @@ impl App {
             false,
         );
         site.map(Self::without_modules).map_err(|error| syntax_error(py, &error))
+    }
+
+    /// A site that is only imported from.
+    #[staticmethod]
+    fn for_modules(py: Python, root: PathBuf, python_path: Vec<String>) -> PyResult<Self> {
+        let settings = Settings { python_path: Names(python_path), ..Settings::default() };
+        let site = Origin::folder(&root).and_then(|origin| Site::new(origin, settings, false));
+        site.map(Self::new).map_err(|error| syntax_error(py, &error))
+    }
+
+    /// The folder that a symlink in the site's path stands for.
+    #[getter]
+    fn release(&self) -> Option<&std::ffi::OsStr> {
+        self.site.origin.release().map(Path::as_os_str)
     }
 
     #[getter]

@@ -80,6 +80,8 @@ impl Request {
     #[classattr]
     const next: Assignable = Assignable(Member::Next);
     #[classattr]
+    const phase: Assignable = Assignable(Member::Phase);
+    #[classattr]
     const subprocess_env: Assignable = Assignable(Member::SubprocessEnv);
 
     #[new]

@@ -62,19 +62,6 @@ impl Request {
         read(self, py, |rules| PyTuple::new(py, rules.list(|location| &location.require)))?
     }
 
-    #[getter]
-    fn phase(&self, py: Python) -> PyResult<&'static str> {
-        self.exchange.check_open(py)?;
-        Ok(self.view.get(py).phase.unwrap_or(Phase::Content).directive())
-    }
-
-    #[setter]
-    fn set_phase(&self, name: &Bound<PyString>) -> PyResult<()> {
-        let phase = phase_named(name)?;
-        self.view.get(name.py()).phase = Some(phase);
-        Ok(())
-    }
-
     #[pyo3(signature = (htype, handler, dir = None))]
     fn add_handler(
         slf: &Bound<Self>,

@@ -143,11 +143,6 @@ impl Session {
     }
 
     #[getter]
-    fn _request<'py>(slf: &Bound<'py, Self>) -> PyResult<Bound<'py, Request>> {
-        Ok(OpenSession::of(slf)?.request().clone())
-    }
-
-    #[getter]
     fn _holds_lock(slf: &Bound<Self>) -> bool {
         let is_open = slf.get().facts(slf.py()).life != Life::Unopened;
         is_open && OpenSession::of(slf).is_ok_and(|open| open.is_locked())
@@ -186,14 +181,9 @@ impl Session {
         let _replaced = self.facts(py).secret.replace(secret);
     }
 
-    #[getter(_lock)]
+    #[getter(_uses_lock)]
     fn uses_lock(&self, py: Python) -> u8 {
         self.facts(py).uses_lock.into()
-    }
-
-    #[setter(_lock)]
-    fn put_uses_lock(&self, lock: &Bound<PyAny>) -> PyResult<()> {
-        lock.is_truthy().map(|uses_lock| self.facts(lock.py()).uses_lock = uses_lock)
     }
 
     #[getter(_new)]
@@ -230,8 +220,8 @@ impl Session {
     }
 
     #[setter(_created)]
-    fn put_created_at(&self, py: Python, time: f64) {
-        self.facts(py).created = time;
+    fn put_created_at(&self, py: Python, time: Option<f64>) {
+        self.facts(py).created = time.unwrap_or_default();
     }
 
     #[getter(_accessed)]
@@ -240,8 +230,8 @@ impl Session {
     }
 
     #[setter(_accessed)]
-    fn put_accessed_at(&self, py: Python, time: f64) {
-        self.facts(py).accessed = time;
+    fn put_accessed_at(&self, py: Python, time: Option<f64>) {
+        self.facts(py).accessed = time.unwrap_or_default();
     }
 
     #[getter(_timeout)]
@@ -251,7 +241,7 @@ impl Session {
     }
 
     #[setter(_timeout)]
-    fn put_life_span(&self, py: Python, timeout: f64) {
-        self.facts(py).timeout = timeout;
+    fn put_life_span(&self, py: Python, timeout: Option<f64>) {
+        self.facts(py).timeout = timeout.unwrap_or_default();
     }
 }

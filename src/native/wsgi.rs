@@ -59,6 +59,10 @@ pub fn serve_wsgi(app: &Bound<App>, call: &Bound<PyAny>) -> PyResult<()> {
     incoming.mount = call.getattr("mount")?.extract()?;
     let route = router::route(&app.get().site, incoming.head.uri.path(), Visitor::Client);
     match route.target {
+        _ if app.get().site.origin.is_gone() => {
+            crate::log::error(format_args!("503: {} is gone", app.get().site.root().display()));
+            client.respond(plain_response(StatusCode::SERVICE_UNAVAILABLE))
+        }
         _ if needs_python(&app.get().site, &route) => serve(app, incoming, route, Arc::new(client)),
         Target::File => client.respond(static_file::respond(&route.file, &incoming.head)),
         _ => client.respond(unavailable(&route, &incoming)),

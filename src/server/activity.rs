@@ -10,6 +10,7 @@ use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::listener::Stream;
+use crate::fork::Withheld;
 use crate::site::settings::Limits;
 
 /// How long a closing connection goes on reading a body that it has refused.
@@ -91,6 +92,7 @@ impl Activity {
 }
 
 pub struct Watched {
+    pub _withheld: Withheld,
     pub stream: Box<dyn Stream>,
     pub activity: Arc<Activity>,
 }

@@ -2,20 +2,19 @@
 
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use bytes::Bytes;
-use http::{Response, StatusCode, Uri};
+use http::{Response, StatusCode};
 use parking_lot::Mutex;
 use pyo3::prelude::*;
 use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{mpsc, oneshot};
 
 use super::reply::{Content, Piece, Reply, plain_reply};
+use super::seat::{Oversight, Seat, Supervised};
 use super::upload::Pending;
 use crate::runtime::{App, serve};
-use crate::session::Locks;
 use crate::site::Route;
 use crate::wire::body::{CHUNK, Spool};
 use crate::wire::{Client, Incoming, Payload};
@@ -38,13 +37,9 @@ pub struct Job {
 pub struct Call {
     host: Arc<Host>,
     app: Arc<Py<App>>,
-    pub request_line: (http::Method, Uri),
-    locks: Arc<Locks>,
+    oversight: Oversight,
     upload: Mutex<Pending>,
     outlet: Mutex<Outlet>,
-    /// When its time is up. `None` while it waits for others, which does not count.
-    deadline: Mutex<Option<Instant>>,
-    pub timed_out: AtomicBool,
 }
 
 #[derive(Default)]
@@ -68,41 +63,33 @@ impl Job {
         let call = Arc::new(Call {
             host,
             app,
-            request_line: (incoming.head.method.clone(), incoming.head.uri.clone()),
-            locks: incoming.locks.clone(),
+            oversight: Oversight::of(&incoming),
             upload: Mutex::new(upload),
             outlet: Mutex::new(Outlet::Waiting(sender)),
-            deadline: Mutex::new(None),
-            timed_out: AtomicBool::new(false),
         });
         (Self { call, incoming, route }, reply)
     }
 
-    pub fn run(self, py: Python) {
+    pub fn run(self, py: Python, seat: &Seat) {
         let Self { call, incoming, route } = self;
-        *call.deadline.lock() =
-            Some(Instant::now() + call.app.get().site.settings.limits.page_timeout.0);
-        let served = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+        let limit = call.app.get().site.settings.limits.page_timeout.0;
+        seat.run(py, call.clone(), limit, || {
             serve(call.app.bind(py), incoming, route, call.clone())
-        }));
-        *call.deadline.lock() = None;
-        if served.is_err() {
-            call.abandon(StatusCode::INTERNAL_SERVER_ERROR);
-        }
+        });
+    }
+}
+
+impl Supervised for Call {
+    fn oversight(&self) -> &Oversight {
+        &self.oversight
+    }
+
+    fn answer_instead(&self, status: StatusCode) {
+        self.reply(plain_reply(status), Outlet::Closed);
     }
 }
 
 impl Call {
-    pub fn is_overdue(&self) -> bool {
-        self.deadline.lock().is_some_and(|deadline| deadline < Instant::now())
-    }
-
-    /// Answers in the page's place and frees its session, whatever the page goes on to do.
-    pub fn abandon(&self, status: StatusCode) {
-        self.locks.revoke();
-        self.reply(plain_reply(status), Outlet::Closed);
-    }
-
     fn reply(&self, reply: Reply, next: Outlet) -> bool {
         let mut outlet = self.outlet.lock();
         let Outlet::Waiting(sender) = std::mem::take(&mut *outlet) else { return false };
@@ -174,9 +161,7 @@ impl Client for Call {
     }
 
     fn wait(&self, waiting: &mut dyn FnMut()) -> bool {
-        let (paused, deadline) = (Instant::now(), self.deadline.lock().take());
-        let has_run = !self.timed_out.load(Ordering::Relaxed) && (self.host.stand_aside)(waiting);
-        *self.deadline.lock() = deadline.map(|deadline| deadline + paused.elapsed());
-        has_run
+        !self.oversight.has_timed_out()
+            && self.oversight.paused(|| (self.host.stand_aside)(waiting))
     }
 }

@@ -44,8 +44,11 @@ async fn serve(worker: &Arc<Worker>, accepted: Accepted, id: u64) {
     let limits = worker.app.load().get().site.settings.limits;
     let activity = Activity::new();
     let mut connection = Connection { id, peer: accepted.peer, local: accepted.local, tls: None };
-    let mut stream: Box<dyn Stream> =
-        Box::new(Watched { stream: accepted.stream, activity: activity.clone() });
+    let mut stream: Box<dyn Stream> = Box::new(Watched {
+        _withheld: accepted.withheld,
+        stream: accepted.stream,
+        activity: activity.clone(),
+    });
     if let Some(acceptor) = &worker.tls {
         let Ok(Ok(secured)) =
             timeout(limits.header_timeout.0, Box::pin(acceptor.accept(stream))).await

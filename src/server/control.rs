@@ -2,6 +2,8 @@
 
 use std::io;
 use std::os::fd::RawFd;
+use std::path::PathBuf;
+use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -11,6 +13,9 @@ use tokio::net::unix::{OwnedReadHalf, OwnedWriteHalf};
 
 use crate::site::settings::Override;
 use crate::site::{Origin, Settings};
+
+/// How long a process has to report that it is ready.
+pub const START_TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Dev {
@@ -27,6 +32,7 @@ pub struct Assignment {
     pub settings: Settings,
     pub overrides: Vec<Override>,
     pub dev: Option<Dev>,
+    pub python: PathBuf,
     pub listener: RawFd,
     pub metrics: RawFd,
     /// Refuse to start if a handler cannot be imported, since there are workers to fall back on.

@@ -1,7 +1,8 @@
 //! What `--dev` adds to a worker: settings that reload, and browsers that do.
 
+use std::collections::HashSet;
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -13,12 +14,12 @@ use pyo3::prelude::*;
 use tokio::sync::watch;
 
 use super::control::{Dev, Order};
+use super::live_site::LiveSite;
 use super::reply::{Content, Reply};
 use crate::log;
 use crate::runtime::App;
-use crate::site::settings::{FILE_NAME, Override};
+use crate::site::settings::Override;
 use crate::site::watcher::{self, Change};
-use crate::site::{Site, Stamp};
 use crate::syntax::Diagnostic;
 
 const SCRIPT_PATH: &str = "/__psp__/reload.js";
@@ -28,18 +29,13 @@ const SETTLE: Duration = Duration::from_millis(20);
 
 pub struct Development {
     pub flags: Dev,
-    overrides: Vec<Override>,
     app: Arc<ArcSwap<Py<App>>>,
-    loaded: Mutex<Option<Loaded>>,
+    site: Mutex<LiveSite>,
+    watcher: Mutex<Option<Box<dyn notify::Watcher + Send>>>,
+    /// The files that pages in other processes are made from.
+    sources: Arc<Mutex<HashSet<PathBuf>>>,
     /// When a source and an asset last changed, in microseconds.
     changes: watch::Sender<[u128; 2]>,
-}
-
-struct Loaded {
-    root: Option<(u64, u64)>,
-    settings: Stamp,
-    error: Option<Diagnostic>,
-    _watcher: Option<Box<dyn notify::Watcher + Send>>,
 }
 
 fn micros(time: SystemTime) -> u128 {
@@ -51,46 +47,37 @@ impl Development {
         // A page from before this start is out of date.
         Self {
             flags,
-            overrides,
+            site: Mutex::new(LiveSite::new(app.clone(), overrides)),
             app,
-            loaded: Mutex::new(None),
+            watcher: Mutex::new(None),
+            sources: Arc::default(),
             changes: watch::Sender::new([micros(SystemTime::now()), 0]),
         }
     }
 
     /// Reopens the site if psp.toml has changed. Returns what is wrong with that file, if anything.
     pub fn refresh(&self) -> Option<Diagnostic> {
-        let mut loaded = self.loaded.lock();
-        let origin = self.app.load().get().site.origin.clone();
-        // A checkout or a generator may replace the whole folder.
-        let identity =
-            |folder: &Path| folder.metadata().ok().map(|folder| (folder.dev(), folder.ino()));
-        let root = identity(&origin.root);
-        let has_moved = loaded.as_ref().is_some_and(|loaded| loaded.root != root)
-            && std::env::set_current_dir(&origin.root).is_ok();
-        if has_moved || !loaded.as_ref().is_some_and(|loaded| loaded.settings.is_current()) {
-            let settings = Stamp::read(&origin.root.join(FILE_NAME)).1;
-            let reopened = Site::open(origin, &self.overrides, true).map(|site| {
-                // The one time that the I/O thread takes the GIL, and only in development.
-                if let Ok(app) = Python::attach(|py| Py::new(py, App::new(site))) {
-                    self.app.store(Arc::new(app));
-                }
-            });
-            *loaded = Some(Loaded {
-                root,
-                settings,
-                error: reopened.inspect_err(|error| log::error(error)).err(),
-                _watcher: self.watch(),
-            });
+        let mut site = self.site.lock();
+        if site.refresh() {
+            site.error.iter().for_each(log::error);
+            *self.watcher.lock() = self.watch();
         }
-        loaded.as_ref()?.error.clone()
+        site.error.clone()
+    }
+
+    pub fn note_sources(&self, files: &[PathBuf]) {
+        self.sources.lock().extend(files.iter().cloned());
     }
 
     fn watch(&self) -> Option<Box<dyn notify::Watcher + Send>> {
         let start = |poll| {
             let (app, changes) = (self.app.clone(), self.changes.clone());
+            let sources = self.sources.clone();
             watcher::watch(&self.app.load().get().site, poll, move |path| {
-                if let Some(change) = watcher::note_change(&app.load().get().site, path) {
+                let elsewhere = sources.lock().contains(path).then_some(Change::Source);
+                if let Some(change) =
+                    elsewhere.or(watcher::note_change(&app.load().get().site, path))
+                {
                     // The file's own time, since polling notices late what a page itself wrote.
                     let written =
                         path.metadata().ok().filter(|_| change == Change::Asset).and_then(|file| {

@@ -11,6 +11,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, UnixListener};
 
 use super::Error;
+use crate::fork::Withheld;
 use crate::site::settings::Server;
 
 const BACKLOG: i32 = 4096;
@@ -83,6 +84,7 @@ pub trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
 impl<T: AsyncRead + AsyncWrite + Unpin + Send> Stream for T {}
 
 pub struct Accepted {
+    pub withheld: Withheld,
     pub stream: Box<dyn Stream>,
     pub peer: Option<SocketAddr>,
     pub local: Option<SocketAddr>,
@@ -105,15 +107,17 @@ impl Listener {
 
     pub async fn accept(&self) -> io::Result<Accepted> {
         match self {
-            Self::Unix(listener) => Ok(Accepted {
-                stream: Box::new(listener.accept().await?.0),
-                peer: None,
-                local: None,
-            }),
+            Self::Unix(listener) => {
+                let (stream, _) = listener.accept().await?;
+                let withheld = Withheld::new(&stream);
+                Ok(Accepted { withheld, stream: Box::new(stream), peer: None, local: None })
+            }
             Self::Tcp(listener) => {
                 let (stream, peer) = listener.accept().await?;
+                let withheld = Withheld::new(&stream);
                 let _ = stream.set_nodelay(true);
                 Ok(Accepted {
+                    withheld,
                     peer: Some(peer),
                     local: stream.local_addr().ok(),
                     stream: Box::new(stream),

@@ -1,7 +1,7 @@
 //! The HTTP server: a supervisor, and worker processes that share its listening socket.
 //!
 //! In a worker, one I/O thread that never takes the GIL talks to clients and serves static files,
-//! and a pool of Python threads runs pages.
+//! and pages run on a pool of Python threads, or in [processes of their own](isolated).
 
 mod access_log;
 mod activity;
@@ -10,13 +10,17 @@ mod compress;
 mod connection;
 mod control;
 mod dev;
+mod interpreter;
+mod isolated;
 mod listener;
+mod live_site;
 mod metrics;
 mod pool;
 mod process;
 mod proxy;
 mod reply;
 mod response_body;
+mod seat;
 mod service;
 mod supervisor;
 mod tls;
@@ -27,6 +31,7 @@ mod worker;
 use pyo3::prelude::*;
 
 pub use control::Dev;
+pub use isolated::run_pages;
 pub use process::work;
 pub use supervisor::{Launch, supervise};
 

@@ -4,8 +4,8 @@
 //! for as long as it can. When the queue stalls a second is summoned. It gets the GIL only once the
 //! first blocks or has run for long, and then summons a third: the pool grows with the need.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
-use std::ffi::c_ulong;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -13,15 +13,21 @@ use std::time::{Duration, Instant};
 use http::StatusCode;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use pyo3::prelude::*;
+use pyo3::types::PyCFunction;
 use tokio::sync::Notify;
 
-use super::call::{Call, Job};
+use super::call::Job;
+use super::seat::{Seat, Supervised};
+use crate::hooks;
 
 const STALL: Duration = Duration::from_millis(1);
 const IDLE_LIFE: Duration = Duration::from_secs(60);
 /// Threads that wait for a client or a session lock, beyond those that run.
 const MAX_WAITING: usize = 1024;
-const STACK_SIZE: usize = 16 << 20;
+
+thread_local! {
+    static IS_POOL_THREAD: Cell<bool> = const { Cell::new(false) };
+}
 
 pub struct Pool {
     state: Mutex<State>,
@@ -47,9 +53,8 @@ struct State {
 }
 
 #[derive(Default)]
-pub struct Thread {
-    /// Its request, and its id as Python knows it.
-    pub serving: Mutex<Option<(Arc<Call>, c_ulong)>>,
+struct Thread {
+    seat: Arc<Seat>,
     wake: Condvar,
     is_woken: AtomicBool,
 }
@@ -125,30 +130,32 @@ impl Pool {
         }
         let (pool, thread) = (self.clone(), Arc::new(Thread::default()));
         state.threads.push(thread.clone());
-        let builder = std::thread::Builder::new().name("psp-python".into()).stack_size(STACK_SIZE);
-        if let Err(error) = builder.spawn(move || Python::attach(|py| pool.work(py, &thread))) {
-            state.threads.pop();
-            state.running -= 1;
-            state.summoned = false;
-            if let Some(job) = state.queue.pop_front() {
-                crate::log::error(format_args!("cannot start a thread: {error}"));
-                job.call.abandon(StatusCode::SERVICE_UNAVAILABLE);
+        let starter = thread.clone();
+        let start = move || {
+            if let Err(error) = Python::attach(|py| pool.start_thread(py, &starter)) {
+                pool.state.lock().forget(&starter, &error);
             }
+        };
+        if let Err(error) = std::thread::Builder::new().spawn(start) {
+            state.forget(&thread, &error);
         }
     }
 
+    /// Through `threading`, which forks, tracers and a page's own threads all rely on.
+    fn start_thread(self: &Arc<Self>, py: Python, thread: &Arc<Thread>) -> PyResult<()> {
+        let (pool, thread) = (self.clone(), thread.clone());
+        let work = PyCFunction::new_closure(py, Some(c"serve"), None, move |arguments, _| {
+            pool.work(arguments.py(), &thread)
+        })?;
+        hooks::START_THREAD.call(py, (work,)).map(drop)
+    }
+
     fn work(self: &Arc<Self>, py: Python, thread: &Arc<Thread>) {
-        // SAFETY: `pthread_self` cannot fail. Python's id of a thread is this same value.
-        let id = unsafe { libc::pthread_self() } as c_ulong;
+        IS_POOL_THREAD.set(true);
         loop {
             let mut ticket = None;
             while let Some(job) = self.take(thread, &mut ticket) {
-                *thread.serving.lock() = Some((job.call.clone(), id));
-                job.run(py);
-                let served = thread.serving.lock().take();
-                if served.is_some_and(|(call, _)| call.timed_out.load(Ordering::Relaxed)) {
-                    cancel_interruption(py, id);
-                }
+                job.run(py, &thread.seat);
             }
             if !py.detach(|| self.sleep(thread)) {
                 return;
@@ -196,7 +203,7 @@ impl Pool {
     pub fn stand_aside(self: &Arc<Self>, waiting: &mut dyn FnMut()) -> bool {
         let mut state = self.state.lock();
         // A thread that a page started has no place to give.
-        let has_place = std::thread::current().name() == Some("psp-python");
+        let has_place = IS_POOL_THREAD.get();
         if state.waiting >= MAX_WAITING {
             return false;
         }
@@ -209,8 +216,8 @@ impl Pool {
         true
     }
 
-    pub fn threads(&self) -> Vec<Arc<Thread>> {
-        self.state.lock().threads.clone()
+    pub fn seats(&self) -> Vec<Arc<Seat>> {
+        self.state.lock().threads.iter().map(|thread| thread.seat.clone()).collect()
     }
 
     pub fn has_served(&self) -> bool {
@@ -226,23 +233,33 @@ impl Pool {
     /// Whether any request is worth waiting for.
     pub fn has_work(&self) -> bool {
         let state = self.state.lock();
-        let is_useful = |thread: &Arc<Thread>| {
-            thread
-                .serving
-                .lock()
-                .as_ref()
-                .is_some_and(|(call, _)| !call.timed_out.load(Ordering::Relaxed))
-        };
-        !state.queue.is_empty() || state.threads.iter().any(is_useful)
+        let mut occupants = state.threads.iter().filter_map(|thread| thread.seat.occupant());
+        !state.queue.is_empty() || occupants.any(|(call, _)| !call.oversight().has_timed_out())
     }
 
-    pub fn is_idle(&self) -> bool {
-        self.state.lock().threads.iter().all(|thread| thread.serving.lock().is_none())
+    /// Gives up every request that is left. Returns whether any page is still running.
+    pub fn cut_off(&self) -> bool {
+        let queue = std::mem::take(&mut self.state.lock().queue);
+        drop(queue);
+        let running: Vec<_> = self.seats().iter().filter_map(|seat| seat.occupant()).collect();
+        running.iter().for_each(|(call, _)| call.abandon(StatusCode::SERVICE_UNAVAILABLE));
+        !running.is_empty()
+    }
+
+    pub fn is_stuck(&self) -> bool {
+        self.state.lock().is_stuck
     }
 }
 
-/// Keeps an interruption that came too late from hitting the thread's next request.
-fn cancel_interruption(_py: Python, id: c_ulong) {
-    // SAFETY: the GIL is held; null clears the pending exception.
-    unsafe { pyo3::ffi::PyThreadState_SetAsyncExc(id as _, std::ptr::null_mut()) };
+impl State {
+    /// For a thread that was summoned and could not start.
+    fn forget(&mut self, thread: &Arc<Thread>, cause: &dyn std::fmt::Display) {
+        crate::log::error(format_args!("cannot start a thread: {cause}"));
+        self.threads.retain(|other| !Arc::ptr_eq(other, thread));
+        self.running -= 1;
+        self.summoned = false;
+        if let Some(job) = self.queue.pop_front() {
+            job.call.abandon(StatusCode::SERVICE_UNAVAILABLE);
+        }
+    }
 }

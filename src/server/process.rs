@@ -1,6 +1,6 @@
 //! A worker process, from its assignment to its exit.
 
-use std::os::fd::{AsFd, FromRawFd, OwnedFd, RawFd};
+use std::os::fd::{FromRawFd, OwnedFd, RawFd};
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
@@ -16,15 +16,15 @@ use tokio::time::{sleep, timeout};
 use super::call::Host;
 use super::control::{Assignment, Channel, Order, Report};
 use super::dev::Development;
+use super::isolated::Fleet;
 use super::listener::Listener;
 use super::metrics::Metrics;
 use super::pool::Pool;
-use super::worker::Worker;
-use super::{Error, connection, tls, watchdog};
-use crate::runtime::{App, errors};
-use crate::site::Site;
-use crate::site::settings::AccessLog;
-use crate::{hooks, log};
+use super::worker::{PageRunner, Threads, Worker};
+use super::{Error, connection, interpreter, tls, watchdog};
+use crate::fork::{self, Withheld};
+use crate::log;
+use crate::site::settings::{AccessLog, Isolation, Server};
 
 /// The grace period of a worker whose supervisor has died.
 const ORPHAN_GRACE: Duration = Duration::from_secs(2);
@@ -32,7 +32,7 @@ const ORPHAN_GRACE: Duration = Duration::from_secs(2);
 const MAX_EARLY_STARTS: usize = 64;
 const HAND_OVER_LIMIT: Duration = Duration::from_secs(3600);
 
-/// Serves until told to stop, and then ends the process.
+/// Serves until told to stop, after which Python's own exit follows.
 pub fn work(py: Python) -> Result<(), Error> {
     super::forget_keyboard_interrupts(py)?;
     schedule_in_batches();
@@ -40,17 +40,17 @@ pub fn work(py: Python) -> Result<(), Error> {
         .enable_all()
         .max_blocking_threads(32)
         .build()?;
-    let control = std::io::stdin().as_fd().try_clone_to_owned()?;
-    // Pages and their subprocesses must not read the supervisor's orders.
-    rustix::stdio::dup2_stdin(std::fs::File::open("/dev/null")?)?;
-    let worker = py
-        .detach(|| runtime.block_on(run(control)))?
-        .ok_or("this command is for `psp serve` to run");
-    drop(worker?);
-    let _ = hooks::STOP_WORKER.call(py, ());
-    // Python's own exit would wait for threads that may never end.
-    // SAFETY: `_exit` takes no pointers and does not return.
-    unsafe { libc::_exit(0) }
+    let control = interpreter::take_control_socket()?;
+    let has_running_pages = py.detach(|| {
+        let (worker, grace) = runtime.block_on(run(control))?;
+        runtime.shutdown_background();
+        if worker.pool().is_some_and(Pool::is_stuck) {
+            interpreter::exit_now();
+        }
+        interpreter::limit_exit(grace);
+        Ok::<_, Error>(worker.pool().is_some_and(Pool::cut_off))
+    })?;
+    if has_running_pages { interpreter::exit_beside_pages(py) } else { Ok(()) }
 }
 
 /// Where the I/O thread and a Python thread share a core, each would otherwise push the other off
@@ -65,14 +65,19 @@ fn schedule_in_batches() {
     }
 }
 
-async fn run(control: OwnedFd) -> Result<Option<Arc<Worker>>, Error> {
+/// Returns the worker when its requests are done, with the time that its threads may still take.
+async fn run(control: OwnedFd) -> Result<(Arc<Worker>, Duration), Error> {
     let mut terminate = signal(SignalKind::terminate())?;
     // A terminal sends these to every process, and they are the supervisor's to answer.
     let _ignored = (signal(SignalKind::interrupt())?, signal(SignalKind::hangup())?);
     let mut channel = Channel::new(control.into())?;
-    let Some(assignment) = channel.receive::<Assignment>().await else { return Ok(None) };
+    let assignment: Assignment =
+        channel.receive().await.ok_or("this command is for `psp serve` to run")?;
+    fork::withhold_signal_handlers();
+    let _sockets = fork::withhold_sockets(assignment.listener);
     let listener = Listener::new(inherit(assignment.listener)?)?;
-    let worker = set_up(&assignment)?;
+    let listener = (Withheld::new(&assignment.listener), listener);
+    let worker = set_up(&assignment).await?;
     channel.send(&Report::Ready).await;
     let mut is_orphan = false;
     let mut order = tokio::select! {
@@ -96,15 +101,13 @@ async fn run(control: OwnedFd) -> Result<Option<Arc<Worker>>, Error> {
     if timeout(grace, drained(&worker)).await.is_err() {
         log::warning("the grace period is over, so requests that still run are cut off");
     }
+    if let PageRunner::Processes(fleet) = &worker.pages {
+        fleet.close().await;
+    }
     if let Some(unpacked) = assignment.origin.unpacked.filter(|_| is_orphan) {
         let _ = std::fs::remove_dir_all(unpacked);
     }
-    if !worker.pool.is_idle() {
-        // The GIL may never be free again.
-        // SAFETY: `_exit` takes no pointers and does not return.
-        unsafe { libc::_exit(0) }
-    }
-    Ok(Some(worker))
+    Ok((worker, grace))
 }
 
 async fn next_order(channel: &mut Channel, terminate: &mut Signal, is_orphan: &mut bool) -> Order {
@@ -118,7 +121,7 @@ async fn next_order(channel: &mut Channel, terminate: &mut Signal, is_orphan: &m
 }
 
 async fn drained(worker: &Worker) {
-    while worker.connections.load(Ordering::Relaxed) > 0 || worker.pool.has_work() {
+    while worker.has_work() {
         sleep(Duration::from_millis(10)).await;
     }
 }
@@ -130,66 +133,64 @@ fn inherit(descriptor: RawFd) -> std::io::Result<OwnedFd> {
     Ok(owned)
 }
 
-fn set_up(assignment: &Assignment) -> Result<Arc<Worker>, Error> {
-    let Assignment { origin, settings, dev, .. } = assignment;
-    // The usual soft limit of 1,024 files is soon reached by idle connections.
-    let most = getrlimit(Resource::Nofile).maximum;
-    let _ = setrlimit(
-        Resource::Nofile,
-        Rlimit { current: Some(most.unwrap_or(10_240).min(65_536)), maximum: most },
-    );
-    // Relative paths then mean the same for a folder and for its bundle.
-    std::env::set_current_dir(&origin.root)?;
-    let metrics = Metrics::open(inherit(assignment.metrics)?.into())?;
-    let site = Site::new(origin.clone(), settings.clone(), dev.is_some())?;
-    let app = Python::attach(|py| {
-        let start = || {
-            let app = Py::new(py, App::new(site))?;
-            hooks::START_WORKER.call(py, (&app, assignment.is_reload))?;
-            Ok(app)
-        };
-        start().map_err(|error: PyErr| errors::describe(py, &error))
-    })?;
+async fn set_up(assignment: &Assignment) -> Result<Arc<Worker>, Error> {
+    let Assignment { origin, settings, dev, overrides, .. } = assignment;
     let server = &settings.server;
+    raise_file_limit();
+    let metrics = Arc::new(Metrics::open(inherit(assignment.metrics)?.into())?);
+    let app = Python::attach(|py| interpreter::open_site(py, assignment))?;
+    if server.isolation == Isolation::Thread {
+        Python::attach(|py| interpreter::prepare(py, &app, assignment))?;
+    }
     let app = Arc::new(ArcSwap::from_pointee(app));
-    let pool = Pool::new(server.threads.get().into(), server.queue as usize);
-    let host = Host {
-        runtime: tokio::runtime::Handle::current(),
-        stand_aside: Box::new({
-            let pool = pool.clone();
-            move |waiting| pool.stand_aside(waiting)
-        }),
-    };
+    let dev = dev.map(|flags| Arc::new(Development::new(flags, overrides.clone(), app.clone())));
+    dev.as_deref().map(Development::refresh);
+    let usual_log = if dev.is_some() { AccessLog::Combined } else { AccessLog::Off };
     let worker = Arc::new(Worker {
-        access_log: server.access_log.unwrap_or(if dev.is_some() {
-            AccessLog::Combined
-        } else {
-            AccessLog::Off
-        }),
-        tls: tls::acceptor(server, &origin.root)?,
-        dev: dev.map(|flags| Development::new(flags, assignment.overrides.clone(), app.clone())),
         app,
-        pool,
+        access_log: server.access_log.unwrap_or(usual_log),
+        tls: tls::acceptor(server, &origin.root)?,
+        pages: match server.isolation {
+            Isolation::Thread => PageRunner::Threads(start_threads(server)),
+            Isolation::Process => {
+                PageRunner::Processes(Fleet::start(assignment, metrics.clone(), dev.clone()).await?)
+            }
+        },
+        dev,
         metrics,
-        host: Arc::new(host),
         connections: AtomicUsize::new(0),
-        early_starts: Semaphore::new(MAX_EARLY_STARTS),
         leaving: watch::Sender::new(None),
         is_leaving: AtomicBool::new(false),
         retirement: Notify::new(),
         settings: server.clone(),
     });
-    if let Some(dev) = &worker.dev {
-        dev.refresh();
+    if server.isolation == Isolation::Thread {
+        watchdog::start(worker.clone(), server.max_memory)?;
     }
-    tokio::spawn(worker.pool.clone().dispatch());
-    watchdog::start(worker.clone())?;
     Ok(worker)
 }
 
-async fn accept(worker: &Arc<Worker>, listener: Listener) -> std::convert::Infallible {
+/// The usual soft limit of 1,024 files is soon reached by idle connections.
+fn raise_file_limit() {
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    let current = Some(maximum.unwrap_or(10_240).min(fork::MAX_FILES as u64));
+    let _ = setrlimit(Resource::Nofile, Rlimit { current, maximum });
+}
+
+fn start_threads(server: &Server) -> Threads {
+    let pool = Pool::new(server.threads.get().into(), server.queue as usize);
+    tokio::spawn(pool.clone().dispatch());
+    let shared = pool.clone();
+    let host = Host {
+        runtime: tokio::runtime::Handle::current(),
+        stand_aside: Box::new(move |waiting| shared.stand_aside(waiting)),
+    };
+    Threads { pool, host: Arc::new(host), early_starts: Semaphore::new(MAX_EARLY_STARTS) }
+}
+
+async fn accept(worker: &Arc<Worker>, listener: (Withheld, Listener)) -> std::convert::Infallible {
     for id in u64::from(std::process::id()) << 32.. {
-        match listener.accept().await {
+        match listener.1.accept().await {
             Ok(accepted) => {
                 connection::spawn(worker.clone(), accepted, id);
                 // Gives the other workers their share of a burst.

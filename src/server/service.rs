@@ -6,16 +6,19 @@ use std::sync::atomic::Ordering;
 use http::request::Parts;
 use http::{HeaderValue, Method, Request, Response, StatusCode, Version, header};
 use hyper::body::{Body as _, Incoming as Upload};
+use pyo3::Py;
 
 use super::activity::Activity;
 use super::call::Job;
 use super::reply::{Content, Reply, plain_reply};
 use super::response_body::{Body, Receipt};
-use super::worker::Worker;
+use super::watchdog::Ward;
+use super::worker::{PageRunner, Worker};
 use super::{access_log, compress, proxy, upload};
-use crate::runtime::needs_python;
+use crate::log;
+use crate::runtime::{App, needs_python};
 use crate::site::settings::{AccessLog, Limits, UrlPath};
-use crate::site::{Target, Visitor, router};
+use crate::site::{Route, Target, Visitor, router};
 use crate::wire::{Connection, Incoming, static_file, unavailable};
 
 pub struct Service {
@@ -86,40 +89,67 @@ impl Service {
             return plain_reply(status);
         }
         let route = router::route(site, incoming.head.uri.path(), Visitor::Client);
-        match route.target {
-            _ if needs_python(site, &route) => {}
-            Target::File => {
-                return static_file::respond(&route.file, &incoming.head).map(Content::from);
+        let reply = match route.target {
+            _ if needs_python(site, &route) => {
+                self.run_page(&app, incoming, &route, body).await.unwrap_or_else(plain_reply)
             }
-            _ => return unavailable(&route, &incoming).map(Content::from),
-        }
-        // A client is heard out first, so that a slow one takes up no Python thread. But a few at a
-        // time go straight to their page, which may never ask for the body.
-        let may_be_unwanted = may_be_unwanted(&incoming.head, &body, &site.settings.limits);
-        let early_start = may_be_unwanted.then(|| worker.early_starts.try_acquire().ok()).flatten();
-        let mut upload = upload::Pending::new(body, site.settings.limits, self.activity.clone());
-        if early_start.is_none()
-            && let Err(status) = upload.fetch().await
-        {
-            return plain_reply(status);
-        }
-        let (job, reply) = Job::new(app, incoming, route, upload, worker.host.clone());
-        let Some(count) = worker.pool.submit(job) else {
-            return plain_reply(StatusCode::SERVICE_UNAVAILABLE);
+            Target::File => static_file::respond(&route.file, &incoming.head).map(Content::from),
+            _ => unavailable(&route, &incoming).map(Content::from),
         };
-        if worker.settings.max_requests.is_some_and(|most| count >= most.get()) {
-            worker.retire("it has reached `max_requests`");
+        if reply.status() == StatusCode::NOT_FOUND && site.has_lost(&route.file) {
+            log::error(format_args!(
+                "503: the site's files are gone from {}",
+                site.root().display()
+            ));
+            return plain_reply(StatusCode::SERVICE_UNAVAILABLE);
         }
-        reply.await.unwrap_or_else(|_| plain_reply(StatusCode::INTERNAL_SERVER_ERROR))
+        reply
+    }
+
+    /// A client is heard out first, so that a slow one takes up no thread and no process.
+    async fn run_page(
+        &self,
+        app: &Arc<Py<App>>,
+        incoming: Incoming,
+        route: &Arc<Route>,
+        body: Upload,
+    ) -> Result<Reply, StatusCode> {
+        let (worker, site) = (&self.worker, &app.get().site);
+        let may_be_unwanted = may_be_unwanted(&incoming.head, &body, &site.settings.limits);
+        let mut upload = upload::Pending::new(body, site.settings.limits, self.activity.clone());
+        let reply = match &worker.pages {
+            PageRunner::Processes(fleet) => {
+                upload.fetch().await?;
+                fleet.submit(site, route, incoming, upload.spool).await
+            }
+            PageRunner::Threads(threads) => {
+                // But a few at a time go straight to their page, which may never ask for the body.
+                let early_start = may_be_unwanted.then(|| threads.early_starts.try_acquire());
+                if !matches!(early_start, Some(Ok(_))) {
+                    upload.fetch().await?;
+                }
+                let (job, reply) =
+                    Job::new(app.clone(), incoming, route.clone(), upload, threads.host.clone());
+                let count = threads.pool.submit(job).ok_or(StatusCode::SERVICE_UNAVAILABLE)?;
+                if worker.settings.max_requests.is_some_and(|most| count >= most.get()) {
+                    worker.retire("it has reached `max_requests`");
+                }
+                reply.await
+            }
+        };
+        reply.map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)
     }
 
     /// The health and metrics endpoints.
     fn operations(&self, path: &str) -> Option<Reply> {
-        let Worker { settings, metrics, .. } = &*self.worker;
+        let Worker { settings, metrics, app, .. } = &*self.worker;
         let is = |endpoint: &Option<UrlPath>| {
             endpoint.as_ref().is_some_and(|endpoint| endpoint.0 == path.trim_end_matches('/'))
         };
         let (kind, text) = match () {
+            () if is(&settings.health) && app.load().get().site.origin.is_gone() => {
+                return Some(plain_reply(StatusCode::SERVICE_UNAVAILABLE));
+            }
             () if is(&settings.health) => ("text/plain", "ok\n".into()),
             () if is(&settings.metrics) => ("text/plain; version=0.0.4", metrics.to_prometheus()),
             () => return None,

@@ -12,22 +12,23 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::time::{Instant, sleep_until};
 
-use super::control::{Assignment, Channel, Dev, Order, Report};
+use super::control::{Assignment, Channel, Dev, Order, Report, START_TIMEOUT};
 use super::metrics::Metrics;
 use super::{Error, listener, tls};
 use crate::log;
 use crate::runtime::session_address;
 use crate::site::bundle::{self, Opened};
-use crate::site::settings::{self, Override};
+use crate::site::settings::{self, Isolation, Override};
 use crate::site::{Settings, Site};
 
 /// A worker that ends sooner than this is replaced after a pause, which doubles each time.
 const SHORT_LIFE: Duration = Duration::from_secs(5);
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
-const START_TIMEOUT: Duration = Duration::from_secs(60);
-/// How long past its grace period a worker may take before it is killed.
-const EXIT_TIMEOUT: Duration = Duration::from_secs(2);
+/// How long a worker may take past its grace periods, for requests and then for threads.
+const EXIT_TIMEOUT: Duration = Duration::from_secs(3);
+/// How often a symlink in the site's path is looked at.
+const FOLLOW_PERIOD: Duration = Duration::from_millis(100);
 
 pub struct Launch {
     pub path: PathBuf,
@@ -81,6 +82,8 @@ struct Supervisor {
     /// A reload whose workers are still starting.
     next: Option<Rc<Generation>>,
     reload_wanted: bool,
+    /// Where the site's path led when it was last found to have been switched.
+    followed: Option<PathBuf>,
     workers: HashMap<u32, WorkerProcess>,
     events: UnboundedSender<(u32, Event)>,
     pause: Duration,
@@ -106,6 +109,7 @@ async fn run(launch: Launch) -> Result<(), Error> {
         current,
         next: None,
         reload_wanted: false,
+        followed: None,
         workers: HashMap::new(),
         events: sender,
         pause: Duration::ZERO,
@@ -113,6 +117,7 @@ async fn run(launch: Launch) -> Result<(), Error> {
         has_served: false,
     };
     log::notice(format_args!("serving {} at {}", supervisor.launch.path.display(), bound.url));
+    let mut follow = tokio::time::interval(FOLLOW_PERIOD);
     let result = loop {
         let is_short = supervisor.top_up();
         tokio::select! {
@@ -122,6 +127,7 @@ async fn run(launch: Launch) -> Result<(), Error> {
             _ = hangup.recv() => supervisor.reload_wanted = true,
             Some((pid, event)) = events.recv() => if let Err(error) = supervisor.handle(pid, event) { break Err(error) },
             () = sleep_until(supervisor.next_start), if is_short => {}
+            _ = follow.tick(), if supervisor.current.site.origin.is_linked() => supervisor.follow_symlink(),
         }
     };
     drop(bound);
@@ -135,14 +141,26 @@ async fn run(launch: Launch) -> Result<(), Error> {
 
 impl Supervisor {
     fn wanted(&self, generation: &Generation) -> usize {
-        let default = || {
-            if self.launch.dev.is_some() {
-                1
-            } else {
-                std::thread::available_parallelism().map_or(1, usize::from)
-            }
-        };
-        generation.settings.server.workers.map_or_else(default, |workers| workers.get().into())
+        let server = &generation.settings.server;
+        match server.isolation {
+            Isolation::Thread => server.wanted_workers(self.launch.dev.is_some()),
+            // The front, which keeps the page processes itself.
+            Isolation::Process => 1,
+        }
+    }
+
+    /// Reloads when a symlink in the site's path has been switched, once for each switch.
+    fn follow_symlink(&mut self) {
+        let successor = self.current.site.origin.successor();
+        if let Some(folder) = successor.as_ref().filter(|_| successor != self.followed) {
+            log::notice(format_args!(
+                "{} now leads to {}",
+                self.launch.path.display(),
+                folder.display()
+            ));
+            self.reload_wanted = true;
+        }
+        self.followed = successor;
     }
 
     fn staying<'a>(
@@ -169,7 +187,10 @@ impl Supervisor {
                 self.back_off();
             }
         }
-        self.metrics.set_workers(self.staying(&current).filter(|worker| worker.is_ready).count());
+        if current.settings.server.isolation == Isolation::Thread {
+            self.metrics
+                .set_workers(self.staying(&current).filter(|worker| worker.is_ready).count());
+        }
         false
     }
 
@@ -265,6 +286,7 @@ impl Supervisor {
             settings: generation.settings.clone(),
             overrides: self.launch.overrides.clone(),
             dev: self.launch.dev,
+            python: self.launch.python.clone(),
             listener: self.listener,
             metrics: self.metrics.as_raw_fd(),
             is_reload,
@@ -286,7 +308,7 @@ impl Supervisor {
                     Some(order) = inbox.recv() => {
                         channel.send(&order).await;
                         if order == Order::Stop && !std::mem::replace(&mut is_stopping, true) {
-                            kill_at = Some(Instant::now() + assignment.settings.server.grace.0 + EXIT_TIMEOUT);
+                            kill_at = Some(Instant::now() + 2 * assignment.settings.server.grace.0 + EXIT_TIMEOUT);
                         }
                     }
                     () = sleep_until(kill_at.unwrap_or_else(Instant::now)), if kill_at.is_some() => {

@@ -2,109 +2,98 @@
 
 use std::ffi::c_ulong;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use http::StatusCode;
 use pyo3::PyTypeInfo;
 use pyo3::prelude::*;
 
-use super::call::Call;
-use super::pool::Thread;
-use super::worker::Worker;
+use super::seat::{Seat, Supervised};
 use crate::hooks;
 use crate::runtime::errors::PageTimeout;
+use crate::site::settings::Bytes;
 
 const PERIOD: Duration = Duration::from_millis(200);
 /// How long an interrupted page has to end before its worker is given up.
 const PATIENCE: Duration = Duration::from_secs(2);
 
-pub fn start(worker: Arc<Worker>) -> std::io::Result<()> {
+/// A process that runs pages.
+pub trait Ward: Send + Sync {
+    fn seats(&self) -> Vec<Arc<Seat>>;
+    fn has_served(&self) -> bool;
+    fn count_timeout(&self);
+    /// Asks to be drained and replaced.
+    fn retire(&self, reason: &str);
+    /// A page could not be interrupted. If it holds the GIL, nothing more can run.
+    fn give_up(&self, holds_gil: bool);
+    /// Called several times a second.
+    fn look_around(&self) {}
+}
+
+pub fn start(ward: Arc<dyn Ward>, max_memory: Option<Bytes>) -> std::io::Result<()> {
     let watch = move || loop {
         std::thread::sleep(PERIOD);
-        for thread in worker.pool.threads() {
-            let serving = thread.serving.lock().clone();
-            if let Some((call, id)) = serving.filter(|(call, _)| {
-                call.is_overdue() && !call.timed_out.swap(true, Ordering::Relaxed)
-            }) {
-                let worker = worker.clone();
+        for seat in ward.seats() {
+            let overdue = seat.occupant().filter(|(call, _)| call.oversight().expire());
+            if let Some((call, thread)) = overdue {
+                let ward = ward.clone();
                 let _ = std::thread::Builder::new()
-                    .spawn(move || time_out(&worker, &thread, &call, id));
+                    .spawn(move || time_out(&*ward, &seat, &call, thread));
             }
         }
-        if worker
-            .settings
-            .max_memory
-            .is_some_and(|most| worker.pool.has_served() && resident_bytes() > most.0)
-        {
-            worker.retire("it has grown past `max_memory`");
+        if max_memory.is_some_and(|most| ward.has_served() && resident_bytes() > most.0) {
+            ward.retire("it has grown past `max_memory`");
         }
+        ward.look_around();
     };
     std::thread::Builder::new().name("psp-watchdog".into()).spawn(watch).map(drop)
 }
 
-fn is_serving(thread: &Thread, call: &Arc<Call>) -> bool {
-    thread.serving.lock().as_ref().is_some_and(|(current, _)| Arc::ptr_eq(current, call))
-}
-
-fn log(call: &Call, message: impl std::fmt::Display) {
-    let (method, uri) = &call.request_line;
-    crate::log::entry("error", &format!("{method} {}", uri.path()), message);
-}
-
-fn time_out(worker: &Worker, thread: &Arc<Thread>, call: &Arc<Call>, id: c_ulong) {
-    let interruption = {
-        let (thread, call) = (thread.clone(), call.clone());
-        std::thread::Builder::new()
-            .spawn(move || Python::attach(|py| interrupt(py, &thread, &call, id)))
-    };
+fn time_out(ward: &dyn Ward, seat: &Arc<Seat>, call: &Arc<dyn Supervised>, thread: c_ulong) {
+    ward.count_timeout();
+    // First, or the interrupted page could answer before this does.
     call.abandon(StatusCode::GATEWAY_TIMEOUT);
-    worker.metrics.count_timeout();
+    let interruption = {
+        let (seat, call) = (seat.clone(), call.clone());
+        std::thread::Builder::new()
+            .spawn(move || Python::try_attach(|py| interrupt(py, &seat, &call, thread)))
+    };
     let deadline = Instant::now() + PATIENCE;
-    while is_serving(thread, call) {
+    while seat.holds(call) {
         if Instant::now() > deadline {
-            if !interruption.is_ok_and(|interruption| interruption.is_finished()) {
-                log(
-                    call,
-                    "504: the page ran past `page_timeout` and holds the GIL; its stack follows",
-                );
-                dump_stack(thread, call);
+            let holds_gil = !interruption.is_ok_and(|interruption| interruption.is_finished());
+            if holds_gil {
+                let message = "the page ran past `page_timeout` and holds the GIL";
+                call.oversight().log(format_args!("504: {message}; its stack follows"));
+                dump_stack(seat, call);
                 // Time to print it, since a worker with no other request ends at once.
                 std::thread::sleep(PERIOD);
-                worker.retire("a page holds the GIL");
-                worker.pool.refuse_queued();
             }
-            return worker.retire("a page could not be interrupted");
+            return ward.give_up(holds_gil);
         }
         std::thread::sleep(Duration::from_millis(20));
     }
 }
 
-fn interrupt(py: Python, thread: &Thread, call: &Arc<Call>, id: c_ulong) {
-    let stack = hooks::DESCRIBE_THREAD.call(py, (id,)).and_then(|stack| stack.extract::<String>());
-    log(
-        call,
-        format_args!(
-            "504: the page ran past `page_timeout`, and was at:\n{}",
-            stack.unwrap_or_else(|error| error.to_string())
-        ),
-    );
+fn interrupt(py: Python, seat: &Seat, call: &Arc<dyn Supervised>, thread: c_ulong) {
+    let stack = hooks::DESCRIBE_THREAD.call(py, (thread,)).and_then(|stack| stack.extract());
+    let stack: String = stack.unwrap_or_else(|error| error.to_string());
+    call.oversight()
+        .log(format_args!("504: the page ran past `page_timeout`, and was at:\n{stack}"));
     // With the GIL held, the thread cannot move on to another request in between.
-    if is_serving(thread, call) {
+    if seat.holds(call) {
+        let kind = PageTimeout::type_object_raw(py).cast();
         // SAFETY: the GIL is held, and the type object lives as long as the interpreter.
-        unsafe {
-            pyo3::ffi::PyThreadState_SetAsyncExc(id as _, PageTimeout::type_object_raw(py).cast())
-        };
+        unsafe { pyo3::ffi::PyThreadState_SetAsyncExc(thread as _, kind) };
     }
 }
 
 /// `pspages._worker` has `faulthandler` print the stack of the thread that gets this signal.
-fn dump_stack(thread: &Thread, call: &Arc<Call>) {
-    if let Some((_, id)) =
-        thread.serving.lock().as_ref().filter(|(current, _)| Arc::ptr_eq(current, call))
-    {
-        // SAFETY: the thread is alive, since it cannot leave its request while `serving` is locked.
-        unsafe { libc::pthread_kill(*id as libc::pthread_t, libc::SIGUSR1) };
+fn dump_stack(seat: &Seat, call: &Arc<dyn Supervised>) {
+    let occupant = seat.0.lock();
+    if let Some((_, thread)) = occupant.as_ref().filter(|(current, _)| Arc::ptr_eq(current, call)) {
+        // SAFETY: the thread is alive, since it cannot leave its request while its seat is locked.
+        unsafe { libc::pthread_kill(*thread as libc::pthread_t, libc::SIGUSR1) };
     }
 }
 

@@ -6,7 +6,7 @@ use std::os::fd::AsRawFd;
 
 use sha2::{Digest, Sha256};
 
-use super::Id;
+use super::{Id, range_lock};
 
 pub struct LockFile(pub File);
 
@@ -30,15 +30,14 @@ impl LockFile {
     }
 
     fn set(&self, kind: libc::c_short, start: i64, length: i64) -> io::Result<bool> {
-        let range = libc::flock {
+        let mut range = libc::flock {
             l_type: kind,
             l_whence: libc::SEEK_SET as _,
             l_start: start,
             l_len: length,
             l_pid: 0,
         };
-        // SAFETY: the descriptor is open, and F_SETLK only reads the `flock` that it is given.
-        if unsafe { libc::fcntl(self.0.as_raw_fd(), libc::F_SETLK, &range) } == 0 {
+        if range_lock::control(self.0.as_raw_fd(), libc::F_SETLK, &mut range) == 0 {
             return Ok(true);
         }
         let error = io::Error::last_os_error();
@@ -47,6 +46,12 @@ impl LockFile {
         } else {
             Err(error)
         }
+    }
+}
+
+impl Drop for LockFile {
+    fn drop(&mut self) {
+        range_lock::forget(self.0.as_raw_fd());
     }
 }
 

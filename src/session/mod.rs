@@ -5,6 +5,7 @@ mod file_lock;
 mod id;
 mod locks;
 mod queue;
+mod range_lock;
 mod redis;
 mod sessions;
 mod sqlite;

@@ -12,7 +12,7 @@ use rusqlite::{Connection, ErrorCode, OptionalExtension, TransactionBehavior, pa
 
 use super::file_lock::LockFile;
 use super::store::{Store, Token};
-use super::{Error, Id, Record, Result, Wait, now};
+use super::{Error, Id, Record, Result, Wait, now, range_lock};
 
 const FORMAT: i32 = 1;
 
@@ -52,6 +52,7 @@ pub struct Sqlite {
 
 impl Sqlite {
     pub fn open(path: &Path) -> Result<Arc<Self>> {
+        range_lock::install_in_sqlite();
         let failed = |error: std::io::Error| Error::Store(format!("{}: {error}", path.display()));
         let create = |path: &Path| {
             File::options()

@@ -22,6 +22,6 @@ pub use model::Site;
 pub use origin::Origin;
 pub use pages::{Page, PageError, PageText};
 pub use route::{Query, Route, Target, Visitor};
-pub use rules::{Direction, Phase, Rules};
+pub use rules::{COOKIE_NAME_OPTIONS, Direction, Phase, Rules};
 pub use settings::Settings;
 pub use stamp::Stamp;

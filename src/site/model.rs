@@ -14,7 +14,7 @@ use super::origin::Origin;
 use super::pages::{Page, PageCache, PageError, PageText};
 use super::route::RouteCache;
 use super::rules::Rules;
-use super::settings::{self, Override, Settings};
+use super::settings::{self, Isolation, Override, Settings};
 use crate::compile::{Options, tidy};
 use crate::syntax::Diagnostic;
 
@@ -72,6 +72,7 @@ impl Site {
             literal_backslashes: self.settings.literal_backslashes,
             encoding: self.settings.encoding.map(|encoding| encoding.0),
             optimize: self.settings.optimize,
+            threads: self.settings.server.isolation == Isolation::Thread,
             ..Options::new(self.root())
         }
     }
@@ -108,6 +109,20 @@ impl Site {
 
     pub fn page_from_text(&self, py: Python, key: &PageText) -> Result<Arc<Page>, PageError> {
         self.pages.text(py, key, &self.options(), self.fresh_for())
+    }
+
+    /// The files that the pages compiled so far are made from.
+    pub fn source_files(&self) -> Vec<PathBuf> {
+        self.pages.source_files()
+    }
+
+    /// Whether a file is missing only because a deploy has taken this release away.
+    pub fn has_lost(&self, file: &Path) -> bool {
+        let is_in_successor = || {
+            let below = file.strip_prefix(self.root()).ok()?;
+            Some(self.origin.successor()?.join(below).exists() && !file.exists())
+        };
+        self.origin.is_gone() || is_in_successor() == Some(true)
     }
 
     /// The file or folder behind a URL path.

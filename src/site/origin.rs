@@ -26,6 +26,33 @@ impl Origin {
         }
         Ok(Self { identity: identity(path), root, unpacked: None })
     }
+
+    /// Makes the site's folder the working directory.
+    pub fn enter(&self) -> Result<(), Diagnostic> {
+        std::env::set_current_dir(&self.root).map_err(|error| {
+            Diagnostic::about(&self.root, format!("cannot open the site: {error}"))
+        })
+    }
+
+    pub fn is_gone(&self) -> bool {
+        !self.root.is_dir()
+    }
+
+    pub fn is_linked(&self) -> bool {
+        self.unpacked.is_none() && self.identity != self.root
+    }
+
+    /// The folder that a symlink in the site's path leads to now, if that is another.
+    pub fn successor(&self) -> Option<PathBuf> {
+        self.is_linked().then(|| self.identity.canonicalize().ok())?.filter(|now| *now != self.root)
+    }
+
+    /// The folder that such a symlink stands for: `releases/7`, where `current/www` is served.
+    pub fn release(&self) -> Option<&Path> {
+        let mut pairs = self.identity.ancestors().zip(self.root.ancestors());
+        let (named, real) = pairs.find(|(named, real)| named.file_name() != real.file_name())?;
+        (self.unpacked.is_none() && named.is_symlink()).then_some(real)
+    }
 }
 
 /// Leaves symlinks alone: a site served as `current` stays one site from release to release.

@@ -105,6 +105,12 @@ impl PageCache {
         Self::cached(py, &self.texts, key, fresh_for, |py| key.entry(py, options))
     }
 
+    pub fn source_files(&self) -> Vec<PathBuf> {
+        let paths =
+            |entry: &Entry| entry.files.iter().map(|it| it.path.clone()).collect::<Vec<_>>();
+        self.files.iter().flat_map(|(_, entry)| paths(&entry)).collect()
+    }
+
     /// Drops the pages that were made from a file. Returns whether there were any.
     pub fn forget(&self, file: &Path) -> bool {
         // A folder that is renamed takes its files along, with no event for each.

@@ -2,6 +2,10 @@
 
 use super::settings::{Location, Names, Settings};
 
+/// mod_python's options come before the setting: they can differ by location.
+pub const COOKIE_NAME_OPTIONS: [&str; 2] =
+    ["mod_python.session.cookie_name", "session_cookie_name"];
+
 /// A step on a request's way at which handlers run, in Apache's order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Phase {
@@ -141,6 +145,16 @@ impl<'a> Rules<'a> {
         Phase::ALL.into_iter().any(|phase| self.handlers(phase).is_some())
             || !self.list(|location| &location.require).is_empty()
             || !self.list(|location| &location.filters).is_empty()
+    }
+
+    pub fn option(self, name: &str) -> Option<&'a str> {
+        self.options().rfind(|(known, _)| *known == name).map(|(_, value)| value)
+    }
+
+    /// Unless the site's code chooses another.
+    pub fn session_cookie_name(self) -> &'a str {
+        let chosen = COOKIE_NAME_OPTIONS.iter().find_map(|option| self.option(option));
+        chosen.unwrap_or(&self.settings.sessions.cookie_name)
     }
 
     /// The site's options and then each location's, so that the last of a name holds.

@@ -12,7 +12,8 @@ use super::files::{has_extension, walk};
 use super::{Origin, Site, Stamp, private};
 use crate::compile::{self, Files, Input, Options};
 use crate::hooks;
-use crate::syntax::{Diagnostic, Severity};
+use crate::syntax::decode::lenient;
+use crate::syntax::{Diagnostic, Severity, Source};
 
 /// Enough files to be worth a trip to another process.
 const BATCH: usize = 64;
@@ -129,7 +130,11 @@ fn compile_one<'py>(
     if has_extension(path, &["py"]) && !site.is_page(path) {
         let bytes =
             std::fs::read(path).map_err(|error| Diagnostic::about(path, error.to_string()))?;
-        return compile::compile_module(py, path, &bytes);
+        let code = compile::compile_module(py, path, &bytes)?;
+        if site.options().threads {
+            finding.diagnostics = compile::module_warnings(&Source::new(path, lenient(&bytes)));
+        }
+        return Ok(code);
     }
     let mut previous = PathBuf::new();
     let mut loader = |file: &Path| {

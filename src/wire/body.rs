@@ -15,6 +15,19 @@ pub struct Spool {
 }
 
 impl Spool {
+    pub fn of_bytes(memory: Vec<u8>) -> Self {
+        Self { length: memory.len() as u64, memory, file: None }
+    }
+
+    pub fn of_file(file: File, length: u64) -> Self {
+        Self { memory: Vec::new(), file: Some(file), length }
+    }
+
+    /// It is all in one of the two.
+    pub fn parts(&self) -> (&[u8], Option<&File>) {
+        (&self.memory, self.file.as_ref())
+    }
+
     pub fn len(&self) -> u64 {
         self.length
     }

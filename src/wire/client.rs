@@ -9,18 +9,19 @@ use std::time::SystemTime;
 
 use bytes::Bytes;
 use http::{Response, StatusCode, request};
+use serde::{Deserialize, Serialize};
 
 use super::body::Spool;
 use crate::session::Locks;
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Tls {
     pub protocol: String,
     pub cipher: String,
     pub server_name: Option<String>,
 }
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Connection {
     pub id: u64,
     /// `None` on a Unix socket.
@@ -80,6 +81,12 @@ pub trait Client: Send + Sync {
     fn wait(&self, waiting: &mut dyn FnMut()) -> bool {
         waiting();
         true
+    }
+    /// The same, for what has to be done however many are waiting.
+    fn wait_regardless(&self, waiting: &mut dyn FnMut()) {
+        if !self.wait(waiting) {
+            waiting();
+        }
     }
 }
 

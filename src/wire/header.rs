@@ -53,6 +53,13 @@ pub fn joined(headers: &HeaderMap, name: &HeaderName) -> Option<String> {
     values.reduce(|all, value| all + separator + &value)
 }
 
+/// Each `name=value` in a `Cookie` header that has this name, and its value.
+pub fn cookie_values<'a>(header: &'a str, name: &str) -> impl Iterator<Item = (&'a str, &'a str)> {
+    header.split(';').filter_map(move |pair| {
+        pair.split_once('=').filter(|(key, _)| key.trim() == name).map(|(_, value)| (pair, value))
+    })
+}
+
 /// A request's headers with repeated ones joined, and names in their usual case.
 pub fn as_apache_gives(head: &Parts) -> Vec<(String, String)> {
     let headers = head.headers.keys();

@@ -12,7 +12,7 @@ from .discovery import Discovery
 from .edits import line_number
 from .folder import Listing, check_destination, list_folder, write_copy
 from .report import MigrationError, Report, printable
-from .settings import FILE_NAME, read_settings, render_settings
+from .settings import FILE_NAME, WHY_PROCESSES, read_settings, render_settings
 
 
 def migrate(old: Path, new: Path | None, apache: Path | None, diff: bool) -> int:
@@ -35,6 +35,8 @@ def migrate(old: Path, new: Path | None, apache: Path | None, diff: bool) -> int
     else:
         write_copy(listing, new.resolve(), contents, report)
         print(report.render() + _summary(len(contents), "changed", report))
+        if site / FILE_NAME in contents:
+            print(f'{FILE_NAME} sets isolation = "process". {WHY_PROCESSES}')
         print(printable(f"Try it with: psp serve --dev {new / site.relative_to(root)}"))
     return 1 if report.count("error") else 0
 
@@ -47,7 +49,8 @@ def _plan(listing: Listing, apache: Path | None, report: Report) -> tuple[Path, 
     found.find()
     _report_old_paths(found, home, report)
     contents = Conversion(listing, found, report).run()
-    if settings and not (site / FILE_NAME).exists():
+    is_migrated = not settings and any(path.name == FILE_NAME for path in listing.files)
+    if not is_migrated and not (site / FILE_NAME).exists():
         contents[site / FILE_NAME] = render_settings(settings).encode()
     return site, contents
 

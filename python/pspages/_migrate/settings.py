@@ -10,6 +10,15 @@ from .report import MigrationError, SourceError
 
 FILE_NAME = "psp.toml"
 
+WHY_PROCESSES = (
+    "Each request has a process to itself, as under Apache, so module globals stay safe."
+)
+
+_SERVER = f"""[server]
+# {WHY_PROCESSES}
+# "thread" is faster; with it, `psp check` warns of what requests would share.
+isolation = "process"
+"""
 _SECTIONS = ("options", "aliases", "error_documents")
 _REPEATED = ("redirect", "rewrite", "location")
 
@@ -24,6 +33,7 @@ def read_settings(path: Path) -> dict[str, Any]:
 def render_settings(settings: dict[str, Any]) -> str:
     plain = {key: value for key, value in settings.items() if key not in _SECTIONS + _REPEATED}
     blocks = [_pairs({"version": 1} | plain)]
+    blocks.append(_SERVER)
     blocks += [f"[{name}]\n{_pairs(settings[name])}" for name in _SECTIONS if name in settings]
     for name in _REPEATED:
         blocks += [f"[[{name}]]\n{_pairs(_tidy(table))}" for table in settings.get(name, [])]

@@ -41,17 +41,21 @@ class _OnePerRequest(type):
         return session
 
 
-class _HoldsLock:
-    """``_locked``, which a subclass that has locks of its own may assign to."""
+class _UnlessAssigned:
+    """One of mod_python's attributes that a subclass with locks of its own may take over."""
 
-    def __get__(self, session: BaseSession | None, owner: type) -> bool:
-        return session is not None and session._holds_lock
+    def __init__(self, native_name: str) -> None:
+        self._native_name = native_name
+
+    def __get__(self, session: BaseSession | None, owner: type) -> object:
+        return self if session is None else getattr(session, self._native_name)
 
 
 class BaseSession(_native.Session, metaclass=_OnePerRequest):
     """A dict that lasts between requests. The ``do_*`` methods use the configured store."""
 
-    _locked = _HoldsLock()
+    _lock = _UnlessAssigned("_uses_lock")
+    _locked = _UnlessAssigned("_holds_lock")
 
     def __init__(
         self,
@@ -61,7 +65,7 @@ class BaseSession(_native.Session, metaclass=_OnePerRequest):
         lock: int = 1,
         timeout: float = 0,
     ) -> None:
-        self._open(real_request(req), req, sid, secret, lock, timeout)
+        _native.Session._open(self, real_request(req), req, sid, secret, lock, timeout)
 
     def _become(self, kind: Any, *args: Any, **kwargs: Any) -> None:
         """Turn into the subclass that the request has now asked for."""
@@ -95,7 +99,7 @@ class BaseSession(_native.Session, metaclass=_OnePerRequest):
         return self._timeout
 
     def make_cookie(self) -> Cookie.Cookie:
-        return _session_cookie.make(self._request, self._sid, self._secret)
+        return _session_cookie.make(real_request(self._req), self._sid, self._secret)
 
 
 def _guarded(name: str) -> Callable[..., object]:
@@ -156,13 +160,17 @@ _STOCK = (BaseSession, MemorySession, FileSession, DbmSession)
 _BY_NAME = {kind.__name__: kind for kind in _STOCK}
 
 
-def _class_named(option: str | None) -> type[BaseSession]:
-    return _BY_NAME.get(option or "", FileSession)
-
-
 def Session(
     req: Any, sid: Any = 0, secret: Any = None, timeout: float = 0, lock: int = 1
 ) -> BaseSession:
     """The request's session, or with another ``sid`` a second one."""
-    kind = _class_named(real_request(req)._option("mod_python.session.session"))
-    return kind(req, sid=sid, secret=secret, timeout=timeout, lock=lock)
+    kind = _BY_NAME.get(real_request(req)._option("mod_python.session.session") or "")
+    session: BaseSession = (kind or FileSession)(
+        req, sid=sid, secret=secret, timeout=timeout, lock=lock
+    )
+    return session
+
+
+def _open(req: _native.Request) -> BaseSession:
+    """``req.session``, through a name that a site may have replaced."""
+    return Session(req)

@@ -5,17 +5,17 @@ use ruff_python_ast::{Expr, Identifier, Stmt};
 use ruff_text_size::{Ranged, TextRange};
 
 use super::names::{Names, top_package};
-use super::taint;
 use super::tree::Tree;
+use super::{taint, threads};
 use crate::compile::files::Files;
-use crate::compile::options::MAX_WARNINGS;
+use crate::compile::options::{MAX_WARNINGS, Options};
 use crate::compile::python2;
 use crate::syntax::Diagnostic;
 
 const UNESCAPED: &str =
     "request data reaches the page unescaped; use `<%: %>`, or turn on `autoescape`";
 
-pub fn warnings(files: &Files, tree: &Tree, names: &Names) -> Vec<Diagnostic> {
+pub fn warnings(files: &Files, tree: &Tree, names: &Names, options: &Options) -> Vec<Diagnostic> {
     let warn = |range: TextRange, message: String| {
         let (file, span) = tree.place_of(range);
         files[file].source.warning(span, message)
@@ -27,7 +27,10 @@ pub fn warnings(files: &Files, tree: &Tree, names: &Names) -> Vec<Diagnostic> {
     let python2 = first_old_name.map(|(name, range)| {
         warn(range, format!("`{name}` is gone from Python 3")).with_note(python2::HINT)
     });
-    unescaped.map(|range| warn(range, UNESCAPED.into())).chain(python2).collect()
+    let shared = if options.threads { threads::in_page(tree.body) } else { Vec::new() };
+    let shared =
+        shared.into_iter().map(|(at, message)| warn(at, message).with_note(threads::ADVICE));
+    unescaped.map(|range| warn(range, UNESCAPED.into())).chain(python2).chain(shared).collect()
 }
 
 /// Python 2 that compiles, and fails only when it runs.

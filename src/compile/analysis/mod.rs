@@ -8,9 +8,11 @@ mod needs;
 mod optimization;
 mod page;
 mod taint;
+mod threads;
 mod tree;
 
 pub use mirror::Mirror;
 pub use needs::Needs;
 pub use optimization::{ListLoop, Optimization};
 pub use page::Analysis;
+pub use threads::module_warnings;

@@ -37,6 +37,7 @@ pub struct Needs {
     pub mod_python: bool,
     /// The site's importer, and the module that the page's classes say they are from.
     pub imports: bool,
+    pub defines_class: bool,
 }
 
 impl Needs {
@@ -52,6 +53,7 @@ impl Needs {
             imports: !names.imported.is_empty()
                 || names.defines_class
                 || uses_any(&["__import__", "importlib"]),
+            defines_class: names.defines_class,
         }
     }
 

@@ -35,7 +35,7 @@ impl Analysis {
             may_rebind_str: names.bound_anywhere.contains("str"),
             optimization: is_known.then(|| Optimization::plan(tree, &names)).flatten(),
             warnings: match options.lint && tree.is_valid {
-                true => lint::warnings(files, tree, &names),
+                true => lint::warnings(files, tree, &names, options),
                 false => Vec::new(),
             },
         }

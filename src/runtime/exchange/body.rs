@@ -15,6 +15,7 @@ pub(super) fn whole_body(exchange: &Exchange, py: Python) -> PyResult<Arc<Spool>
     let body = match known {
         Some(body) => body,
         None => {
+            exchange.check_own(py)?;
             let client = exchange.client.as_ref();
             let mut body = client.map_or(Ok(Spool::default()), |one| py.detach(|| one.body()));
             let filters = std::mem::take(&mut exchange.state.get(py).input_filters);

@@ -50,6 +50,7 @@ pub enum Member {
     User,
     AuthType,
     Next,
+    Phase,
     SubprocessEnv,
 }
 
@@ -64,7 +65,7 @@ pub struct View {
     /// In place of the route's, while the guards of another URL of the same file are checked.
     pub other_locations: Option<Vec<usize>>,
     /// `None` before any handler has run.
-    pub phase: Option<Phase>,
+    phase: Option<Phase>,
     /// That of the latest handler.
     pub handler_folder: Option<PathBuf>,
     pub added_handlers: Vec<(Phase, Handler)>,
@@ -124,6 +125,10 @@ impl Request {
             Member::Filename => file.as_os_str().into_bound_py_any(py),
             Member::PathInfo => path_info.into_bound_py_any(py),
             Member::User | Member::AuthType | Member::Next => py.None().into_bound_py_any(py),
+            Member::Phase => {
+                let phase = self.view.get(py).phase.unwrap_or(Phase::Content);
+                phase.directive().into_bound_py_any(py)
+            }
             Member::SubprocessEnv => Table::default().into_bound_py_any(py),
         }?;
         self.set_member(py, member, Some(&initial)).map(|()| initial)
@@ -140,6 +145,13 @@ impl Request {
         let value = value.map(|value| value.clone().unbind());
         let _replaced = std::mem::replace(&mut self.view.get(py).members[member as usize], value);
         Ok(())
+    }
+
+    pub fn enter_phase(&self, py: Python, phase: Phase) {
+        let mut view = self.view.get(py);
+        view.phase = Some(phase);
+        let shown = view.members[Member::Phase as usize].take();
+        drop((view, shown));
     }
 
     pub fn filename(&self, py: Python) -> PyResult<PathBuf> {
@@ -178,7 +190,7 @@ impl Request {
         if let Some(options) = &self.view.get(py).options {
             return options.borrow(py).all(name).next().map(str::to_owned);
         }
-        self.with_rules(py, |rules| Some(rules.options().rfind(|it| it.0 == name)?.1.to_owned()))
+        self.with_rules(py, |rules| rules.option(name).map(str::to_owned))
     }
 
     /// The path and query that were asked for.

@@ -13,6 +13,7 @@ use super::filter_chain::FilterChain;
 use super::outcome::Outcome;
 use super::session::Session;
 use crate::compile::SessionPolicy;
+use crate::fork::Generation;
 use crate::runtime::App;
 use crate::runtime::cell::GilCell;
 use crate::runtime::table::Table;
@@ -29,6 +30,7 @@ pub struct Exchange {
     pub client: Option<Arc<dyn Client>>,
     pub output: GilCell<Output>,
     pub state: GilCell<State>,
+    born_in: Generation,
 }
 
 /// Dropping an object can run Python, so one that is replaced must outlive the borrow of this.
@@ -124,6 +126,7 @@ impl State {
 }
 
 const FINISHED: &str = "this request has finished; a `req` cannot be used after its request";
+const FORKED: &str = "a forked child cannot use its parent's connection or session";
 
 type Slot<T> = fn(&mut State) -> &mut Option<Py<T>>;
 
@@ -131,7 +134,8 @@ impl Exchange {
     pub fn new(app: Py<App>, incoming: Incoming, client: Option<Arc<dyn Client>>) -> Arc<Self> {
         let limit = if client.is_some() { STREAM_AT } else { usize::MAX };
         let output = GilCell::new(Output { limit, ..Output::default() });
-        Arc::new(Self { app, incoming, client, output, state: GilCell::new(State::default()) })
+        let state = GilCell::new(State::default());
+        Arc::new(Self { app, incoming, client, output, state, born_in: Generation::current() })
     }
 
     pub fn site(&self) -> &Site {
@@ -146,6 +150,16 @@ impl Exchange {
 
     pub fn check_open(&self, py: Python) -> PyResult<()> {
         self.open_state(py).map(drop)
+    }
+
+    /// Whether this process is a fork of the one that has the client and the locks.
+    pub fn is_parents(&self) -> bool {
+        self.client.is_some() && !self.born_in.is_current()
+    }
+
+    /// For whatever reaches the client or the session store.
+    pub fn check_own(&self, py: Python) -> PyResult<()> {
+        if self.is_parents() { Err(PyRuntimeError::new_err(FORKED)) } else { self.check_open(py) }
     }
 
     pub fn is_streaming(&self, py: Python) -> bool {
@@ -231,8 +245,8 @@ impl Exchange {
         let locks = &self.incoming.locks;
         if self.app.get().local_sessions().is_some() {
             locks.release_all();
-        } else if !locks.is_empty() {
-            py.detach(|| locks.release_all());
+        } else if let Some(client) = self.client.as_ref().filter(|_| !locks.is_empty()) {
+            py.detach(|| client.wait_regardless(&mut || locks.release_all()));
         }
     }
 

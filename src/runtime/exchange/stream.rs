@@ -33,7 +33,7 @@ pub fn write(request: &Bound<Request>, add: impl FnOnce(&mut Output)) -> PyResul
 /// Sends what is buffered, and the headers first if they have not gone.
 pub fn flush(request: &Bound<Request>) -> PyResult<()> {
     let (py, exchange) = (request.py(), &*request.get().exchange);
-    exchange.check_open(py)?;
+    exchange.check_own(py)?;
     let Some(client) = exchange.client.as_ref().filter(|_| !exchange.output.get(py).sealed) else {
         return Ok(());
     };

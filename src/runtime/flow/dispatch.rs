@@ -39,6 +39,6 @@ fn run_phases(request: &Bound<Request>) -> PyResult<()> {
     if !is_settled && run_all(request, Phase::Content)? {
         return Ok(());
     }
-    this.view.get(py).phase = Some(Phase::Content);
+    this.enter_phase(py, Phase::Content);
     respond::by_default(request)
 }

@@ -4,6 +4,7 @@ use http::StatusCode;
 use pyo3::exceptions::PySystemExit;
 use pyo3::prelude::*;
 
+use super::forked::end_if_child;
 use crate::runtime::errors::{
     ClientGone, DECLINED, DONE, OK, PageTimeout, Refused, SERVER_RETURN, describe, integer_argument,
 };
@@ -11,6 +12,7 @@ use crate::runtime::exchange::{Outcome, Request};
 
 /// What a page's or a handler's ending means.
 pub(super) fn outcome_of(request: &Bound<Request>, result: PyResult<()>) -> Outcome {
+    end_if_child(request, &result);
     let py = request.py();
     let verdict = request.get().exchange.state.get(py).verdict.take();
     let error = match result {

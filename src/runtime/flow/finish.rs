@@ -4,6 +4,7 @@ use pyo3::exceptions::{PyException, PySystemExit};
 use pyo3::intern;
 use pyo3::prelude::*;
 
+use super::forked::end_if_child;
 use super::phases::Functions;
 use crate::runtime::errors::{SERVER_RETURN, describe};
 use crate::runtime::exchange::Request;
@@ -73,6 +74,7 @@ fn run_phase(request: &Bound<Request>, phase: Phase) -> PyResult<()> {
 }
 
 fn forgive<T>(request: &Bound<Request>, result: PyResult<T>) -> PyResult<()> {
+    end_if_child(request, &result);
     let py = request.py();
     let Err(error) = result else { return Ok(()) };
     if error.is_instance_of::<SERVER_RETURN>(py) || error.is_instance_of::<PySystemExit>(py) {

@@ -26,7 +26,7 @@ pub fn admit_to_published(request: &Bound<Request>, module: &Path, path: &str) -
     for locations in spellings.ok_or_else(|| ended_with(StatusCode::FORBIDDEN))? {
         admit_under(request, locations)?;
     }
-    this.view.get(request.py()).phase = Some(Phase::Content);
+    this.enter_phase(request.py(), Phase::Content);
     Ok(())
 }
 

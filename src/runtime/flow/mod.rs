@@ -4,6 +4,7 @@ mod dispatch;
 mod ending;
 mod explain;
 mod finish;
+mod forked;
 pub mod guards;
 mod phases;
 mod pipeline;

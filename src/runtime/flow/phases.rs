@@ -6,6 +6,7 @@ use pyo3::exceptions::{PyRecursionError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyInt, PyTuple};
 
+use super::forked::end_if_child;
 use crate::runtime::errors::{DECLINED, DONE, OK, Refused, SERVER_RETURN};
 use crate::runtime::exchange::{Handler, Member, Request};
 use crate::site::Phase;
@@ -23,9 +24,9 @@ pub(super) struct Functions<'a, 'py> {
 impl<'a, 'py> Functions<'a, 'py> {
     pub fn start(request: &'a Bound<'py, Request>, phase: Phase) -> Self {
         let (py, this) = (request.py(), request.get());
-        this.view.get(py).phase = Some(phase);
+        this.enter_phase(py, phase);
         let waiting = this.with_rules(py, |rules| {
-            let (names, location) = rules.handlers(phase).filter(|_| this.route.has_handlers)?;
+            let (names, location) = rules.handlers(phase)?;
             let configured = |name: &String| Handler::configured(py, this.site(), name, location);
             Some(names.iter().map(configured).collect())
         });
@@ -78,7 +79,9 @@ pub(super) fn run_first(request: &Bound<Request>, phase: Phase) -> PyResult<bool
 /// True for `OK` and false for `DECLINED`. Any other result ends the request.
 fn call<'py>(request: &Bound<'py, Request>, function: &Bound<'py, PyAny>) -> PyResult<bool> {
     let py = request.py();
-    let result = function.call1((request,)).or_else(|error| raised_result(request, error))?;
+    let result = function.call1((request,));
+    end_if_child(request, &result);
+    let result = result.or_else(|error| raised_result(request, error))?;
     // False equals OK, and a guard that returns it means the opposite.
     if !result.is_instance_of::<PyInt>() || result.is_instance_of::<PyBool>() {
         let name = function.getattr_opt("__qualname__")?.unwrap_or_else(|| function.clone());

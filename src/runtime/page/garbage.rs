@@ -23,25 +23,21 @@ const MAX_YOUNG: usize = 20_000;
 pub struct Findings<'py> {
     /// For each namespace.
     pub is_held: Vec<bool>,
-    /// Garbage whose finaliser has yet to run, and could use a namespace that is garbage too.
+    /// The garbage whose finalisers have yet to run, each before those that it may use.
     pub to_finalize: Vec<Bound<'py, PyAny>>,
+    pub garbage: Vec<Bound<'py, PyAny>>,
 }
 
 /// The slice must be the caller's only reference to each of them.
 pub fn search<'py>(py: Python<'py>, namespaces: &[Py<PyDict>]) -> Findings<'py> {
-    let mut near = Graph::of(py, namespaces);
-    near.explore();
-    let findings = near.into_findings();
-    if !findings.is_held.contains(&true) {
-        return findings;
-    }
-    drop(findings);
     let young = young_objects(py).unwrap_or_default();
-    let mut wide = Graph::of(py, namespaces);
-    wide.add_orphans(young);
-    wide.explore();
-    wide.explore_shared();
-    wide.into_findings()
+    let mut graph = Graph::of(py, namespaces);
+    graph.add_orphans(young);
+    graph.explore();
+    if graph.held()[..namespaces.len()].contains(&true) {
+        graph.explore_shared();
+    }
+    graph.into_findings()
 }
 
 /// What the collector has seen at most once.
@@ -77,6 +73,8 @@ struct Graph<'py> {
     module_name: Option<Bound<'py, PyAny>>,
     nodes: Vec<Node<'py>>,
     numbers: FxHashMap<*mut ffi::PyObject, usize>,
+    /// The objects that are no nodes, each with the node that owns it.
+    owned: Vec<(usize, *mut ffi::PyObject)>,
     waiting: VecDeque<usize>,
     page_classes: FxHashMap<*mut ffi::PyObject, bool>,
     budget: usize,
@@ -92,6 +90,7 @@ impl<'py> Graph<'py> {
             module_name: name.and_then(Result::ok).flatten(),
             nodes: Vec::new(),
             numbers: FxHashMap::default(),
+            owned: Vec::new(),
             waiting: VecDeque::new(),
             page_classes: FxHashMap::default(),
             budget: usize::MAX,
@@ -118,8 +117,17 @@ impl<'py> Graph<'py> {
     fn into_findings(self) -> Findings<'py> {
         let mut is_held = self.held();
         let to_finalize = self.unfinalized(&is_held);
+        let nodes =
+            self.nodes.iter().enumerate().map(|(number, node)| (number, node.object.as_ptr()));
+        let unreached =
+            nodes.chain(self.owned.iter().copied()).filter(|(owner, _)| !is_held[*owner]);
+        let garbage = unreached.map(|(owner, object)| {
+            // SAFETY: its owner is alive, and no Python has run since it was found there.
+            unsafe { Bound::from_borrowed_ptr(self.nodes[owner].object.py(), object) }
+        });
+        let garbage = garbage.collect();
         is_held.truncate(self.namespaces);
-        Findings { is_held, to_finalize }
+        Findings { is_held, to_finalize, garbage }
     }
 
     fn number_of(&mut self, object: Bound<'py, PyAny>) -> usize {
@@ -144,6 +152,7 @@ impl<'py> Graph<'py> {
                 // SAFETY: a live object refers to it, and no Python has run since it said so.
                 let child = unsafe { Borrowed::from_ptr(object.py(), child) };
                 if reference_count(&child) == 1 && !has_finalizer(&child) {
+                    self.owned.push((owner, child.as_ptr()));
                     push_children(&child, &mut children, &mut self.budget);
                 } else {
                     self.link(owner, child.to_owned());
@@ -191,22 +200,45 @@ impl<'py> Graph<'py> {
     }
 
     fn unfinalized(&self, is_held: &[bool]) -> Vec<Bound<'py, PyAny>> {
-        let is_candidate =
+        let is_due =
             |&number: &usize| !is_held[number] && has_finalizer(&self.nodes[number].object);
-        let candidates: Vec<_> = (0..self.nodes.len()).filter(is_candidate).collect();
-        if candidates.is_empty() {
+        if !(0..self.nodes.len()).any(|number| is_due(&number)) {
             return Vec::new();
         }
         let mut referred_by = vec![Vec::new(); self.nodes.len()];
         for (owner, node) in self.nodes.iter().enumerate() {
             node.refers_to.iter().for_each(|&child| referred_by[child].push(owner));
         }
-        let is_doomed = |number: usize| number < self.namespaces && !is_held[number];
-        let doomed = (0..self.nodes.len()).map(is_doomed).collect();
-        // The others, such as files, are better freed by their counts: from the outside in.
-        let reaches_names = spread(doomed, |number| &referred_by[number]);
-        let needy = candidates.into_iter().filter(|&number| reaches_names[number]);
-        needy.map(|number| self.nodes[number].object.clone()).collect()
+        let namespaces = (0..self.nodes.len()).map(|number| number < self.namespaces).collect();
+        let reaches_names = spread(namespaces, |number| &referred_by[number]);
+        let mut due: Vec<_> = self.owners_first().into_iter().filter(is_due).collect();
+        // A page's own `__del__` may use any of its names, so it comes before them all.
+        due.sort_by_key(|&number| !reaches_names[number]);
+        due.into_iter().map(|number| self.nodes[number].object.clone()).collect()
+    }
+
+    /// Every node, before those that it refers to wherever no cycle forbids that.
+    fn owners_first(&self) -> Vec<usize> {
+        let mut is_seen = vec![false; self.nodes.len()];
+        let mut finished = Vec::new();
+        for start in 0..self.nodes.len() {
+            let mut path = Vec::new();
+            let mut next = Some(start);
+            loop {
+                if let Some(number) = next.filter(|&it| !std::mem::replace(&mut is_seen[it], true))
+                {
+                    path.push((number, self.nodes[number].refers_to.iter()));
+                }
+                let Some((number, children)) = path.last_mut() else { break };
+                next = children.next().copied();
+                if next.is_none() {
+                    finished.push(*number);
+                    path.pop();
+                }
+            }
+        }
+        finished.reverse();
+        finished
     }
 }
 

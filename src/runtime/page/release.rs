@@ -2,23 +2,28 @@
 //!
 //! A function refers to its globals and they to it, so a page with a `def` is a cycle, which
 //! Python's collector may not reach for thousands of requests. Meanwhile its memory is taken and
-//! its files are unflushed. So globals that nothing outside the page can reach are emptied here.
-//! Those that a thread or a cache still holds are left to the collector.
+//! its files are unflushed. So globals that nothing outside the page can reach are freed here.
+//! Those that a thread or a cache still holds are left for the collector to find later.
 
 use pyo3::ffi;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use super::garbage::{self, reference_count};
+use crate::compile::Needs;
+use crate::hooks;
 use crate::runtime::exchange::Exchange;
 
 /// Frees the globals of a page that has just ended, or keeps them for a closer look.
-pub(super) fn end_page(exchange: &Exchange, globals: Bound<PyDict>) {
-    if reference_count(&globals) == 1 {
-        return;
-    }
-    if is_held_only_by_its_functions(&globals) {
-        return globals.clear();
+pub(super) fn end_page(exchange: &Exchange, globals: Bound<PyDict>, needs: Needs) {
+    // A class is a cycle by itself.
+    if !needs.defines_class {
+        if reference_count(&globals) == 1 {
+            return;
+        }
+        if is_held_only_by_its_functions(&globals) {
+            return globals.clear();
+        }
     }
     if let Ok(mut state) = exchange.open_state(globals.py()) {
         state.namespaces.push(globals.clone().unbind());
@@ -47,24 +52,48 @@ pub fn before_response(exchange: &Exchange, py: Python) {
     exchange.state.get(py).namespaces.extend(held);
 }
 
-/// Empties those that only each other hold, and returns the rest.
+/// Frees those that only each other hold, and returns the rest.
 pub fn free(py: Python, namespaces: Vec<Py<PyDict>>) -> Vec<Py<PyDict>> {
     if namespaces.is_empty() {
         return namespaces;
     }
     let mut found = garbage::search(py, &namespaces);
-    if !found.to_finalize.is_empty() {
-        // As in the collector: first, while they can use the page's names, and only once.
-        for object in found.to_finalize {
-            // SAFETY: the GIL is held and the object is alive.
-            unsafe { ffi::PyObject_CallFinalizer(object.as_ptr()) };
-        }
-        // One of them may have handed a function to the outside.
-        found = garbage::search(py, &namespaces);
+    // The collector's own order can close a file before the buffer in front of it.
+    for object in std::mem::take(&mut found.to_finalize) {
+        // SAFETY: the GIL is held and the object is alive.
+        unsafe { ffi::PyObject_CallFinalizer(object.as_ptr()) };
     }
-    let mut held = Vec::new();
-    for (globals, is_held) in namespaces.into_iter().zip(found.is_held) {
-        if is_held { held.push(globals) } else { globals.bind(py).clear() }
+    let has_garbage = !found.garbage.is_empty();
+    found.garbage.into_iter().for_each(make_young);
+    let held = namespaces.into_iter().zip(found.is_held).filter(|(_, is_held)| *is_held);
+    let held = held.map(|(globals, _)| globals).collect();
+    if has_garbage && let Err(error) = collect_young(py) {
+        error.write_unraisable(py, None);
     }
     held
+}
+
+/// Puts an object in the youngest generation, however many collections it has lived through.
+fn make_young(object: Bound<PyAny>) {
+    // SAFETY: the GIL is held and the object is alive. It is tracked again only if it was before.
+    unsafe {
+        if ffi::PyObject_GC_IsTracked(object.as_ptr()) != 0 {
+            ffi::PyObject_GC_UnTrack(object.as_ptr().cast());
+            ffi::PyObject_GC_Track(object.as_ptr().cast());
+        }
+    }
+}
+
+/// This keeps Python's own count from ever coming due, so the older generations get their turns here.
+fn collect_young(py: Python) -> PyResult<()> {
+    const YOUNG_PER_MIDDLE: usize = 10;
+    const MIDDLE_PER_FULL: usize = 1000;
+    let gc = hooks::GC.get(py)?;
+    let (_, young, middle): (usize, usize, usize) = gc.call_method0("get_count")?.extract()?;
+    let generation = match gc.call_method0("isenabled")?.is_truthy()? {
+        true if middle > MIDDLE_PER_FULL => 2,
+        true if young > YOUNG_PER_MIDDLE => 1,
+        _ => 0,
+    };
+    gc.call_method1("collect", (generation,)).map(drop)
 }

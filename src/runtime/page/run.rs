@@ -33,7 +33,7 @@ pub fn run(
         error = PyErr::from_value(exception.clone());
         let next = psp
             .as_ref()
-            .filter(|_| !ends_page(py, &error))
+            .filter(|_| !ends_page(py, &error) && !exchange.is_parents())
             .and_then(|psp| psp.getattr(intern!(py, "error_page")).ok()?.extract::<PathBuf>().ok());
         let Some(next) = next.map(|path| crate::compile::tidy(&path)) else { return Err(error) };
         if chain.len() > MAX_ERROR_PAGES || chain[1..].iter().any(|earlier| earlier.path == next) {
@@ -138,7 +138,7 @@ fn run_once<'py>(
             let result = vars
                 .map_or(Ok(()), |vars| globals.update(vars.as_mapping()))
                 .and_then(|()| evaluate(page, &globals));
-            release::end_page(exchange, globals);
+            release::end_page(exchange, globals, page.compiled.needs);
             result.map_err(|error| (error, psp))
         },
     );

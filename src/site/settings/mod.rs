@@ -5,5 +5,5 @@ mod schema;
 mod values;
 
 pub use load::{FILE_NAME, Override, load, overridden};
-pub use schema::{AccessLog, Limits, Location, Server, Settings};
+pub use schema::{AccessLog, Isolation, Limits, Location, Server, Settings};
 pub use values::{Bytes, EncodingName, Names, Network, Pattern, Seconds, Status, UrlPath};

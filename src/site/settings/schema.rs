@@ -1,6 +1,7 @@
 //! What psp.toml can say.
 
 use std::collections::BTreeMap;
+use std::num::{NonZeroU16, NonZeroU64};
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
@@ -156,17 +157,27 @@ pub enum AccessLog {
     Json,
 }
 
+/// What keeps apart the requests that run at once.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Isolation {
+    Thread,
+    Process,
+}
+
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Server {
     pub host: String,
     pub port: u16,
     pub socket: Option<PathBuf>,
-    pub workers: Option<std::num::NonZeroU16>,
-    pub threads: std::num::NonZeroU16,
+    pub workers: Option<NonZeroU16>,
+    pub isolation: Isolation,
+    pub max_workers: NonZeroU16,
+    pub threads: NonZeroU16,
     pub queue: u32,
     pub grace: Seconds,
-    pub max_requests: Option<std::num::NonZeroU64>,
+    pub max_requests: Option<NonZeroU64>,
     pub max_memory: Option<Bytes>,
     pub cert: Option<PathBuf>,
     pub key: Option<PathBuf>,
@@ -177,6 +188,17 @@ pub struct Server {
     pub metrics: Option<UrlPath>,
 }
 
+impl Server {
+    /// How many processes are kept ready to run pages.
+    pub fn wanted_workers(&self, dev: bool) -> usize {
+        match self.workers {
+            Some(workers) => workers.get().into(),
+            None if dev => 1,
+            None => std::thread::available_parallelism().map_or(1, usize::from),
+        }
+    }
+}
+
 impl Default for Server {
     fn default() -> Self {
         Self {
@@ -184,7 +206,9 @@ impl Default for Server {
             port: 8000,
             socket: None,
             workers: None,
-            threads: const { std::num::NonZeroU16::new(64).expect("64 is not zero") },
+            isolation: Isolation::Thread,
+            max_workers: const { NonZeroU16::new(32).expect("32 is not zero") },
+            threads: const { NonZeroU16::new(64).expect("64 is not zero") },
             queue: 1024,
             grace: Seconds::new(30),
             max_requests: None,

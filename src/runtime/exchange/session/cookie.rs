@@ -6,13 +6,15 @@ use pyo3::prelude::*;
 use crate::hooks;
 use crate::runtime::exchange::Request;
 use crate::session::Id;
+use crate::site::COOKIE_NAME_OPTIONS;
+use crate::wire::header::cookie_values;
 
 /// A browser may hold one for each path; each costs a lookup.
 const MAX_CANDIDATES: usize = 4;
 
-/// mod_python's options come first: they can differ by location, and code can set them.
+/// The site's code can choose it too, through `req.get_options()`.
 pub fn name(request: &Bound<Request>) -> String {
-    ["mod_python.session.cookie_name", "session_cookie_name"]
+    COOKIE_NAME_OPTIONS
         .iter()
         .find_map(|option| request.get().option(request.py(), option))
         .unwrap_or_else(|| request.get().site().settings.sessions.cookie_name.clone())
@@ -24,10 +26,7 @@ pub(super) fn ids(request: &Bound<Request>, secret: Option<&Bound<PyAny>>) -> Py
     let Some(header) = request.get().exchange.header_in(py, &COOKIE) else { return Ok(Vec::new()) };
     let name = name(request);
     let mut ids = Vec::new();
-    for pair in header.split(';') {
-        let Some((_, value)) = pair.split_once('=').filter(|(key, _)| key.trim() == name) else {
-            continue;
-        };
+    for (pair, value) in cookie_values(&header, &name) {
         let value = match secret {
             Some(secret) => hooks::UNSIGN_COOKIE.call(py, (pair, &name, secret))?.extract()?,
             None => value.to_owned(),

@@ -36,10 +36,6 @@ impl<'a, 'py> OpenSession<'a, 'py> {
         Ok(Self { py, session, request })
     }
 
-    pub fn request(&self) -> &Bound<'py, Request> {
-        &self.request
-    }
-
     fn facts(&self) -> RefMut<'_, Facts> {
         self.session.get().facts(self.py)
     }

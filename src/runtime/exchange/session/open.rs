@@ -33,12 +33,7 @@ pub fn current<'py>(request: &Bound<'py, Request>) -> PyResult<Bound<'py, PyAny>
     if let Some(session) = reopen(request, None, None)? {
         return Ok(session.into_any());
     }
-    let kind = request.get().option(py, "mod_python.session.session");
-    let class = hooks::SESSION_CLASS.call(py, (kind,))?;
-    let session = class.call_method1(intern!(py, "__new__"), (&class,))?.cast_into()?;
-    let req = request.clone().into_any();
-    let opening = Opening { req, sid: None, secret: None, uses_lock: true, timeout: None };
-    open(&session, request, opening).map(|()| session.into_any())
+    hooks::OPEN_SESSION.call(py, (request,))
 }
 
 /// The session with this id, or with none the visitor's, if the request has it open.

@@ -20,16 +20,22 @@ impl StoreAccess<'_> {
         self,
         work: impl Fn(&Arc<Sessions>, Wait) -> session::Result<T> + Sync,
     ) -> PyResult<T> {
-        self.exchange.check_open(self.py)?;
-        if self.exchange.client.is_none() {
-            return Ok(T::default());
-        }
+        self.exchange.check_own(self.py)?;
+        let Some(client) = &self.exchange.client else { return Ok(T::default()) };
         let app = self.exchange.app.get();
         // Handing the GIL over and back costs more than a local store takes when it need not wait.
-        let result = match app.local_sessions().map(|sessions| work(sessions, Wait::No)) {
-            None | Some(Err(Error::Busy)) => self.py.detach(|| work(app.sessions()?, Wait::Yes)),
-            Some(result) => result,
-        };
+        match app.local_sessions().map(|sessions| work(sessions, Wait::No)) {
+            None | Some(Err(Error::Busy)) => {}
+            Some(result) => return Ok(result?),
+        }
+        let mut result = Err(Error::Crowded);
+        let mut waiting = || result = app.sessions().and_then(|sessions| work(sessions, Wait::Yes));
+        // Others wait for the holder of a lock, so it is never turned away.
+        let holds_lock = !self.exchange.incoming.locks.is_empty();
+        self.py.detach(|| match holds_lock {
+            true => client.wait_regardless(&mut waiting),
+            false => _ = client.wait(&mut waiting),
+        });
         Ok(result?)
     }
 
@@ -38,17 +44,13 @@ impl StoreAccess<'_> {
     }
 
     pub fn lock(self, id: Id) -> PyResult<()> {
-        let Exchange { incoming, client, .. } = self.exchange;
+        if self.holds(id) {
+            return self.exchange.check_own(self.py);
+        }
+        let locks = &self.exchange.incoming.locks;
         let patience = self.exchange.site().settings.sessions.lock_wait.0;
         self.with(|sessions, wait| {
-            if incoming.locks.holds(id) {
-                return Ok(());
-            }
-            let mut lock = sessions.lock(id, Duration::ZERO);
-            if let (Err(Error::Busy), Some(client), Wait::Yes) = (&lock, client, wait) {
-                client.wait(&mut || lock = sessions.lock(id, patience));
-            }
-            incoming.locks.add(lock?)
+            locks.add(sessions.lock(id, if wait == Wait::Yes { patience } else { Duration::ZERO })?)
         })
     }
 

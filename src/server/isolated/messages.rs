@@ -1,0 +1,126 @@
+//! What the front and a page process say to each other.
+
+use std::net::SocketAddr;
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use http::{HeaderMap, HeaderName, HeaderValue, Response, StatusCode, Version};
+use serde::{Deserialize, Serialize};
+
+use crate::wire::{Connection, Incoming};
+
+#[derive(Serialize, Deserialize)]
+pub enum ToPages {
+    /// With the assignment as JSON.
+    Assignment,
+    /// With the body, as bytes or as a file.
+    Request(Box<RequestHead>),
+    /// To a `Piece` or a `MayWait`.
+    Answer(bool),
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum ToFront {
+    /// It has started, or has finished a request.
+    Free,
+    /// With the body.
+    Whole(ResponseHead),
+    /// With the file.
+    File(ResponseHead, Range<u64>),
+    Start(ResponseHead),
+    /// With the bytes. The answer comes when the client can take more.
+    Piece,
+    End {
+        is_complete: bool,
+    },
+    /// Asks to wait for a session or its store, until `Resumed`.
+    MayWait,
+    Resumed,
+    TimedOut,
+    /// In development, the files that its pages are made from.
+    Sources(Vec<PathBuf>),
+    /// It wants no more requests. It serves any that is on its way.
+    Retiring,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Headers(Vec<(String, Vec<u8>)>);
+
+impl Headers {
+    fn of(headers: &HeaderMap) -> Self {
+        Self(
+            headers
+                .iter()
+                .map(|(name, value)| (name.as_str().into(), value.as_bytes().into()))
+                .collect(),
+        )
+    }
+
+    fn into_map(self) -> http::Result<HeaderMap> {
+        let header =
+            |(name, value)| Ok((HeaderName::try_from(name)?, HeaderValue::try_from(value)?));
+        self.0.into_iter().map(header).collect()
+    }
+}
+
+const VERSIONS: [Version; 3] = [Version::HTTP_11, Version::HTTP_10, Version::HTTP_2];
+
+#[derive(Serialize, Deserialize)]
+pub struct RequestHead {
+    method: String,
+    target: String,
+    version: usize,
+    headers: Headers,
+    connection: Arc<Connection>,
+    visitor: Option<SocketAddr>,
+    https: bool,
+    received: SystemTime,
+    trusted: bool,
+    /// The length of a body that comes as a file.
+    pub spooled: Option<u64>,
+}
+
+impl RequestHead {
+    pub fn of(incoming: &Incoming, spooled: Option<u64>) -> Self {
+        let head = &incoming.head;
+        Self {
+            method: head.method.as_str().into(),
+            target: head.uri.to_string(),
+            version: VERSIONS.iter().position(|known| *known == head.version).unwrap_or(0),
+            headers: Headers::of(&head.headers),
+            connection: incoming.connection.clone(),
+            visitor: incoming.visitor,
+            https: incoming.https,
+            received: incoming.received,
+            trusted: incoming.trusted,
+            spooled,
+        }
+    }
+
+    pub fn into_incoming(self) -> http::Result<Incoming> {
+        let Self { visitor, https, received, trusted, .. } = self;
+        let version = VERSIONS.get(self.version).copied().unwrap_or_default();
+        let request = http::Request::builder().method(&*self.method).uri(self.target);
+        let mut head = request.version(version).body(())?.into_parts().0;
+        head.headers = self.headers.into_map()?;
+        Ok(Incoming { visitor, https, received, trusted, ..Incoming::new(head, self.connection) })
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct ResponseHead(u16, Headers);
+
+impl ResponseHead {
+    pub fn of<T>(response: &Response<T>) -> Self {
+        Self(response.status().as_u16(), Headers::of(response.headers()))
+    }
+
+    pub fn with_body<T>(self, body: T) -> http::Result<Response<T>> {
+        let mut response = Response::new(body);
+        *response.status_mut() = StatusCode::from_u16(self.0)?;
+        *response.headers_mut() = self.1.into_map()?;
+        Ok(response)
+    }
+}

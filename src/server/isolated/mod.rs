@@ -1,0 +1,15 @@
+//! `isolation = "process"`: one process holds the connections, and others each run one request.
+//!
+//! The front is the supervisor's only worker. It keeps a [`Fleet`] of page processes, and speaks
+//! to each over a socket of its own.
+
+mod board;
+mod conversation;
+mod fleet;
+mod link;
+mod messages;
+mod page_process;
+mod relay;
+
+pub use fleet::Fleet;
+pub use page_process::run_pages;

@@ -1,0 +1,111 @@
+//! A thread's place at a request, as the watchdog sees it.
+
+use std::ffi::c_ulong;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use http::{Method, StatusCode, Uri};
+use parking_lot::Mutex;
+use pyo3::prelude::*;
+
+use crate::session::Locks;
+use crate::wire::Incoming;
+
+/// A request that another thread can end.
+pub trait Supervised: Send + Sync {
+    fn oversight(&self) -> &Oversight;
+    /// Answers with a status if nothing has been sent, and refuses whatever the page sends later.
+    fn answer_instead(&self, status: StatusCode);
+
+    /// Answers in the page's place and frees its session, whatever the page goes on to do.
+    fn abandon(&self, status: StatusCode) {
+        self.oversight().locks.revoke();
+        self.answer_instead(status);
+    }
+}
+
+pub struct Oversight {
+    request_line: (Method, Uri),
+    locks: Arc<Locks>,
+    /// When its time is up. `None` while it waits for others, which does not count.
+    deadline: Mutex<Option<Instant>>,
+    timed_out: AtomicBool,
+}
+
+impl Oversight {
+    pub fn of(incoming: &Incoming) -> Self {
+        Self {
+            request_line: (incoming.head.method.clone(), incoming.head.uri.clone()),
+            locks: incoming.locks.clone(),
+            deadline: Mutex::new(None),
+            timed_out: AtomicBool::new(false),
+        }
+    }
+
+    /// True once, when the time is first found to be up.
+    pub fn expire(&self) -> bool {
+        self.deadline.lock().is_some_and(|deadline| deadline < Instant::now())
+            && !self.timed_out.swap(true, Ordering::Relaxed)
+    }
+
+    pub fn has_timed_out(&self) -> bool {
+        self.timed_out.load(Ordering::Relaxed)
+    }
+
+    /// Runs something without counting its time.
+    pub fn paused<T>(&self, waiting: impl FnOnce() -> T) -> T {
+        let (paused, deadline) = (Instant::now(), self.deadline.lock().take());
+        let result = waiting();
+        // With none, another of the page's threads has paused it, and will set it going again.
+        if let Some(deadline) = deadline {
+            *self.deadline.lock() = Some(deadline + paused.elapsed());
+        }
+        result
+    }
+
+    pub fn log(&self, message: impl std::fmt::Display) {
+        let (method, uri) = &self.request_line;
+        crate::log::entry("error", &format!("{method} {}", uri.path()), message);
+    }
+}
+
+/// A request, and the id that Python has for the thread that serves it.
+pub type Occupant = (Arc<dyn Supervised>, c_ulong);
+
+#[derive(Default)]
+pub struct Seat(pub Mutex<Option<Occupant>>);
+
+impl Seat {
+    /// Serves a request on this thread, for at most `limit`.
+    pub fn run(
+        &self,
+        _py: Python,
+        call: Arc<dyn Supervised>,
+        limit: Duration,
+        serve: impl FnOnce(),
+    ) {
+        // SAFETY: `pthread_self` cannot fail. Python's id of a thread is this same value.
+        let thread = unsafe { libc::pthread_self() } as c_ulong;
+        *call.oversight().deadline.lock() = Some(Instant::now() + limit);
+        *self.0.lock() = Some((call.clone(), thread));
+        if catch_unwind(AssertUnwindSafe(serve)).is_err() {
+            call.abandon(StatusCode::INTERNAL_SERVER_ERROR);
+        }
+        *self.0.lock() = None;
+        if call.oversight().has_timed_out() {
+            // An interruption that came too late must not hit the next request.
+            // SAFETY: the GIL is held; null clears the pending exception.
+            unsafe { pyo3::ffi::PyThreadState_SetAsyncExc(thread as _, std::ptr::null_mut()) };
+        }
+    }
+
+    pub fn occupant(&self) -> Option<Occupant> {
+        self.0.lock().clone()
+    }
+
+    pub fn holds(&self, call: &Arc<dyn Supervised>) -> bool {
+        self.0.lock().as_ref().is_some_and(|(current, _)| Arc::ptr_eq(current, call))
+    }
+}
