@@ -66,6 +66,9 @@ pub static RESOLVE_HANDLER: Hook = package("resolve_handler");
 pub static START_FILTER: Hook = package("start_filter");
 
 // Forms.
+pub static RUN_INCLUDES: Hook = package("run_includes");
+pub static WARN_OF_BYTES: Hook = package("warn_of_bytes");
+pub static MISSING_HANDLERS: Hook = package("missing_handlers");
 pub static FORM_CLASS: Hook = package("form_class");
 pub static TEXT_FIELD_CLASS: Hook = package("text_field_class");
 pub static MULTIPART_FIELD: Hook = package("multipart_field");

@@ -139,6 +139,21 @@ def test_the_browser_reloads_itself(serve, browser, flags):
     assert len((site.root / "hits.log").read_text()) < 10
 
 
+def test_fragments_and_ten_open_pages_do_not_use_up_the_connections(serve, browser):
+    frames = "".join(f'<iframe src="row.psp?{n}"></iframe>' for n in range(10))
+    site = serve({"index.psp": f"<h1></h1>{frames}", "row.psp": "<p>old</p>"}, "--dev")
+    browser.get(f"http://127.0.0.1:{site.port}/")
+    swaps = """for (let n = 0; n < 10; n++) {
+        const html = await (await fetch("row.psp")).text();
+        document.querySelector("h1").append(document.createRange().createContextualFragment(html));
+    }
+    arguments[0](document.querySelector("h1").innerHTML)"""
+    assert browser.execute_async_script(f"(async () => {{{swaps}}})()") == "<p>old</p>" * 10
+    write(site.root, {"row.psp": "<p>new</p>"})
+    shown = "Array.from(frames, frame => frame.document.body.innerText).join('')"
+    eventually(lambda: browser.heading(shown) == "new" * 10)
+
+
 def test_the_whole_folder_may_be_replaced(serve):
     files = {"index.psp": "<%= open('a.txt').read() %>", "a.txt": "old"}
     site = serve(files, "--dev")

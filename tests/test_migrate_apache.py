@@ -58,11 +58,10 @@ def test_a_whole_virtual_host(tmp_path):
         "index": ["main.psp", "index.html"],
         "python_path": ["lib"],
         "page_extensions": [".psp", ".html"],
-        "options": {"db": "a b"},
         "aliases": {"/pictures": "static/img"},
         "error_documents": {"404": "/missing.psp", "403": 'Go "away"'},
         "location": [
-            {"path": "/", "debug": True},
+            {"path": "/", "debug": True, "options": {"db": "a b"}},
             {"path": "/", "extensions": [".py"], "handler": "mod_python.publisher"},
             {"path": "/api", "handler": "api::main", "options": {"db": "other"}},
             {"path": "/api", "extensions": [".html", ".psp"], "handler": "mod_python.psp"},
@@ -282,7 +281,7 @@ def test_front_controller(tmp_path, conditions):
     [
         ("Options -Indexes", "no such setting"),
         ("RewriteRule ^a$ b", "RewriteEngine is off"),
-        ("RewriteRule ^a$ b [P]\nRewriteEngine on", "flag P"),
+        ("RewriteRule ^a$ b [N]\nRewriteEngine on", "flag N"),
         ("RewriteRule ^(?!a) b\nRewriteEngine on", "looks ahead"),
         ("RewriteRule ^a https://%{HTTP_HOST}/\nRewriteEngine on", "variable"),
         ("RewriteCond %{HTTPS} off\nRewriteRule ^a b\nRewriteEngine on", "RewriteCond"),
@@ -326,7 +325,10 @@ def test_python_path_of_an_htaccess(tmp_path):
 def test_text_stays_text(tmp_path, value):
     quoted = value.replace("\\", "\\\\").replace('"', '\\"')
     outcome = from_htaccess(tmp_path, f'PythonOption "{quoted}" "{quoted}"\nHeader "{quoted}"')
-    assert outcome.settings == {"version": 1, "options": {value: value}}
+    assert outcome.settings == {
+        "version": 1,
+        "location": [{"path": "/", "options": {value: value}}],
+    }
     assert all(line.isprintable() for line in outcome.report.split("\n"))
 
 

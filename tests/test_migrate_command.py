@@ -29,8 +29,8 @@ def test_diff_is_a_patch_and_writes_nothing(tmp_path, capfd):
     assert re.sub(r"\+# .*\n", "", patch) == (
         "--- a/a.py\n+++ b/a.py\n@@ -1,2 +1,2 @@\n x = 1\r\n"
         "-print x / 2\n\\ No newline at end of file\n+print(x / 2)\n\\ No newline at end of file\n"
-        "--- /dev/null\n+++ b/psp.toml\n@@ -0,0 +1,9 @@\n"
-        '+version = 1\n+\n+[server]\n+isolation = "process"\n+\n+[options]\n+a = "b"\n'
+        "--- /dev/null\n+++ b/psp.toml\n@@ -0,0 +1,10 @@\n"
+        '+version = 1\n+\n+[server]\n+isolation = "process"\n+\n+[[location]]\n+path = "/"\n+options = { a = "b" }\n'
     )
     assert "a.py:2: `/`" in report and "2 files to change, 0 failed, 1 to review." in report
     assert contents(tmp_path).keys() == files.keys()

@@ -1,7 +1,9 @@
+import http.client
 import re
 import socket
 import ssl
 import subprocess
+import urllib.request
 
 import h2.connection
 import h2.events
@@ -62,7 +64,10 @@ def test_forwarded_headers_count_only_from_trusted_proxies(serve):
 
 
 def test_behind_nginx_as_the_docs_set_it_up(serve, running, tmp_path):
-    site = serve({"index.psp": WHO, "psp.toml": 'server.trusted_proxies = ["127.0.0.1"]'})
+    waits = "<%\nimport time\nreq.write('start', 1)\nfor _ in range(3000):\n    os.path.exists('go') and 1 / 0\n    time.sleep(0.02)\n%>"
+    site = serve(
+        {"index.psp": WHO, "waits.psp": waits, "psp.toml": 'server.trusted_proxies = ["127.0.0.1"]'}
+    )
     documented = re.search(
         r"location / \{.*?\}", (ROOT / "docs/deployment.md").read_text(), re.DOTALL
     )[0]
@@ -90,3 +95,8 @@ def test_behind_nginx_as_the_docs_set_it_up(serve, running, tmp_path):
             b"GET / HTTP/1.0\r\nHost: h\r\nX-Forwarded-For: 192.0.2.1\r\nX-Forwarded-Proto: https\r\n\r\n"
         )
         assert link.makefile("rb").read().endswith(b"\r\n\r\n127.0.0.7 0 http://h/")
+    with urllib.request.urlopen(f"http://127.0.0.1:{port}/waits.psp", timeout=20) as download:
+        assert download.read(5) == b"start"
+        (site.root / "go").touch()
+        with pytest.raises(http.client.IncompleteRead):
+            download.read()

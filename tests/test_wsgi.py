@@ -106,3 +106,25 @@ def test_under_gunicorn(running, tmp_path, host):
     assert server.post(f"{mount}/echo.psp", iter([b"a=", b"2"])).text == f"{mount}/echo.psp 2"
     assert server.get(f"{mount}/stream.psp").text == "ab"
     assert server.get("/own").status == (404 if host == "alone" else 200)
+
+
+def test_a_mount_without_its_slash_and_head_of_a_stream(tmp_path):
+    application = pspages.wsgi(
+        write(tmp_path / "site", {"index.psp": "<% req.write('hello', 1) %>"})
+    )
+
+    def head_of(method, path):
+        environ = {
+            "REQUEST_METHOD": method,
+            "SCRIPT_NAME": "/old",
+            "PATH_INFO": path,
+            "QUERY_STRING": "a=1",
+        }
+        setup_testing_defaults(environ)
+        found = {}
+        application(environ, lambda status, headers: found.update(headers, status=status[:3]))
+        return found
+
+    for method, status in [("GET", "301"), ("POST", "308")]:
+        assert head_of(method, "").items() >= {"status": status, "Location": "/old/?a=1"}.items()
+    assert head_of("HEAD", "/")["Content-Length"] == "5"

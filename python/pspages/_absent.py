@@ -6,6 +6,15 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, NoReturn
 
+MODULES = (
+    "_apache",
+    "mod_python.cgihandler",
+    "mod_python.httpdconf",
+    "mod_python.testhandler",
+    "mod_python.wsgi",
+)
+_REASON = "is absent from pspages: it has a meaning only inside Apache"
+
 
 class absent:
     def __set_name__(self, owner: type, name: str) -> None:
@@ -16,4 +25,10 @@ class absent:
 
 
 def raise_absent(name: str) -> NoReturn:
-    raise AttributeError(f"{name} is absent from pspages: it has a meaning only inside Apache")
+    raise AttributeError(f"{name} {_REASON}")
+
+
+def refuse_module(name: str | None) -> None:
+    """Raises if a module is one of those that are absent."""
+    if name in MODULES:
+        raise ModuleNotFoundError(f"{name} {_REASON}", name=name) from None

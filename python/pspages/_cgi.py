@@ -19,7 +19,7 @@ def variables(req: RequestFacts) -> dict[str, str]:
     root, path_info = req.document_root(), req.path_info or ""
     found |= {
         "AUTH_TYPE": req.ap_auth_type,
-        "CONTENT_LENGTH": req.headers_in.get("Content-Length"),
+        "CONTENT_LENGTH": req._content_length,
         "CONTENT_TYPE": req.headers_in.get("Content-Type"),
         "CONTEXT_DOCUMENT_ROOT": root,
         "CONTEXT_PREFIX": "",

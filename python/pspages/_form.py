@@ -33,6 +33,7 @@ class FieldBase:
     filename: str | None = None
     type: str | None = "text/plain"
     disposition: str | None = None
+    disposition_options: dict[str, str]
     headers: Any
     file: Any
 
@@ -112,11 +113,22 @@ def _text_field(name: str, value: str) -> StringField:
 
 
 def multipart_field(
-    name: str, value: str, filename: str | None, file: Any, headers: list[tuple[str, str]]
+    name: str,
+    value: str,
+    as_sent: bytes | None,
+    filename: str | None,
+    file: Any,
+    headers: list[tuple[str, str]],
 ) -> Field | StringField:
+    """`as_sent` is the content of a part that is no upload, where that is not `value` in UTF-8."""
     field = Field(name) if filename else _text_field(name, value)
     field.filename = filename
     field._describe(headers)
+    field.disposition_options |= (
+        {"name": name, "filename": filename} if filename else {"name": name}
+    )
+    if file is None and as_sent is not None:
+        file = BytesIO(as_sent)
     if file is not None:
         field.file = file
         if hasattr(file, "seek"):
@@ -213,6 +225,25 @@ class FieldStorage:
     @list.setter
     def list(self, fields: builtins.list[Any]) -> None:
         self._list = FieldList(fields)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The fields without the request. Sessions hold this, so it cannot change."""
+        for field in self.list:
+            if isinstance(field, Field) and field.filename:
+                raise TypeError(
+                    f"the form has an upload, {field.name!r}, which ends with its request"
+                )
+        own = {name: value for name, value in vars(self).items() if name not in ("_req", "_list")}
+        return {**own, "list": [*self.list]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            setattr(self, name, value)
+
+    def __copy__(self) -> Self:
+        copied = object.__new__(type(self))
+        vars(copied).update(vars(self))
+        return copied
 
     def __getitem__(self, key: str) -> Any:
         found = self.list.table()[key]

@@ -12,6 +12,7 @@ import sys
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 
 from pspages import _native
+from pspages._absent import refuse_module
 from pspages._package_names import FolderNames, is_within
 
 TYPE_CHECKING = False
@@ -139,6 +140,7 @@ class Scope:
                 # A folder without __init__.py, such as html/, must not hide a real module.
                 package = self.find(top, bare_folders=True) if error.name == top else None
                 if package is None:
+                    refuse_module(error.name)
                     raise
                 self._packages[top] = package
         module = _original_import(f"{package}.{name}", None, None, fromlist, 0)

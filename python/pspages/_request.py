@@ -72,7 +72,13 @@ class Request(RequestFacts):
 
     @property
     def chunked(self) -> int:
-        return int(bool(self.sent_bodyct) and "Content-Length" not in self.headers_out)
+        is_chunked = bool(self.sent_bodyct) and "Content-Length" not in self.headers_out
+        return int(vars(self).get("chunked", is_chunked))
+
+    @chunked.setter
+    def chunked(self, value: int) -> None:
+        """Has no effect on the response, whose framing follows from its length."""
+        vars(self)["chunked"] = value
 
     @property
     def eos_sent(self) -> int:
@@ -80,7 +86,7 @@ class Request(RequestFacts):
 
     @property
     def remaining(self) -> int:
-        return max(0, int(self.headers_in.get("Content-Length", 0)) - self.read_length)
+        return max(0, int(self._content_length or 0) - self.read_length)
 
     def readlines(self, sizehint: int = -1) -> list[bytes]:
         lines, size = [], 0

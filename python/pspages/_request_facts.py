@@ -108,5 +108,14 @@ class RequestFacts(_native.Request):
     def _port(self) -> int:
         return self._authority[1] or (443 if self.is_https() else 80)
 
+    @property
+    def _content_length(self) -> str | None:
+        """Counted where the client has not declared it: in chunks, or over HTTP/2."""
+        declared: str | None = self.headers_in.get("Content-Length")
+        may_have_body = self.read_chunked or (
+            self.proto_num >= 2000 and self.method in ("POST", "PUT", "PATCH")
+        )
+        return str(self._body_length()) if declared is None and may_have_body else declared
+
     def document_root(self) -> str:
         return self._app.root

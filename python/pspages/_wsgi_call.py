@@ -19,6 +19,7 @@ class WsgiCall:
         self.complete = True
         self.method: str = environ["REQUEST_METHOD"]
         self.mount = environ.get("SCRIPT_NAME", "").encode("latin-1").decode(errors="replace")
+        self.lacks_slash = self.mount[-1:] not in ("", "/") and not environ.get("PATH_INFO")
         self.mount = self.mount.rstrip("/")
         self.target = quote(environ.get("PATH_INFO") or "/", "/@:,+=!$&;", "latin-1")
         if query := environ.get("QUERY_STRING"):
@@ -54,7 +55,9 @@ class WsgiCall:
         headers = [(name.title(), value) for name, value in headers if not is_hop_by_hop(name)]
         names = {name for name, _ in headers}
         if status.startswith(("204", "304")):
-            headers = [header for header in headers if header[0] != "Content-Type"]
+            headers = [
+                header for header in headers if header[0] not in ("Content-Type", "Content-Length")
+            ]
         else:
             if "Content-Type" not in names:
                 headers.append(("Content-Type", "text/html; charset=utf-8"))
@@ -68,7 +71,8 @@ class WsgiCall:
         self._write(piece)
 
     def respond(self, head: Head, body: bytes) -> None:
-        self.start(head, len(body))
+        # A handler that skips its body for HEAD does not mean that there is none.
+        self.start(head, len(body) if body or self.method != "HEAD" else None)
         self._body = [] if self.method == "HEAD" else [body]
 
     def respond_with_file(self, head: Head, descriptor: int, start: int, end: int) -> None:

@@ -4,8 +4,10 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 
 use super::shared::{Exit, print, shown, site_around};
-use crate::site::{Site, survey};
-use crate::syntax::{Diagnostic, Severity};
+use crate::hooks;
+use crate::runtime::App;
+use crate::site::{Site, settings, survey};
+use crate::syntax::{Diagnostic, Severity, Source, Span, decode};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -38,9 +40,13 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
         }
     }
     let mut checked = 0;
-    for (site, files) in sites.values() {
-        diagnostics.extend(survey::diagnostics(&survey::survey(py, site, files, |_| {})?));
+    for (site, files) in sites.into_values() {
+        diagnostics.extend(survey::diagnostics(&survey::survey(py, &site, &files, |_| {})?));
         checked += files.len();
+        let is_root = |path: &PathBuf| path.canonicalize().is_ok_and(|path| path == site.root());
+        if !site.settings.location.is_empty() && arguments.paths.iter().any(is_root) {
+            diagnostics.extend(missing_handlers(py, site)?);
+        }
     }
     let diagnostics: Vec<_> = diagnostics.into_iter().map(shown).collect();
     let errors = diagnostics.iter().filter(|one| one.severity == Severity::Error).count();
@@ -62,6 +68,23 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
     };
     print(report.as_bytes())?;
     Ok(i32::from(errors > 0 || (arguments.deny_warnings && warnings > 0)))
+}
+
+/// Warnings, since a handler may be installed only where the site runs.
+fn missing_handlers(py: Python, site: Site) -> PyResult<Vec<Diagnostic>> {
+    let path = site.root().join(settings::FILE_NAME);
+    let source = decode::unicode(&path, &std::fs::read(&path).unwrap_or_default());
+    let source = source.unwrap_or_else(|_| Source::new(path, ""));
+    let missing = hooks::MISSING_HANDLERS.call(py, (App::new(site),))?;
+    let warnings = missing.try_iter()?.map(|found| {
+        let (handler, cause): (String, String) = found?.extract()?;
+        let quoted = ['"', '\'']
+            .iter()
+            .find_map(|quote| source.text.find(&format!("{quote}{handler}{quote}")));
+        let span = quoted.map_or(Span::default(), |at| Span::new(at, at + handler.len() + 2));
+        Ok(source.warning(span, format!("`{handler}` cannot be found: {cause}")))
+    });
+    warnings.collect()
 }
 
 pub fn counted(count: usize, noun: &str) -> String {

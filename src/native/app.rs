@@ -187,8 +187,7 @@ impl App {
 
     /// Whether a file's text must stay on the server, though it is no page.
     fn is_secret(&self, path: PathBuf) -> bool {
-        !self.site.is_page(&path)
-            && private::has_source_name(&self.site, &path.canonicalize().unwrap_or(path))
+        private::is_secret(&self.site, &path)
     }
 }
 

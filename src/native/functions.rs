@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
+use encoding_rs::{Encoding, UTF_8};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyString};
 
@@ -12,10 +13,13 @@ use crate::compile::{python2, relocate};
 use crate::runtime::exchange::{Request, current};
 use crate::session::Id;
 use crate::site::{Stamp, survey};
+use crate::syntax::decode::encoding_named;
+use crate::wire::form_charset::Charsets;
 use crate::wire::{form, header};
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(current_request, module)?)?;
+    module.add_function(wrap_pyfunction!(decode_document, module)?)?;
     module.add_function(wrap_pyfunction!(escape, module)?)?;
     module.add_function(wrap_pyfunction!(examine, module)?)?;
     module.add_function(wrap_pyfunction!(is_session_id, module)?)?;
@@ -30,6 +34,16 @@ pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
 #[pyfunction]
 fn current_request(py: Python) -> Option<Py<Request>> {
     current::request(py)
+}
+
+/// By its byte-order mark, as UTF-8 or in the site's encoding; `None` if it is none of those.
+#[pyfunction]
+fn decode_document(data: &[u8], site_encoding: Option<&str>) -> Option<String> {
+    let (first, mark) = Encoding::for_bom(data).unwrap_or((UTF_8, 0));
+    let mut encodings = std::iter::once(first).chain(site_encoding.and_then(encoding_named));
+    encodings
+        .find_map(|one| one.decode_without_bom_handling_and_without_replacement(&data[mark..]))
+        .map(Cow::into_owned)
 }
 
 #[pyfunction]
@@ -74,7 +88,7 @@ fn parse_header(line: &str) -> (String, BTreeMap<String, String>) {
 
 #[pyfunction]
 fn parse_query(query: &[u8]) -> Vec<(String, String)> {
-    form::fields(query).collect()
+    form::fields(query, Charsets::default()).collect()
 }
 
 #[pyfunction]

@@ -1,5 +1,6 @@
 //! Every call that Python makes into Rust: the `pspages._native` module.
 
+mod apache;
 mod app;
 mod functions;
 mod imports;

@@ -30,5 +30,6 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     for (name, function) in writer::NAMES.iter().zip(writer::functions(py)?) {
         module.add(name, function)?;
     }
+    super::apache::register(module)?;
     functions::register(module)
 }

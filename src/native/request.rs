@@ -145,6 +145,10 @@ impl Request {
         flow::internal_redirect(slf, new_uri)
     }
 
+    fn _include(slf: &Bound<Self>, url: &str) -> PyResult<()> {
+        flow::include(slf, url)
+    }
+
     #[getter]
     fn form<'py>(slf: &Bound<'py, Self>) -> PyResult<Bound<'py, PyAny>> {
         form::current(slf)

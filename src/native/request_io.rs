@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyString};
 
 use super::table::Text;
-use crate::runtime::exchange::{Request, read_body, response, stream};
+use crate::runtime::exchange::{Request, body_length, read_body, response, stream};
 use crate::runtime::table::{Table, check_header};
 use crate::wire::static_file;
 
@@ -29,6 +29,10 @@ impl Request {
     #[pyo3(signature = (len = None, /))]
     fn readline(&self, py: Python, len: Option<i64>) -> PyResult<Vec<u8>> {
         read_body(&self.exchange, py, |body, start| body.read_line(start, limit(len)))
+    }
+
+    fn _body_length(&self, py: Python) -> PyResult<u64> {
+        body_length(&self.exchange, py)
     }
 
     #[getter]

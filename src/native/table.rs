@@ -2,7 +2,7 @@
 
 use pyo3::exceptions::{PyKeyError, PyTypeError};
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyDict, PyIterator, PyList, PyString};
+use pyo3::types::{PyBytes, PyDict, PyIterator, PyList, PyString, PyTuple};
 
 use crate::runtime::table::Table;
 use crate::site::{Rules, Site};
@@ -31,7 +31,8 @@ impl FromPyObject<'_, '_> for Text {
 /// What `get_config()` shows.
 pub fn directives(py: Python, site: &Site, rules: Rules) -> PyResult<Table> {
     let mut entries = Vec::new();
-    if let Some(debug) = rules.setting(|location| location.debug).or(site.dev.then_some(true)) {
+    let debug = rules.setting(|location| location.debug).or(site.settings.debug);
+    if let Some(debug) = debug.or(site.dev.then_some(true)) {
         entries.push(("PythonDebug".into(), u8::from(debug).to_string()));
     }
     if !site.settings.python_path.is_empty() {
@@ -49,18 +50,35 @@ fn lookup<'py>(table: &Table, py: Python<'py>, name: &str) -> PyResult<Option<Bo
     })
 }
 
+/// The entries of a mapping or of a sequence of pairs. Here numbers and the like become text.
 fn pairs(source: &Bound<PyAny>) -> PyResult<Vec<(Text, Text)>> {
-    let items = if source.hasattr("items")? { &source.call_method0("items")? } else { source };
-    items.try_iter()?.map(|pair| pair?.extract()).collect()
+    let text = |value: Bound<PyAny>| value.extract().or_else(|_| value.str()?.extract::<Text>());
+    let has_items = source.hasattr("items")?;
+    if !has_items && source.hasattr("keys")? {
+        let entry = |key: Bound<PyAny>| Ok((text(key.clone())?, text(source.get_item(key)?)?));
+        return source.call_method0("keys")?.try_iter()?.map(|key| entry(key?)).collect();
+    }
+    let items = if has_items { &source.call_method0("items")? } else { source };
+    let entry = |pair: Bound<PyAny>| {
+        let [key, value] = pair.extract::<[Bound<PyAny>; 2]>()?;
+        Ok((text(key)?, text(value)?))
+    };
+    items.try_iter()?.map(|pair| entry(pair?)).collect()
 }
 
 #[pymethods]
 impl Table {
+    /// A subclass may take other arguments.
     #[new]
+    #[pyo3(signature = (*_arguments, **_keywords))]
+    fn new(_arguments: &Bound<PyTuple>, _keywords: Option<&Bound<PyDict>>) -> Self {
+        Self::default()
+    }
+
     #[pyo3(signature = (source = None, /))]
-    fn new(source: Option<&Bound<PyAny>>) -> PyResult<Self> {
+    fn __init__(slf: &Bound<Self>, source: Option<&Bound<PyAny>>) -> PyResult<()> {
         let entries = source.map(pairs).transpose()?.unwrap_or_default();
-        Ok(Self::with_entries(entries.into_iter().map(|(name, value)| (name.0, value.0)).collect()))
+        entries.into_iter().try_for_each(|(name, value)| slf.borrow_mut().add(name, value))
     }
 
     fn add(&mut self, key: Text, val: Text) -> PyResult<()> {
@@ -99,6 +117,7 @@ impl Table {
         Ok(self.all(&key.0).next().map(|first| PyString::new(py, first).into_any()).or(default))
     }
 
+    #[pyo3(signature = (key, default = Text(String::new())))]
     fn setdefault<'py>(
         &mut self,
         py: Python<'py>,

@@ -3,6 +3,7 @@
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::os::fd::IntoRawFd;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -11,7 +12,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use crate::runtime::{App, needs_python, serve};
-use crate::site::{Target, Visitor, router};
+use crate::site::{Route, Target, Visitor, router};
 use crate::wire::body::Spool;
 use crate::wire::header::{header_bytes, latin1};
 use crate::wire::{
@@ -57,6 +58,15 @@ pub fn serve_wsgi(app: &Bound<App>, call: &Bound<PyAny>) -> PyResult<()> {
     let mut incoming = Incoming::new(request.into_parts().0, Arc::new(connection));
     incoming.https = call.getattr("https")?.extract()?;
     incoming.mount = call.getattr("mount")?.extract()?;
+    if call.getattr("lacks_slash")?.is_truthy()? {
+        // Relative links would lead out of the mount. 308 keeps a body.
+        let is_read = incoming.head.method.is_safe();
+        let status =
+            if is_read { StatusCode::MOVED_PERMANENTLY } else { StatusCode::PERMANENT_REDIRECT };
+        let to_slash = Route::new("/", PathBuf::new(), Target::Redirect(status, "/".into()));
+        client.respond(unavailable(&to_slash, &incoming));
+        return Ok(());
+    }
     let route = router::route(&app.get().site, incoming.head.uri.path(), Visitor::Client);
     match route.target {
         _ if app.get().site.origin.is_gone() => {

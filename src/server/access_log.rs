@@ -48,7 +48,7 @@ impl Entry {
                 "time": format!("{time:.3}"), "client": client, "method": method, "target": target, "protocol": protocol,
                 "status": status, "bytes": bytes, "seconds": duration.as_secs_f64(), "referer": referer, "user_agent": user_agent,
             });
-            format!("{entry}\n")
+            without_controls(&entry.to_string()) + "\n"
         } else {
             let time = time.strftime("%d/%b/%Y:%H:%M:%S +0000");
             let request = quoted(Some(&format!("{method} {target} {protocol}")));
@@ -60,6 +60,19 @@ impl Entry {
         };
         let _ = std::io::stdout().write_all(line.as_bytes());
     }
+}
+
+/// JSON allows these in a string, but they drive terminals and end lines.
+fn without_controls(json: &str) -> String {
+    let mut escaped = String::with_capacity(json.len() + 1);
+    for character in json.chars() {
+        if character.is_control() || matches!(character, '\u{2028}' | '\u{2029}') {
+            escaped += &format!("\\u{:04x}", u32::from(character));
+        } else {
+            escaped.push(character);
+        }
+    }
+    escaped
 }
 
 fn quoted(text: Option<&str>) -> String {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
+use http::Version;
 use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
@@ -15,6 +16,8 @@ use crate::site::settings::Limits;
 
 /// How long a closing connection goes on reading a body that it has refused.
 const LINGER: Duration = Duration::from_secs(2);
+/// An HTTP/2 client takes this much without a word in return.
+const FIRST_WINDOW: u64 = 64 << 10;
 
 pub struct Activity(Mutex<Facts>);
 
@@ -26,6 +29,46 @@ struct Facts {
     blocked_since: Option<Instant>,
     lingering_since: Option<Instant>,
     has_unread_body: bool,
+    /// Under HTTP/2 a client holds a response back with its window, and no write blocks.
+    is_multiplexed: bool,
+    /// How many pieces and bodies wait for the client's window.
+    unsent: usize,
+    progress_at: Instant,
+    heard_at: Instant,
+    sent: u64,
+}
+
+impl Facts {
+    fn has_output(&self) -> bool {
+        self.requests > 0 || self.unsent > 0 || self.blocked_since.is_some()
+    }
+}
+
+/// Stands for output that an HTTP/2 client has yet to make room for.
+pub struct Unsent(Arc<Activity>);
+
+impl Unsent {
+    pub fn new(activity: &Arc<Activity>) -> Self {
+        let mut facts = activity.0.lock();
+        if facts.unsent == 0 {
+            facts.progress_at = Instant::now();
+        }
+        facts.unsent += 1;
+        Self(activity.clone())
+    }
+
+    pub fn note_progress(&self, bytes: usize) {
+        let mut facts = self.0.0.lock();
+        facts.sent += bytes as u64;
+        facts.progress_at = Instant::now();
+        facts.idle_since = facts.progress_at;
+    }
+}
+
+impl Drop for Unsent {
+    fn drop(&mut self) {
+        self.0.0.lock().unsent -= 1;
+    }
 }
 
 #[derive(PartialEq, Eq)]
@@ -45,12 +88,18 @@ impl Activity {
             blocked_since: None,
             lingering_since: None,
             has_unread_body: false,
+            is_multiplexed: false,
+            unsent: 0,
+            progress_at: now,
+            heard_at: now,
+            sent: 0,
         };
         Arc::new(Self(Mutex::new(facts)))
     }
 
-    pub fn begin_request(&self, has_body: bool) {
+    pub fn begin_request(&self, has_body: bool, version: Version) {
         let mut facts = self.0.lock();
+        facts.is_multiplexed = version >= Version::HTTP_2;
         facts.requests += 1;
         facts.reading_since = None;
         facts.has_unread_body = has_body;
@@ -66,9 +115,14 @@ impl Activity {
         facts.idle_since = Instant::now();
     }
 
-    pub fn is_busy(&self) -> bool {
+    /// Whether to drop a closing connection now would lose output.
+    pub fn is_busy(&self, limits: &Limits) -> bool {
         let facts = self.0.lock();
-        facts.requests > 0 || facts.blocked_since.is_some()
+        // Output may wait in the system's buffers, and the client's next frame would reset a
+        // closed socket. hyper ends the connection once the client has answered its last ping.
+        let may_be_reading = facts.sent > FIRST_WINDOW
+            && facts.heard_at.max(facts.progress_at).elapsed() < limits.idle_timeout.0;
+        facts.has_output() || may_be_reading
     }
 
     pub fn verdict(&self, limits: &Limits) -> Verdict {
@@ -76,10 +130,11 @@ impl Activity {
         let is_over =
             |since: Option<Instant>, limit| since.is_some_and(|since| since.elapsed() > limit);
         if is_over(facts.blocked_since, limits.idle_timeout.0)
+            || is_over((facts.unsent > 0).then_some(facts.progress_at), limits.idle_timeout.0)
             || is_over(facts.lingering_since, LINGER)
         {
             Verdict::Drop
-        } else if facts.requests > 0 || facts.blocked_since.is_some() {
+        } else if facts.has_output() {
             Verdict::Keep
         } else if is_over(facts.reading_since, limits.header_timeout.0)
             || facts.idle_since.elapsed() > limits.idle_timeout.0
@@ -114,7 +169,9 @@ impl AsyncRead for Watched {
     ) -> Poll<io::Result<()>> {
         ready!(Pin::new(&mut self.stream).poll_read(context, buffer))?;
         let mut facts = self.activity.0.lock();
-        if facts.requests == 0 {
+        if facts.is_multiplexed {
+            facts.heard_at = Instant::now();
+        } else if facts.requests == 0 {
             facts.reading_since.get_or_insert_with(Instant::now);
         }
         Poll::Ready(Ok(()))

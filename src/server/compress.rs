@@ -7,6 +7,7 @@ use flate2::write::GzEncoder;
 use http::{HeaderMap, HeaderValue, StatusCode, header};
 
 use super::reply::Reply;
+use crate::wire::header::joined;
 
 const MIN_SIZE: u64 = 512;
 
@@ -22,40 +23,43 @@ pub fn is_accepted(request: &HeaderMap) -> bool {
 }
 
 fn is_worthwhile(reply: &Reply) -> bool {
-    let text_of = |name| {
-        reply
-            .headers()
-            .get(name)
-            .and_then(|value: &HeaderValue| value.to_str().ok())
-            .unwrap_or_default()
+    let text_of = |name| joined(reply.headers(), &name).unwrap_or_default();
+    let content_type = text_of(header::CONTENT_TYPE);
+    let kind = content_type.split(';').next().unwrap_or_default();
+    let length = match reply.status() {
+        StatusCode::NOT_MODIFIED => text_of(header::CONTENT_LENGTH).parse().ok(),
+        _ => reply.body().length(),
     };
-    let kind = text_of(header::CONTENT_TYPE).split(';').next().unwrap_or_default();
     (kind.starts_with("text/")
         || ["json", "xml", "javascript", "wasm"].iter().any(|ending| kind.ends_with(ending)))
         && reply.status() != StatusCode::PARTIAL_CONTENT
         && !reply.headers().contains_key(header::CONTENT_ENCODING)
         && !text_of(header::CACHE_CONTROL).contains("no-transform")
-        && reply.body().length().is_none_or(|length| length >= MIN_SIZE)
+        && length.is_none_or(|length| length >= MIN_SIZE)
 }
 
 pub fn apply(mut reply: Reply, is_accepted: bool) -> Reply {
     if !is_worthwhile(&reply) {
         return reply;
     }
+    let has_body = reply.status() != StatusCode::NOT_MODIFIED;
     let headers = reply.headers_mut();
     headers.append(header::VARY, HeaderValue::from_static("Accept-Encoding"));
     if !is_accepted {
         return reply;
     }
-    headers.insert(header::CONTENT_ENCODING, HeaderValue::from_static("gzip"));
-    headers.remove(header::CONTENT_LENGTH);
-    headers.remove(header::ACCEPT_RANGES);
     // The bytes differ from the file's, so its tag is only a weak one for them.
     if let Some(tag) = headers.get_mut(header::ETAG).filter(|tag| tag.as_bytes().starts_with(b"\""))
         && let Ok(weak) = HeaderValue::try_from([b"W/", tag.as_bytes()].concat())
     {
         *tag = weak;
     }
+    if !has_body {
+        return reply;
+    }
+    headers.insert(header::CONTENT_ENCODING, HeaderValue::from_static("gzip"));
+    headers.remove(header::CONTENT_LENGTH);
+    headers.remove(header::ACCEPT_RANGES);
     let mut encoder = GzEncoder::new(Vec::new(), Compression::new(4));
     reply.map(|content| {
         content.transform(move |piece, is_last| {

@@ -93,7 +93,7 @@ async fn serve(worker: &Arc<Worker>, accepted: Accepted, id: u64) {
             }
             () = &mut tick => {
                 let verdict = activity.verdict(&limits);
-                if verdict == Verdict::Drop || (is_closing && !activity.is_busy()) {
+                if verdict == Verdict::Drop || (is_closing && !activity.is_busy(&limits)) {
                     return;
                 }
                 if !is_closing && (is_leaving || verdict == Verdict::Close) {

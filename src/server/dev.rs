@@ -8,10 +8,10 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use arc_swap::ArcSwap;
 use bytes::Bytes;
-use http::{HeaderValue, StatusCode, Uri, header};
+use http::{HeaderMap, HeaderValue, StatusCode, Uri, header};
 use parking_lot::Mutex;
 use pyo3::prelude::*;
-use tokio::sync::watch;
+use tokio::sync::{Semaphore, watch};
 
 use super::control::{Dev, Order};
 use super::live_site::LiveSite;
@@ -21,11 +21,14 @@ use crate::runtime::App;
 use crate::site::settings::Override;
 use crate::site::watcher::{self, Change};
 use crate::syntax::Diagnostic;
+use crate::wire::header::joined;
 
 const SCRIPT_PATH: &str = "/__psp__/reload.js";
 const EVENTS_PATH: &str = "/__psp__/events";
 /// An editor's save is several events; the browser should see the last.
 const SETTLE: Duration = Duration::from_millis(20);
+/// A browser has six connections for a server. Further tabs are sent away, and ask again.
+const MAX_LISTENERS: usize = 3;
 
 pub struct Development {
     pub flags: Dev,
@@ -36,6 +39,19 @@ pub struct Development {
     sources: Arc<Mutex<HashSet<PathBuf>>>,
     /// When a source and an asset last changed, in microseconds.
     changes: watch::Sender<[u128; 2]>,
+    listeners: Arc<Semaphore>,
+}
+
+/// Whether a browser is going to show the response as a page, and not hand it to a script.
+pub fn is_navigation(request: &HeaderMap) -> bool {
+    if let Some(destination) = request.get("sec-fetch-dest") {
+        return ["document", "iframe", "frame"].iter().any(|page| destination == page);
+    }
+    // Browsers send that header only to localhost and over HTTPS.
+    let takes_html =
+        joined(request, &header::ACCEPT).is_some_and(|kinds| kinds.contains("text/html"));
+    !["hx-request", "x-requested-with"].iter().any(|name| request.contains_key(*name))
+        && (takes_html || !request.contains_key(header::REFERER))
 }
 
 fn micros(time: SystemTime) -> u128 {
@@ -52,6 +68,7 @@ impl Development {
             watcher: Mutex::new(None),
             sources: Arc::default(),
             changes: watch::Sender::new([micros(SystemTime::now()), 0]),
+            listeners: Arc::new(Semaphore::new(MAX_LISTENERS)),
         }
     }
 
@@ -125,12 +142,15 @@ impl Development {
         let seen: [u128; 2] = [begun.parse().ok()?, ended.parse().ok()?];
         let (mut changes, mut leaving) = (self.changes.subscribe(), leaving.subscribe());
         let (sender, content) = Content::stream(None);
+        let place = self.listeners.clone().try_acquire_owned();
         tokio::spawn(async move {
             sender.send(Some("retry: 250\n\n".into())).await.ok()?;
             let has_changed = tokio::select! {
+                biased;
                 changed = async { changes.wait_for(|times| times[0] > seen[0] || times[1] > seen[1]).await.is_ok() } => changed,
                 () = async { drop(leaving.wait_for(Option::is_some).await) } => false,
                 () = sender.closed() => false,
+                () = std::future::ready(()), if place.is_err() => false,
             };
             if has_changed {
                 tokio::time::sleep(SETTLE).await;
@@ -141,18 +161,14 @@ impl Development {
         Some(content.into_reply("text/event-stream"))
     }
 
-    /// Keeps browsers from caching, and puts the reload script in HTML.
-    pub fn decorate(&self, mut reply: Reply, begun: SystemTime) -> Reply {
+    /// Keeps browsers from caching, and puts the reload script in the pages that they show.
+    pub fn decorate(&self, mut reply: Reply, begun: SystemTime, is_navigation: bool) -> Reply {
         let is_whole = reply.status() != StatusCode::PARTIAL_CONTENT
             && reply.body().length() != Some(0)
             || reply.status() == StatusCode::OK;
         let headers = reply.headers_mut();
         headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-cache"));
-        let kind = headers
-            .get(header::CONTENT_TYPE)
-            .and_then(|kind| kind.to_str().ok())
-            .unwrap_or_default()
-            .to_ascii_lowercase();
+        let kind = joined(headers, &header::CONTENT_TYPE).unwrap_or_default().to_ascii_lowercase();
         if !is_whole
             || !kind.starts_with("text/html")
             || kind.contains("utf-16")
@@ -161,9 +177,12 @@ impl Development {
             return reply;
         }
         // A cached copy would hold an old time, and so reload for ever.
-        for name in [header::ETAG, header::LAST_MODIFIED, header::CONTENT_LENGTH] {
-            headers.remove(name);
+        headers.remove(header::ETAG);
+        headers.remove(header::LAST_MODIFIED);
+        if !is_navigation {
+            return reply;
         }
+        headers.remove(header::CONTENT_LENGTH);
         reply.map(|content| {
             content.transform(move |piece, is_last| {
                 if !is_last {

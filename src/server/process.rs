@@ -26,6 +26,9 @@ use crate::fork::{self, Withheld};
 use crate::log;
 use crate::site::settings::{AccessLog, Isolation, Server};
 
+/// For reading files and spooling bodies. Each thread keeps memory of its own.
+const FILE_THREADS: usize = 4;
+
 /// The grace period of a worker whose supervisor has died.
 const ORPHAN_GRACE: Duration = Duration::from_secs(2);
 
@@ -37,8 +40,8 @@ pub fn work(py: Python) -> Result<(), Error> {
     super::forget_keyboard_interrupts(py)?;
     schedule_in_batches();
     let runtime = tokio::runtime::Builder::new_current_thread()
+        .max_blocking_threads(FILE_THREADS)
         .enable_all()
-        .max_blocking_threads(32)
         .build()?;
     let control = interpreter::take_control_socket()?;
     let has_running_pages = py.detach(|| {

@@ -1,9 +1,11 @@
 // Reloads the page when the site has changed since the page was made.
 (() => {
+  if (window.pspReloads) return;
+  window.pspReloads = true;
   const url = document.currentScript.src.replace("reload.js", "events");
   let events;
   const listen = () => {
-    // A hidden tab lets go, since a browser has only six connections for a server.
+    // A hidden tab lets go, and learns of a change when it is shown again.
     events?.close();
     if (document.hidden) return;
     events = new EventSource(url);

@@ -6,12 +6,12 @@ use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::SystemTime;
 
-use bytes::Bytes;
+use bytes::{Buf, Bytes};
 use http::StatusCode;
 use hyper::body::{Frame, SizeHint};
 
 use super::access_log;
-use super::activity::Activity;
+use super::activity::{Activity, Unsent};
 use super::reply::Content;
 use super::worker::Worker;
 
@@ -23,6 +23,13 @@ pub struct Receipt {
     pub status: Option<StatusCode>,
     pub entry: Option<Box<access_log::Entry>>,
     pub bytes: u64,
+    pub is_multiplexed: bool,
+}
+
+impl Receipt {
+    fn unsent(&self) -> Option<Unsent> {
+        self.is_multiplexed.then(|| Unsent::new(&self.activity))
+    }
 }
 
 impl Drop for Receipt {
@@ -42,27 +49,53 @@ impl Drop for Receipt {
     }
 }
 
+/// HTTP/2 keeps a piece long after its body has ended, so the piece tells when it moves.
+pub struct Outgoing {
+    bytes: Bytes,
+    unsent: Option<Unsent>,
+}
+
+impl Buf for Outgoing {
+    fn remaining(&self) -> usize {
+        self.bytes.len()
+    }
+
+    fn chunk(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    fn advance(&mut self, count: usize) {
+        self.bytes.advance(count);
+        if let Some(unsent) = &self.unsent {
+            unsent.note_progress(count);
+        }
+    }
+}
+
 pub struct Body {
     content: Content,
     receipt: Receipt,
     is_broken: bool,
+    /// Held except while the body waits for its page.
+    unsent: Option<Unsent>,
 }
 
 impl Body {
     pub fn new(content: Content, receipt: Receipt) -> Self {
-        Self { content, receipt, is_broken: false }
+        Self { content, unsent: receipt.unsent(), receipt, is_broken: false }
     }
 }
 
 impl hyper::body::Body for Body {
-    type Data = Bytes;
+    type Data = Outgoing;
     type Error = io::Error;
 
     fn poll_frame(
         self: Pin<&mut Self>,
         context: &mut Context,
-    ) -> Poll<Option<io::Result<Frame<Bytes>>>> {
+    ) -> Poll<Option<io::Result<Frame<Outgoing>>>> {
         let this = self.get_mut();
+        let unsent = this.unsent.take();
         let piece = match &mut this.content {
             Content::Whole(bytes) => Some(std::mem::take(bytes)).filter(|bytes| !bytes.is_empty()),
             Content::Stream { pieces, .. } => match ready!(pieces.poll_recv(context)) {
@@ -79,7 +112,10 @@ impl hyper::body::Body for Body {
             },
         };
         this.receipt.bytes += piece.as_ref().map_or(0, |piece| piece.len() as u64);
-        Poll::Ready(piece.map(|piece| Ok(Frame::data(piece))))
+        this.unsent = unsent.or_else(|| this.receipt.unsent());
+        Poll::Ready(
+            piece.map(|bytes| Ok(Frame::data(Outgoing { bytes, unsent: this.receipt.unsent() }))),
+        )
     }
 
     fn is_end_stream(&self) -> bool {

@@ -14,10 +14,10 @@ use super::reply::{Content, Reply, plain_reply};
 use super::response_body::{Body, Receipt};
 use super::watchdog::Ward;
 use super::worker::{PageRunner, Worker};
-use super::{access_log, compress, proxy, upload};
+use super::{access_log, compress, dev, proxy, upload};
 use crate::log;
 use crate::runtime::{App, needs_python};
-use crate::site::settings::{AccessLog, Limits, UrlPath};
+use crate::site::settings::{AccessLog, Endpoint, Limits};
 use crate::site::{Route, Target, Visitor, router};
 use crate::wire::{Connection, Incoming, static_file, unavailable};
 
@@ -30,8 +30,10 @@ pub struct Service {
 impl Service {
     pub async fn handle(self: Arc<Self>, request: Request<Upload>) -> Response<Body> {
         let worker = &self.worker;
-        let (head, body) = request.into_parts();
-        self.activity.begin_request(!body.is_end_stream());
+        let (mut head, body) = request.into_parts();
+        let (is_head, version) = (head.method == Method::HEAD, head.version);
+        self.activity.begin_request(!body.is_end_stream(), version);
+        let has_host = settle_host(&mut head);
         let mut incoming = Incoming::new(head, self.connection.clone());
         let mut receipt = Receipt {
             worker: worker.clone(),
@@ -40,6 +42,7 @@ impl Service {
             status: None,
             entry: None,
             bytes: 0,
+            is_multiplexed: version >= Version::HTTP_2,
         };
         proxy::apply(&mut incoming, &worker.settings.trusted_proxies);
         if let Some(dev) = &worker.dev {
@@ -51,14 +54,22 @@ impl Service {
         }
         receipt.entry = (worker.access_log != AccessLog::Off)
             .then(|| Box::new(access_log::Entry::of(&incoming)));
-        let (is_head, version) = (incoming.head.method == Method::HEAD, incoming.head.version);
+        let takes_script = worker.dev.is_some() && dev::is_navigation(&incoming.head.headers);
         let takes_gzip = worker.settings.compress && compress::is_accepted(&incoming.head.headers);
-        let mut reply = self.reply(incoming, body).await;
+        let mut reply = match self.operations(incoming.head.uri.path()) {
+            Some(reply) => reply,
+            None if has_host => self.reply(incoming, body).await,
+            None => plain_reply(StatusCode::BAD_REQUEST),
+        };
         if let Some(dev) = &worker.dev {
-            reply = dev.decorate(reply, receipt.started);
+            reply = dev.decorate(reply, receipt.started, takes_script);
         }
         if worker.settings.compress {
             reply = compress::apply(reply, takes_gzip && !is_head);
+        }
+        if reply.status() == StatusCode::NOT_MODIFIED {
+            reply.headers_mut().remove(header::CONTENT_TYPE);
+            reply.headers_mut().remove(header::CONTENT_LENGTH);
         }
         if version < Version::HTTP_2 && worker.is_leaving.load(Ordering::Relaxed) {
             reply.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
@@ -75,9 +86,6 @@ impl Service {
 
     async fn reply(&self, incoming: Incoming, body: Upload) -> Reply {
         let worker = &self.worker;
-        if let Some(reply) = self.operations(incoming.head.uri.path()) {
-            return reply;
-        }
         if let Some(reply) =
             worker.dev.as_ref().and_then(|dev| dev.settings_error(incoming.trusted))
         {
@@ -143,8 +151,8 @@ impl Service {
     /// The health and metrics endpoints.
     fn operations(&self, path: &str) -> Option<Reply> {
         let Worker { settings, metrics, app, .. } = &*self.worker;
-        let is = |endpoint: &Option<UrlPath>| {
-            endpoint.as_ref().is_some_and(|endpoint| endpoint.0 == path.trim_end_matches('/'))
+        let is = |endpoint: &Option<Endpoint>| {
+            endpoint.as_ref().is_some_and(|endpoint| endpoint.0 == path)
         };
         let (kind, text) = match () {
             () if is(&settings.health) && app.load().get().site.origin.is_gone() => {
@@ -156,6 +164,17 @@ impl Service {
         };
         Some(Content::text(text).into_reply(kind))
     }
+}
+
+/// Lets a target that names its host beat the Host header. Returns false if that header is
+/// repeated, or missing from HTTP/1.1 (RFC 9112, section 3.2).
+fn settle_host(head: &mut Parts) -> bool {
+    let count = head.headers.get_all(header::HOST).iter().count();
+    let named = head.uri.authority().and_then(|authority| authority.as_str().rsplit('@').next());
+    if let Some(host) = named.filter(|_| count > 0).and_then(|host| host.parse().ok()) {
+        head.headers.insert(header::HOST, host);
+    }
+    count == 1 || (count == 0 && head.version != Version::HTTP_11)
 }
 
 fn over_limit(head: &Parts, body: &Upload, limits: &Limits) -> Option<StatusCode> {

@@ -34,7 +34,7 @@ pub fn acceptor(settings: &Server, root: &Path) -> Result<Option<TlsAcceptor>, E
         .map_err(|error| {
             format!("cannot use {} with {}: {error}", cert.display(), key.display())
         })?;
-    config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
+    config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into(), b"http/1.0".into()];
     Ok(Some(Arc::new(config).into()))
 }
 

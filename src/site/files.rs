@@ -1,5 +1,6 @@
 //! Files by their names, and the walk through a site's folder.
 
+use std::fs::Metadata;
 use std::path::Path;
 
 /// Ignores case and a leading dot, as Apache does.
@@ -9,6 +10,32 @@ pub(super) fn has_extension(file: &Path, extensions: &[impl AsRef<str>]) -> bool
             .iter()
             .any(|wanted| actual.eq_ignore_ascii_case(wanted.as_ref().trim_start_matches('.')))
     })
+}
+
+/// Whether any of a name's extensions starts with one of these, as in `db.py.1` and `db.py copy`.
+pub(super) fn has_inner_extension(file: &Path, extensions: &[impl AsRef<str>]) -> bool {
+    let name = file.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    name.split('.').skip(1).any(|part| {
+        extensions.iter().any(|wanted| {
+            part.strip_prefix(&wanted.as_ref().trim_start_matches('.').to_lowercase())
+                .is_some_and(|rest| !rest.starts_with(|next: char| next.is_ascii_alphabetic()))
+        })
+    })
+}
+
+/// Whether a file holds some lower-case ASCII, in any case. One too large to search is taken to.
+pub(super) fn has_text(file: &Path, text: &[u8]) -> bool {
+    let Some(metadata) = file.metadata().ok().filter(Metadata::is_file) else { return false };
+    let holds = |bytes| memchr::memmem::find(&without_nuls(bytes).to_ascii_lowercase(), text);
+    metadata.len() > 16 << 20 || std::fs::read(file).ok().and_then(holds).is_some()
+}
+
+/// Makes the ASCII in UTF-16 searchable.
+pub(super) fn without_nuls(mut bytes: Vec<u8>) -> Vec<u8> {
+    if encoding_rs::Encoding::for_bom(&bytes).is_some() {
+        bytes.retain(|&byte| byte != 0);
+    }
+    bytes
 }
 
 pub(super) fn is_dotfile(name: &str) -> bool {

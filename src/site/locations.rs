@@ -4,9 +4,10 @@ use std::path::Path;
 
 use http::StatusCode;
 
+use super::apache::htaccess;
 use super::files::has_extension;
 use super::settings::Location;
-use super::{Phase, Route, Site, Target, htaccess};
+use super::{Phase, Route, Site, Target, other_languages};
 
 /// The locations of each URL that leads the publisher to `path` in `module`, or `None` if one of
 /// those is refused. A module's name may go without its extension, and `index` may go unsaid.
@@ -51,13 +52,14 @@ fn locations_for(site: &Site, path: &str, file: &Path) -> Vec<usize> {
 pub(super) fn apply(site: &Site, route: &mut Route) {
     let real = route.file.canonicalize().ok();
     route.locations = locations_for(site, &route.uri, &route.file);
-    route.direct_locations = real
+    let direct = real
         .as_ref()
         .and_then(|real| {
             Some(locations_for(site, &(site.direct_url(real)? + &route.path_info), real))
         })
-        .filter(|direct| *direct != route.locations)
-        .unwrap_or_default();
+        .filter(|direct| *direct != route.locations);
+    let is_indirect = direct.is_some();
+    route.direct_locations = direct.unwrap_or_default();
     route.session = site.rules(&route.locations).setting(|location| location.session);
     let both = [&route.locations, &route.direct_locations];
     if both.iter().any(|found| site.rules(found).denies())
@@ -72,6 +74,15 @@ pub(super) fn apply(site: &Site, route: &mut Route) {
         && site.rules(&route.locations).handlers(Phase::Content).is_none()
     {
         route.target = Target::Unavailable(StatusCode::NOT_FOUND);
+    }
+    let is_withheld = |locations| other_languages::is_withheld(site.rules(locations), &route.file);
+    if route.target == Target::File
+        && (is_withheld(&route.locations) || (is_indirect && is_withheld(&route.direct_locations)))
+    {
+        route.target = Target::Unavailable(StatusCode::NOT_FOUND);
+        if site.rules(&route.locations).handlers(Phase::Content).is_none() {
+            other_languages::log_refusal(site, &route.file);
+        }
     }
     route.has_handlers = both.iter().any(|found| site.rules(found).need_python());
 }

@@ -1,12 +1,13 @@
 //! A site: its settings, its pages and what each URL leads to, from a folder or a bundle.
 
+pub mod apache;
 pub mod bundle;
 mod expiring;
 mod files;
-mod htaccess;
 pub mod locations;
 mod model;
 mod origin;
+pub mod other_languages;
 mod pages;
 pub mod private;
 mod route;

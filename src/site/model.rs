@@ -81,6 +81,15 @@ impl Site {
         has_extension(file, &self.settings.page_extensions)
     }
 
+    pub fn has_includes(&self, file: &Path) -> bool {
+        self.settings.ssi && has_extension(file, &["shtml"])
+    }
+
+    /// Whether a request for a file runs it.
+    pub(super) fn is_run(&self, file: &Path) -> bool {
+        self.is_page(file) || self.has_includes(file)
+    }
+
     /// The aliases and `python_path` folders that are not below the root.
     pub(super) fn outside_folders(&self) -> impl Iterator<Item = PathBuf> {
         let named = self

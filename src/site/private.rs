@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 
 use regex::bytes::Regex;
 
-use super::files::{has_extension, is_dotfile, walk};
+use super::files::{has_extension, has_inner_extension, has_text, is_dotfile, walk, without_nuls};
 use super::settings::Location;
-use super::{Site, Stamp, Visitor, settings};
+use super::{Site, Stamp, Visitor, other_languages, settings};
 use crate::syntax::decode::lenient;
 
 pub(super) const FRAGMENTS: [&str; 2] = ["inc", "tmpl"];
@@ -20,7 +20,7 @@ const BACKUPS: [&str; 9] = ["bak", "backup", "old", "orig", "rej", "save", "swp"
 pub fn is_private(site: &Site, base: &Path, file: &Path, visitor: Visitor) -> bool {
     let is_hidden = |base: &Path, file: &Path| {
         let Ok(below) = file.strip_prefix(base) else { return true };
-        let is_partial = site.is_page(file)
+        let is_partial = site.is_run(file)
             && file.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"_"));
         below.iter().any(|name| {
             is_dotfile(&name.to_string_lossy()) || name == "__pycache__" || name == ".."
@@ -35,7 +35,9 @@ pub fn is_private(site: &Site, base: &Path, file: &Path, visitor: Visitor) -> bo
     is_hidden(base, file)
         || is_hidden(real_base.as_deref().unwrap_or(site.root()), &real)
         // A link named `x.psp` must not print a module as a page's text.
-        || (site.is_page(file) && !site.is_page(&real) && is_source(site, &real))
+        || (site.is_run(file)
+            && !site.is_run(&real)
+            && (is_source(site, &real) || other_languages::is_source(&real)))
 }
 
 /// Whether a file's bytes are for the server alone.
@@ -47,21 +49,36 @@ pub fn is_source(site: &Site, file: &Path) -> bool {
         || has_source_name(site, &real)
         || key.as_ref() == Some(&real)
         || is_fragment(site, &real)
+        || (real != file && is_fragment(site, file))
 }
 
 pub fn has_source_name(site: &Site, file: &Path) -> bool {
     let name = file.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     // `index.psp.1`, `index.psp_` and `db.py copy` are copies of source; `jquery.tmpl.js` is not.
     let is_asset = has_extension(file, &["js", "css", "map", "png", "jpg", "gif", "svg"]);
-    let mut extensions = name
-        .split('.')
-        .skip(1)
-        .map(|part| part.split(|c: char| !c.is_ascii_alphabetic()).next().unwrap_or(part));
-    site.is_page(file)
+    site.is_run(file)
         || name.starts_with(settings::FILE_NAME)
         || name.ends_with(['~', '#'])
         || has_extension(file, &BACKUPS)
-        || (!is_asset && extensions.any(|extension| SOURCES.contains(&extension)))
+        || (!is_asset && has_inner_extension(file, &SOURCES))
+        || (!is_asset && has_inner_extension(file, &site.settings.page_extensions))
+}
+
+/// Whether a file is kept from visitors only for its name, so that a document may include it.
+pub fn is_plain_fragment(site: &Site, file: &Path) -> bool {
+    let Ok(real) = file.canonicalize() else { return false };
+    has_extension(&real, &FRAGMENTS)
+        && real.is_file()
+        && !is_private(site, &site.base_of_file(file), file, Visitor::Site)
+        && [&b"<%"[..], b"<?", b"<!--#"].iter().all(|code| !has_text(&real, code))
+}
+
+/// Whether a file that is no page holds code, which running it as a page would print.
+pub fn is_secret(site: &Site, file: &Path) -> bool {
+    let real = file.canonicalize().unwrap_or_else(|_| file.to_owned());
+    let is_named = || handled_extensions(site).any(|extension| has_extension(&real, &[extension]));
+    !site.is_page(file)
+        && (has_source_name(site, &real) || (other_languages::is_source(&real) && !is_named()))
 }
 
 /// A file of any name that holds tags and that a page includes or a module renders.
@@ -71,28 +88,27 @@ fn is_fragment(site: &Site, file: &Path) -> bool {
         matches!(kind.type_().as_str(), "image" | "audio" | "video" | "font")
             && kind.suffix().is_none()
     });
-    let name = file.file_name().unwrap_or_default().to_string_lossy();
+    let name = name_of(file);
     !is_media
         && has_tags(file)
         && (is_copy_of_handled_page(site, &name) || is_used_as_page(site, &name))
 }
 
-/// Such as `a.html.1`, where a location has `mod_python.psp` run `.html` files.
-fn is_copy_of_handled_page(site: &Site, name: &str) -> bool {
+/// The extensions for which a location names `mod_python.psp` as the handler.
+fn handled_extensions(site: &Site) -> impl Iterator<Item = &String> {
     let runs_pages = |location: &&Location| {
         location
             .handler
             .iter()
             .any(|names| names.iter().any(|name| name.starts_with("mod_python.psp")))
     };
-    let mut extensions = site
-        .settings
-        .location
-        .iter()
-        .filter(runs_pages)
-        .filter_map(|location| location.extensions.as_deref())
-        .flatten();
-    extensions.any(|extension| {
+    let locations = site.settings.location.iter().filter(runs_pages);
+    locations.filter_map(|location| location.extensions.as_deref()).flatten()
+}
+
+/// Such as `a.html.1`, where a location has `mod_python.psp` run `.html` files.
+fn is_copy_of_handled_page(site: &Site, name: &str) -> bool {
+    handled_extensions(site).any(|extension| {
         name.split_once(&format!(".{}", extension.trim_start_matches('.')))
             .is_some_and(|(_, rest)| !rest.is_empty())
     })
@@ -100,18 +116,11 @@ fn is_copy_of_handled_page(site: &Site, name: &str) -> bool {
 
 pub(super) fn has_tags(file: &Path) -> bool {
     let is_small = file.metadata().is_ok_and(|metadata| metadata.len() <= 1 << 20);
-    is_small
-        && Stamp::read(file)
-            .0
-            .is_ok_and(|bytes| memchr::memmem::find(&without_nuls(bytes), b"<%").is_some())
+    is_small && has_text(file, b"<%")
 }
 
-/// Makes the ASCII in UTF-16 searchable.
-fn without_nuls(mut bytes: Vec<u8>) -> Vec<u8> {
-    if encoding_rs::Encoding::for_bom(&bytes).is_some() {
-        bytes.retain(|&byte| byte != 0);
-    }
-    bytes
+fn name_of(file: &Path) -> String {
+    file.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 fn is_used_as_page(site: &Site, name: &str) -> bool {
@@ -131,7 +140,7 @@ pub(super) fn fragment_names(site: &Site) -> HashSet<String> {
         let patterns = [
             r#"(?-u)<%@[^%]*?file\s*=\s*["'](?:[^"'\n]*/)?([^"'/\n]+)["']"#,
             r"(?-u)\b(?:PSP|set_error_page)\s*\(",
-            r#"(?-u)([^"'/\n]+\.\w+)["']"#,
+            r#"(?-u)([^"'/\n]+)["']"#,
         ];
         patterns.map(|pattern| Regex::new(pattern).expect("the pattern is valid"))
     });
@@ -146,13 +155,16 @@ pub(super) fn fragment_names(site: &Site) -> HashSet<String> {
     // A fragment may include another.
     loop {
         let is_code = |file: &mut std::path::PathBuf| {
-            has_source_name(site, file)
-                || file.file_name().is_some_and(|name| names.contains(&*name.to_string_lossy()))
+            has_source_name(site, file) || (names.contains(&name_of(file)) && has_tags(file))
         };
         let code: Vec<_> = files.extract_if(.., is_code).collect();
         if code.is_empty() {
             return names;
         }
+        // A fragment that is a link is as private under the name that it leads to.
+        let links = code.iter().filter(|file| file.is_symlink());
+        let targets: Vec<_> = links.filter_map(|link| link.canonicalize().ok()).collect();
+        names.extend(targets.iter().map(|target| name_of(target)));
         for bytes in code.iter().filter_map(|file| Stamp::read(file).0.ok()).map(without_nuls) {
             // In code that runs pages, any file name may be on its way to the call.
             let patterns =

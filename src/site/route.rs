@@ -13,6 +13,8 @@ use crate::compile::SessionPolicy;
 pub enum Target {
     Page,
     File,
+    /// A document with server-side includes.
+    Includes,
     /// `page.psp_`, in development.
     PageSource,
     /// To a path on this site, with a leading slash, or to a whole URL.

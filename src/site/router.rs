@@ -18,7 +18,10 @@ pub fn route(site: &Site, raw_path: &str, visitor: Visitor) -> Arc<Route> {
     let route = Arc::new(route.unwrap_or_else(|status| {
         Route::new(raw_path, site.root().into(), Target::Refused(status))
     }));
-    if may_cache && (route.has_handlers || matches!(route.target, Target::Page | Target::File)) {
+    if may_cache
+        && (route.has_handlers
+            || matches!(route.target, Target::Page | Target::File | Target::Includes))
+    {
         site.routes.insert(raw_path, route.clone());
     }
     route
@@ -97,6 +100,8 @@ fn locate(site: &Site, path: String, visitor: Visitor) -> Route {
         Target::Unavailable(StatusCode::FORBIDDEN)
     } else if file.is_file() && site.is_page(&file) {
         Target::Page
+    } else if file.is_file() && site.has_includes(&file) {
+        Target::Includes
     } else if file.is_file() && rest.is_empty() && !private::is_source(site, &file) {
         Target::File
     } else {
@@ -111,7 +116,8 @@ fn locate(site: &Site, path: String, visitor: Visitor) -> Route {
 
 /// A rule's target, as an encoded path and what becomes of the query.
 fn destination(template: &str, found: &Captures, append: bool) -> (String, Query) {
-    let Some((path, query)) = template.split_once('?') else {
+    let Some((path, query)) = template.split_once('?').filter(|(path, _)| !path.contains('#'))
+    else {
         return (url::substitute(template, found, url::IN_PATH), Query::Keep);
     };
     let query = url::substitute(query, found, url::IN_QUERY);

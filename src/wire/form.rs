@@ -4,8 +4,8 @@ use http::request::Parts;
 use http::{Method, StatusCode, header};
 use percent_encoding::percent_decode;
 
+use super::form_charset::{CHARSET_FIELD, Charsets};
 use super::header::{latin1, parse_header};
-use crate::syntax::decode::lenient;
 
 const URLENCODED: &str = "application/x-www-form-urlencoded";
 
@@ -61,15 +61,17 @@ fn pairs(encoded: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
     })
 }
 
-fn decode(encoded: &[u8]) -> String {
+fn decode(encoded: &[u8], charsets: &Charsets) -> String {
     let spaced: Vec<_> =
         encoded.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect();
-    lenient(&std::borrow::Cow::from(percent_decode(&spaced))).into_owned()
+    charsets.decode(&std::borrow::Cow::from(percent_decode(&spaced)))
 }
 
 /// The names and values in a query string or a urlencoded body, blank ones included.
-pub fn fields(encoded: &[u8]) -> impl Iterator<Item = (String, String)> {
-    pairs(encoded).map(|(name, value)| (decode(name), decode(value)))
+pub fn fields(encoded: &[u8], charsets: Charsets) -> impl Iterator<Item = (String, String)> {
+    let label = pairs(encoded).find(|(name, _)| *name == CHARSET_FIELD.as_bytes());
+    let charsets = label.map_or(charsets, |(_, label)| charsets.with_field(label));
+    pairs(encoded).map(move |(name, value)| (decode(name, &charsets), decode(value, &charsets)))
 }
 
 pub fn has_more_fields_than(encoded: &[u8], limit: usize) -> bool {

@@ -4,9 +4,11 @@ mod append;
 pub mod body;
 mod client;
 pub mod form;
+pub mod form_charset;
 pub mod header;
 pub mod multipart;
 pub mod output;
+pub mod part;
 pub mod response;
 pub mod static_file;
 

@@ -1,52 +1,29 @@
 //! `multipart/form-data`, read from the spool a chunk at a time.
+//!
+//! The libraries for it refuse a header that is folded over several lines, which mod_python took.
 
 use std::fmt::Display;
-use std::pin::pin;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::task::{Context, Poll, Waker};
+use std::io;
 
-use multer::Multipart;
+use memchr::memmem;
 
 use super::body::{CHUNK, Spool};
 use super::form::FormError;
-use super::header::parse_header;
+use super::part::Part;
 use crate::site::settings::Limits;
-use crate::syntax::decode::lenient;
 
 /// The most that may stand between two parts' contents: a preamble, or a part's headers.
-const MAX_HEADER_CHUNKS: usize = 3;
-
-pub struct Part {
-    pub name: String,
-    pub filename: Option<String>,
-    pub headers: Vec<(String, String)>,
-}
+const MAX_HEAD: usize = 2 * CHUNK;
 
 pub enum Event<'a> {
     Start(&'a Part),
     Data(&'a [u8]),
-    /// With the part's text, which for an upload is empty.
-    End(Part, String),
+    /// With the part's content, unless it is an upload.
+    End(Part, Vec<u8>),
 }
 
 fn malformed(cause: impl Display) -> FormError {
     FormError::Malformed(cause.to_string())
-}
-
-impl Part {
-    fn of(headers: &http::HeaderMap) -> Result<Self, FormError> {
-        let headers: Vec<_> = headers
-            .iter()
-            .map(|(name, value)| (name.to_string(), lenient(value.as_bytes()).into_owned()))
-            .collect();
-        let disposition = headers.iter().find(|(name, _)| name == "content-disposition");
-        let (_, disposition) =
-            disposition.ok_or_else(|| malformed("a part has no Content-Disposition"))?;
-        let mut parameters = parse_header(disposition).1;
-        let name = parameters.remove("name").ok_or_else(|| malformed("a part has no name"))?;
-        let filename = parameters.remove("filename").filter(|filename| !filename.is_empty());
-        Ok(Self { name, filename, headers })
-    }
 }
 
 pub fn read<E: From<FormError>>(
@@ -55,51 +32,96 @@ pub fn read<E: From<FormError>>(
     limits: &Limits,
     mut handle: impl FnMut(Event) -> Result<(), E>,
 ) -> Result<(), E> {
-    // multer buffers whatever its stream has ready, so chunks are let through one at a time.
-    let allowed = AtomicUsize::new(0);
-    let mut chunks = body.chunks();
-    let stream = futures_util::stream::poll_fn(|_| match allowed.swap(0, Ordering::Relaxed) {
-        0 => Poll::Pending,
-        _ => Poll::Ready(chunks.next()),
-    });
-    let mut multipart = Multipart::new(stream, boundary);
+    let mut scanner = Scanner { chunks: body.chunks(), buffer: Vec::new(), start: 0 };
+    let delimiter = format!("\r\n--{boundary}");
     let check = |is_over, limit| if is_over { Err(FormError::TooLarge(limit)) } else { Ok(()) };
     let (mut fields, mut files, mut data) = (0, 0, 0);
-    while let Some(mut content) = drive(multipart.next_field(), &allowed, MAX_HEADER_CHUNKS)? {
-        let part = Part::of(content.headers())?;
+    let _preamble = scanner.take_until(&delimiter.as_bytes()[2..])?;
+    while !scanner.starts_with(b"--")? {
+        let head = scanner.take_until(b"\r\n\r\n")?;
+        let part = Part::from_head(&head)?;
+        let is_upload = part.is_upload();
         fields += 1;
-        files += u32::from(part.filename.is_some());
-        data += part.headers.iter().map(|(name, value)| name.len() + value.len()).sum::<usize>();
+        files += u32::from(is_upload);
+        data += head.len();
         check(fields > limits.form_fields, "form_fields")?;
         check(files > limits.form_files, "form_files")?;
         check(data as u64 > limits.form_data.0, "form_data")?;
         handle(Event::Start(&part))?;
-        let mut text = Vec::new();
-        while let Some(chunk) = drive(content.chunk(), &allowed, usize::MAX)? {
-            if part.filename.is_none() {
-                data += chunk.len();
+        let mut content = Vec::new();
+        scanner.pass_until(delimiter.as_bytes(), |piece| {
+            if !is_upload {
+                data += piece.len();
                 check(data as u64 > limits.form_data.0, "form_data")?;
-                text.extend_from_slice(&chunk);
+                content.extend_from_slice(piece);
             }
-            handle(Event::Data(&chunk))?;
-        }
-        handle(Event::End(part, lenient(&text).into_owned()))?;
+            handle(Event::Data(piece))
+        })?;
+        handle(Event::End(part, content))?;
     }
     Ok(())
 }
 
-/// Runs one of multer's steps, feeding it at most `max_chunks`.
-fn drive<T>(
-    step: impl Future<Output = multer::Result<T>>,
-    allowed: &AtomicUsize,
-    max_chunks: usize,
-) -> Result<T, FormError> {
-    let mut step = pin!(step);
-    for _ in 0..=max_chunks {
-        if let Poll::Ready(result) = step.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
-            return result.map_err(malformed);
-        }
-        allowed.store(1, Ordering::Relaxed);
+struct Scanner<Chunks> {
+    chunks: Chunks,
+    buffer: Vec<u8>,
+    /// Where the unread part of the buffer begins.
+    start: usize,
+}
+
+impl<Chunks: Iterator<Item = io::Result<Vec<u8>>>> Scanner<Chunks> {
+    fn unread(&self) -> &[u8] {
+        &self.buffer[self.start..]
     }
-    Err(malformed(format_args!("no part starts within {} KiB", ((max_chunks - 1) * CHUNK) >> 10)))
+
+    fn read_more(&mut self) -> Result<(), FormError> {
+        let chunk = self.chunks.next().ok_or_else(|| malformed("it ends before its last boundary"));
+        self.buffer.drain(..std::mem::take(&mut self.start));
+        self.buffer.extend(chunk?.map_err(malformed)?);
+        Ok(())
+    }
+
+    fn starts_with(&mut self, text: &[u8]) -> Result<bool, FormError> {
+        while self.unread().len() < text.len() {
+            self.read_more()?;
+        }
+        Ok(self.unread().starts_with(text))
+    }
+
+    /// Hands on all that comes before `end`, and skips `end`.
+    fn pass_until<E: From<FormError>>(
+        &mut self,
+        end: &[u8],
+        mut take: impl FnMut(&[u8]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        loop {
+            let found = memmem::find(self.unread(), end);
+            // The buffer may stop in the middle of `end`.
+            let length = found.unwrap_or(self.unread().len().saturating_sub(end.len()));
+            if length > 0 {
+                take(&self.unread()[..length])?;
+            }
+            self.start += length;
+            if found.is_some() {
+                self.start += end.len();
+                return Ok(());
+            }
+            self.read_more()?;
+        }
+    }
+
+    fn take_until(&mut self, end: &[u8]) -> Result<Vec<u8>, FormError> {
+        let mut taken = Vec::new();
+        self.pass_until(end, |piece| {
+            taken.extend_from_slice(piece);
+            if taken.len() > MAX_HEAD {
+                return Err(malformed(format_args!(
+                    "no part starts within {} KiB",
+                    MAX_HEAD >> 10
+                )));
+            }
+            Ok(())
+        })?;
+        Ok(taken)
+    }
 }

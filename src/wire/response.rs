@@ -44,7 +44,8 @@ pub fn status_and_location(
         Target::Redirect(status, to) => {
             let mount = if to.starts_with('/') { url::encode_path(mount) } else { String::new() };
             let query = route.query.apply(query).map_or(String::new(), |query| format!("?{query}"));
-            (*status, Some(format!("{mount}{to}{query}")))
+            let (path, fragment) = to.split_at(to.find('#').unwrap_or(to.len()));
+            (*status, Some(format!("{mount}{path}{query}{fragment}")))
         }
         Target::Unavailable(status) | Target::Refused(status) => (*status, None),
         _ => (StatusCode::NOT_FOUND, None),

@@ -8,8 +8,8 @@ use std::path::Path;
 
 use bytes::Bytes;
 use headers::{
-    AcceptRanges, ContentRange, ETag, HeaderMapExt, IfMatch, IfModifiedSince, IfNoneMatch, IfRange,
-    IfUnmodifiedSince, LastModified,
+    AcceptRanges, ContentLength, ContentRange, ContentType, ETag, HeaderMapExt, IfMatch,
+    IfModifiedSince, IfNoneMatch, IfUnmodifiedSince, LastModified,
 };
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue, Method, Response, StatusCode, header};
@@ -50,6 +50,13 @@ fn try_respond(path: &Path, request: &Parts) -> io::Result<Response<Payload>> {
         metadata.modified()?.clamp(std::time::UNIX_EPOCH, std::time::SystemTime::now()),
     ));
     if let Some(status) = failed_precondition(request, &headers) {
+        // These two tell whether the file would have been compressed, and go no further.
+        if status == StatusCode::NOT_MODIFIED {
+            headers.typed_insert(ContentType::from(
+                mime_guess::from_path(path).first_or_octet_stream(),
+            ));
+            headers.typed_insert(ContentLength(size));
+        }
         return Ok(with_body(status, headers, Bytes::new()));
     }
     let (status, range) = match wanted_range(request, &headers, size) {
@@ -94,10 +101,10 @@ fn content_type(path: &Path, start: &[u8]) -> String {
 fn wanted_range(request: &Parts, response: &HeaderMap, size: u64) -> Option<Range<u64>> {
     let wanted =
         request.headers.typed_get::<headers::Range>().filter(|_| request.method == Method::GET)?;
-    let is_stale = |condition: IfRange| {
-        condition.is_modified(response.typed_get().as_ref(), response.typed_get().as_ref())
+    let is_current = |known: &HeaderValue| {
+        [header::ETAG, header::LAST_MODIFIED].iter().any(|name| response.get(name) == Some(known))
     };
-    if request.headers.typed_get().is_some_and(is_stale) {
+    if !request.headers.get(header::IF_RANGE).is_none_or(is_current) {
         return None;
     }
     let [(Bound::Included(start), end)] = wanted.satisfiable_ranges(size).collect::<Vec<_>>()[..]

@@ -42,13 +42,13 @@ def _unquote(value: str) -> str:
 def _pairs(header: str) -> Iterator[tuple[str, str]]:
     """Never fails: any site on the domain can put anything in this header."""
     for pair in re.findall(r'[^;=]*= *"[^"=]*" *(?=;|$)|[^;]+', header):
-        name, _, value = pair.partition("=")
-        name = name.strip(", \t")
-        if not value.isascii():
+        if not pair.isascii():
             try:  # noqa: SIM105
-                value = value.encode("latin-1").decode()
+                pair = pair.encode("latin-1").decode()
             except UnicodeError:
                 pass
+        name, _, value = pair.partition("=")
+        name = name.strip(", \t")
         if name and not name.startswith("$"):
             yield name, _unquote(value.strip(" \t"))
 
@@ -99,6 +99,9 @@ class Cookie:
             setting = getattr(self, name, None)
             if setting is None or (name in _FLAGS and setting in (False, 0)):
                 continue
+            if name == "max_age" and isinstance(setting, float):
+                # Browsers ignore one with a decimal point.
+                setting = int(setting)
             if ";" in str(setting):
                 raise CookieError(f"a cookie's {name} cannot hold a semicolon")
             parts.append(name if name in _FLAGS else f"{name.replace('_', '-')}={setting}")

@@ -35,6 +35,10 @@ pub(super) fn whole_body(exchange: &Exchange, py: Python) -> PyResult<Arc<Spool>
     body.map_err(|status| refused(status, "the request body could not be read"))
 }
 
+pub fn body_length(exchange: &Exchange, py: Python) -> PyResult<u64> {
+    Ok(whole_body(exchange, py)?.len())
+}
+
 /// The next part of the body, which `read` takes from the spool at the given position.
 pub fn read_body(
     exchange: &Exchange,

@@ -2,13 +2,20 @@
 
 use std::ops::Range;
 
+use encoding_rs::{Encoding, UTF_8};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use crate::hooks;
+use crate::syntax::decode::encoding_named;
 
-/// Python's incremental encoder for the charset that a content type names.
-pub struct Encoder(Py<PyAny>);
+/// Encodes to the charset that a content type names.
+pub enum Encoder {
+    /// An incremental encoder.
+    Python(Py<PyAny>),
+    /// For a name that only browsers know.
+    Web(&'static Encoding),
+}
 
 impl Encoder {
     /// `None` for UTF-8, and for a name such as "binary" that is no text encoding.
@@ -16,9 +23,18 @@ impl Encoder {
         if charset.eq_ignore_ascii_case("utf-8") {
             return None;
         }
+        Self::of_python(py, charset).or_else(|| match encoding_named(charset)? {
+            utf8 if utf8 == UTF_8 => None,
+            utf16 if utf16.output_encoding() == UTF_8 => Self::of_python(py, utf16.name()),
+            encoding => Some(Self::Web(encoding)),
+        })
+    }
+
+    fn of_python(py: Python, charset: &str) -> Option<Self> {
         let codec = hooks::CODEC_NAMED.call(py, (charset,)).ok()?;
         codec.getattr("_is_text_encoding").ok()?.is_truthy().ok()?.then_some(())?;
-        Some(Self(codec.call_method1("incrementalencoder", ("xmlcharrefreplace",)).ok()?.unbind()))
+        let encoder = codec.call_method1("incrementalencoder", ("xmlcharrefreplace",)).ok()?;
+        Some(Self::Python(encoder.unbind()))
     }
 
     /// Encodes a buffer of UTF-8, leaving its `binary` parts as they are.
@@ -35,11 +51,14 @@ impl Encoder {
             // An encoder writes its byte-order mark even for no text.
             if start < bytes.start {
                 let text = String::from_utf8_lossy(&buffer[start..bytes.start]);
-                let part = self
-                    .0
-                    .bind(py)
-                    .call_method1("encode", (text, last && bytes.start == buffer.len()))?;
-                encoded.extend_from_slice(part.cast::<PyBytes>()?.as_bytes());
+                match self {
+                    Self::Web(encoding) => encoded.extend_from_slice(&encoding.encode(&text).0),
+                    Self::Python(encoder) => {
+                        let is_end = last && bytes.start == buffer.len();
+                        let part = encoder.bind(py).call_method1("encode", (text, is_end))?;
+                        encoded.extend_from_slice(part.cast::<PyBytes>()?.as_bytes());
+                    }
+                }
             }
             start = bytes.end;
             encoded.extend_from_slice(&buffer[bytes]);

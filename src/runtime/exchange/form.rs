@@ -1,6 +1,6 @@
 //! The request's one form. Its body is parsed once, whoever asks and however often.
 
-use http::header::CONTENT_LENGTH;
+use http::header::{CONTENT_LENGTH, CONTENT_TYPE};
 use pyo3::intern;
 use pyo3::prelude::*;
 
@@ -11,6 +11,8 @@ use crate::hooks;
 use crate::runtime::errors::Refused;
 use crate::site::settings::Limits;
 use crate::wire::form::{self, FormError, PostedForm};
+use crate::wire::form_charset::{CHARSET_FIELD, Charsets, declared_charset};
+use crate::wire::header::latin1;
 use crate::wire::multipart::{self, Event};
 
 type Fields<'py> = Vec<Bound<'py, PyAny>>;
@@ -47,7 +49,7 @@ pub fn fields<'py>(
     callbacks: &Callbacks<'py>,
 ) -> PyResult<Fields<'py>> {
     let (py, exchange) = (request.py(), &*request.get().exchange);
-    let mut fields = text_fields(py, &request.get().query(py)?)?;
+    let mut fields = text_fields(py, &request.get().query(py)?, guessed_charsets(exchange, py))?;
     if matches!(exchange.open_state(py)?.posted, Posted::Unread) {
         let posted = match parse_body(exchange, py, fields.len(), callbacks) {
             Ok(fields) => Posted::Parsed(fields.into_iter().map(Bound::unbind).collect()),
@@ -67,13 +69,27 @@ pub fn fields<'py>(
     Ok(fields)
 }
 
-fn text_fields<'py>(py: Python<'py>, encoded: &[u8]) -> PyResult<Fields<'py>> {
+fn guessed_charsets(exchange: &Exchange, py: Python) -> Charsets {
+    Charsets {
+        of_response: exchange.state.get(py).content_type.as_deref().and_then(declared_charset),
+        of_site: exchange.site().settings.encoding.map(|encoding| encoding.0),
+        ..Charsets::default()
+    }
+}
+
+fn body_charsets(exchange: &Exchange, py: Python) -> Charsets {
+    let content_type = exchange.incoming.head.headers.get(CONTENT_TYPE);
+    let of_request = content_type.and_then(|kind| declared_charset(&latin1(kind.as_bytes())));
+    Charsets { of_request, ..guessed_charsets(exchange, py) }
+}
+
+fn text_fields<'py>(py: Python<'py>, encoded: &[u8], charsets: Charsets) -> PyResult<Fields<'py>> {
     let class = hooks::TEXT_FIELD_CLASS.get(py)?;
     let field = |(name, value): (String, String)| {
         let field = class.call1((value,))?;
         field.setattr(intern!(py, "name"), name).map(|()| field)
     };
-    form::fields(encoded).map(field).collect()
+    form::fields(encoded, charsets).map(field).collect()
 }
 
 fn parse_body<'py>(
@@ -104,7 +120,7 @@ fn urlencoded<'py>(exchange: &Exchange, py: Python<'py>, limits: &Limits) -> PyR
     if form::has_more_fields_than(&encoded, limits.form_fields as usize) {
         return Err(FormError::TooLarge("form_fields").into());
     }
-    text_fields(py, &encoded)
+    text_fields(py, &encoded, body_charsets(exchange, py))
 }
 
 fn parts<'py>(
@@ -114,22 +130,34 @@ fn parts<'py>(
     limits: &Limits,
     callbacks: &Callbacks<'py>,
 ) -> PyResult<Fields<'py>> {
-    let (mut fields, mut file) = (Vec::new(), None);
+    let mut charsets = body_charsets(exchange, py);
+    let (mut finished, mut file) = (Vec::new(), None);
     multipart::read(&*whole_body(exchange, py)?, boundary, limits, |event| {
         match event {
-            Event::Start(part) => file = open_part(exchange, py, &part.filename, callbacks)?,
+            Event::Start(part) => {
+                file = open_part(exchange, py, &part.names(&charsets).file, callbacks)?
+            }
             Event::Data(chunk) if let Some(file) = &file => {
                 file.call_method1(intern!(py, "write"), (chunk,))?;
             }
             Event::Data(_) => {}
-            Event::End(part, text) => {
-                let described = (part.name, text, part.filename, file.take(), part.headers);
-                fields.push(hooks::MULTIPART_FIELD.call(py, described)?);
+            Event::End(part, content) => {
+                if part.names(&charsets).field == CHARSET_FIELD {
+                    charsets = charsets.with_field(&content);
+                }
+                finished.push((part, content, file.take()));
             }
         }
         PyResult::Ok(())
     })?;
-    Ok(fields)
+    let fields = finished.into_iter().map(|(part, content, file)| {
+        let names = part.names(&charsets);
+        let text = Charsets { of_part: part.charset(), ..charsets }.decode(&content);
+        let as_sent = (text.as_bytes() != content).then_some(content);
+        let described = (names.field, text, as_sent, names.file, file, part.headers(&charsets));
+        hooks::MULTIPART_FIELD.call(py, described)
+    });
+    fields.collect()
 }
 
 /// The file that a part goes to, if any.

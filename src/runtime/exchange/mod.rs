@@ -14,7 +14,7 @@ pub mod session;
 mod state;
 pub mod stream;
 
-pub use body::read_body;
+pub use body::{body_length, read_body};
 pub use handler::Handler;
 pub use outcome::Outcome;
 pub use request::{InternalRedirect, Member, REQUEST_TYPE, Request};

@@ -38,6 +38,8 @@ pub struct InternalRedirect {
     pub from: Py<Request>,
     pub to: String,
     pub depth: usize,
+    /// Its output goes into that of `from`, which then goes on.
+    pub is_include: bool,
 }
 
 /// An attribute of `req` that the runtime reads too, and that handlers may assign anything to.

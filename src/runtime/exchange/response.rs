@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use super::charset::Encoder;
 use super::state::Exchange;
 use crate::wire::Payload;
-use crate::wire::header::{charset_of, header_bytes};
+use crate::wire::header::{charset_of, header_bytes, latin1};
 use crate::wire::response::{HTML, with_body};
 
 /// The headers that the site's code has set.
@@ -18,11 +18,13 @@ pub fn headers(exchange: &Exchange, py: Python) -> HeaderMap {
     let mut headers = HeaderMap::new();
     for table in state.outgoing_tables() {
         for (name, value) in &table.borrow(py).entries {
-            let (Ok(name), Ok(value)) =
-                (HeaderName::try_from(name), HeaderValue::try_from(header_bytes(value)))
-            else {
-                continue;
-            };
+            let Ok(name) = HeaderName::try_from(name) else { continue };
+            let mut bytes = header_bytes(value);
+            // One cookie that is not UTF-8 makes a browser hide them all from scripts.
+            if name == header::SET_COOKIE && std::str::from_utf8(&bytes).is_err() {
+                bytes = value.clone().into_bytes();
+            }
+            let Ok(value) = HeaderValue::try_from(bytes) else { continue };
             // Old code copies cookies and locations into both tables.
             if name == header::LOCATION || name == header::CONTENT_LENGTH {
                 headers.insert(name, value);
@@ -48,7 +50,7 @@ pub(super) fn describe_output(
     more_follows: bool,
 ) -> (HeaderMap, Option<Encoder>) {
     let mut headers = headers(exchange, py);
-    let Some(kind) = headers.get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok()) else {
+    let Some(kind) = headers.get(header::CONTENT_TYPE).map(|kind| latin1(kind.as_bytes())) else {
         let state = exchange.state.get(py);
         let default = if state.is_html {
             Some(HTML)
@@ -58,7 +60,7 @@ pub(super) fn describe_output(
         headers.extend(default.map(|kind| (header::CONTENT_TYPE, kind)));
         return (headers, None);
     };
-    if let Some(charset) = charset_of(kind) {
+    if let Some(charset) = charset_of(&kind) {
         return (headers, Encoder::named(py, &charset));
     }
     // Without a charset a browser would guess, and a converted page's <meta> would mislead it.
@@ -66,7 +68,7 @@ pub(super) fn describe_output(
     if kind.starts_with("text/")
         && output.binary.is_empty()
         && (more_follows || !output.buffer.is_ascii())
-        && let Ok(labelled) = HeaderValue::try_from(format!("{kind}; charset=utf-8"))
+        && let Ok(labelled) = HeaderValue::try_from(header_bytes(&format!("{kind}; charset=utf-8")))
     {
         headers.insert(header::CONTENT_TYPE, labelled);
     }

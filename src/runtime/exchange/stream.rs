@@ -115,7 +115,13 @@ pub fn end(exchange: &Exchange, py: Python, complete: bool) -> PyResult<()> {
     let withheld =
         exchange.state.get(py).streaming.as_mut().and_then(|streaming| streaming.withheld.take());
     match withheld {
-        Some(head) if complete => client.respond(head.map(|()| Payload::Bytes(Bytes::new()))),
+        Some(mut head) if complete => {
+            let length = exchange.state.get(py).bytes_sent;
+            if length > 0 && has_body(head.status()) {
+                head.headers_mut().entry(header::CONTENT_LENGTH).or_insert(length.into());
+            }
+            client.respond(head.map(|()| Payload::Bytes(Bytes::new())))
+        }
         Some(_) => client.respond(plain_response(StatusCode::INTERNAL_SERVER_ERROR)),
         None => client.end(complete),
     }

@@ -32,8 +32,11 @@ fn run_phases(request: &Bound<Request>) -> PyResult<()> {
     guards::admit(request)?;
     run_first(request, Phase::Type)?;
     run_all(request, Phase::Fixup)?;
-    for name in this.with_rules(py, |rules| rules.list(|location| &location.filters).to_vec()) {
-        filters::add(request, &name, &Direction::BOTH)?;
+    // What is included passes through the filters of the document around it.
+    if !this.redirect.as_ref().is_some_and(|link| link.is_include) {
+        for name in this.with_rules(py, |rules| rules.list(|location| &location.filters).to_vec()) {
+            filters::add(request, &name, &Direction::BOTH)?;
+        }
     }
     let is_settled = matches!(this.route.target, Target::Redirect(..) | Target::PageSource);
     if !is_settled && run_all(request, Phase::Content)? {

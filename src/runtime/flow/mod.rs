@@ -6,12 +6,14 @@ mod explain;
 mod finish;
 mod forked;
 pub mod guards;
+mod include;
 mod phases;
 mod pipeline;
 mod redirect;
 mod render;
 mod respond;
 
+pub use include::include;
 pub use pipeline::{needs_python, serve};
 pub use redirect::internal_redirect;
 pub use render::{Rendered, render, render_to_text};

@@ -11,7 +11,7 @@ use crate::hooks;
 use crate::runtime::errors::page_error;
 use crate::runtime::exchange::{Outcome, Request, stream};
 use crate::runtime::page;
-use crate::site::{PageError, Target, Visitor, private};
+use crate::site::{PageError, Target, Visitor, other_languages, private};
 use crate::wire::body::CHUNK;
 use crate::wire::response::status_and_location;
 
@@ -22,7 +22,9 @@ pub(super) fn by_default(request: &Bound<Request>) -> PyResult<()> {
     let target = match &route.target {
         routed if file == route.file => routed,
         _ if site.is_page(&file) => &Target::Page,
+        _ if file.is_file() && site.has_includes(&file) => &Target::Includes,
         _ if file.is_file()
+            && !other_languages::is_withheld(site.rules(&route.locations), &file)
             && !private::is_source(site, &file)
             && !private::is_private(site, file.parent().unwrap_or(&file), &file, Visitor::Site) =>
         {
@@ -44,6 +46,9 @@ pub(super) fn with_target(request: &Bound<Request>, target: &Target, file: &Path
         },
         Target::PageSource if exchange.incoming.trusted => {
             return hooks::SHOW_SOURCE.call(py, (request,)).map(drop);
+        }
+        Target::Includes => {
+            return hooks::RUN_INCLUDES.call(py, (request, file.as_os_str())).map(drop);
         }
         Target::File => Outcome::File(file.to_owned()),
         Target::Unavailable(status) => Outcome::Status(*status),

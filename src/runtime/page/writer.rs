@@ -9,12 +9,13 @@ use std::sync::atomic::Ordering;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyBool, PyCFunction, PyFloat, PyString, PyTuple};
+use pyo3::types::{PyBool, PyByteArray, PyBytes, PyCFunction, PyFloat, PyString, PyTuple};
 use pyo3::{ffi, intern};
 
 use super::values::{exact_int, exact_str, sequence};
 use crate::compile::relocate::relocate;
 use crate::compile::{EACH, ESCAPE, RELOCATE, WRITE};
+use crate::hooks;
 use crate::runtime::errors::handled_exception;
 use crate::runtime::exchange::{REQUEST_TYPE, Request, stream};
 use crate::wire::output::Output;
@@ -222,8 +223,13 @@ fn append<const ESCAPED: bool>(output: &mut Output, value: &Bound<PyAny>) -> boo
 fn write_rest(req: &Bound<PyAny>, items: &[Bound<PyAny>], start: usize, escape: bool) -> bool {
     Python::attach(|py| {
         let mut rest = items.iter().enumerate().skip(start);
-        let result =
-            rest.try_for_each(|(index, item)| write_item(req, item, index % 2 == 1, escape));
+        let result = rest.try_for_each(|(index, item)| {
+            if item.is_exact_instance_of::<PyBytes>() || item.is_exact_instance_of::<PyByteArray>()
+            {
+                hooks::WARN_OF_BYTES.call(py, (index,))?;
+            }
+            write_item(req, item, index % 2 == 1, escape)
+        });
         result.map_err(|error| error.restore(py)).is_ok()
     })
 }

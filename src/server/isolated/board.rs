@@ -162,7 +162,9 @@ impl Board {
         while !self.idle.is_empty()
             && let Some(ticket) = self.take()
         {
-            if let Some(Err(ticket)) = self.idle.pop().map(|(_, process)| process.send(ticket)) {
+            if let Some((_, process)) = self.idle.pop()
+                && let Err(ticket) = process.send(ticket)
+            {
                 self.finish(ticket.visitor);
                 ticket.refuse();
             }

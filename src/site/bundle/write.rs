@@ -14,9 +14,10 @@ use super::format::{
     compile_settings, digest,
 };
 use crate::compile::tidy;
+use crate::site::apache::htaccess;
 use crate::site::files::{has_extension, is_dotfile, walk};
 use crate::site::survey::Finding;
-use crate::site::{Site, htaccess, settings};
+use crate::site::{Site, settings};
 use crate::syntax::Diagnostic;
 
 /// Writes the bundle for a site whose survey found no error. `output` is where it will end up.

@@ -20,7 +20,9 @@ pub struct Settings {
     pub session: SessionPolicy,
     pub index: Names,
     pub page_extensions: Names,
+    pub ssi: bool,
     pub python_path: Names,
+    pub debug: Option<bool>,
     pub options: BTreeMap<String, values::Text>,
     pub aliases: BTreeMap<UrlPath, PathBuf>,
     pub error_documents: BTreeMap<Status, String>,
@@ -43,7 +45,9 @@ impl Default for Settings {
             session: SessionPolicy::Write,
             index: Names(vec!["index.psp".into(), "index.html".into()]),
             page_extensions: Names(vec![".psp".into()]),
+            ssi: false,
             python_path: Names::default(),
+            debug: None,
             options: BTreeMap::new(),
             aliases: BTreeMap::new(),
             error_documents: BTreeMap::new(),
@@ -83,6 +87,7 @@ pub struct Location {
     pub extensions: Option<Names>,
     pub files: Option<Pattern>,
     pub deny: Option<bool>,
+    pub send_source: Option<bool>,
     pub session: Option<SessionPolicy>,
     pub debug: Option<bool>,
     pub headerparser_handler: Option<Names>,
@@ -184,8 +189,8 @@ pub struct Server {
     pub trusted_proxies: Vec<Network>,
     pub compress: bool,
     pub access_log: Option<AccessLog>,
-    pub health: Option<UrlPath>,
-    pub metrics: Option<UrlPath>,
+    pub health: Option<values::Endpoint>,
+    pub metrics: Option<values::Endpoint>,
 }
 
 impl Server {

@@ -129,7 +129,7 @@ stored_as!(
         .as_f64()
         .filter(|seconds| (0.001..=1e9).contains(seconds))
         .map(|seconds| Self(Duration::from_secs_f64(seconds)))
-        .ok_or_else(|| "expected a number of seconds above 0".into()),
+        .ok_or_else(|| "expected a number of seconds from 0.001 to 1,000,000,000".into()),
     |seconds| seconds.0.as_secs_f64()
 );
 
@@ -168,18 +168,35 @@ impl UrlPath {
     }
 }
 
-stored_as!(
-    UrlPath,
-    String,
-    |text| match url::normalize(&text) {
+fn plain_path(text: &str) -> Result<String, String> {
+    match url::normalize(text) {
         // Such a path would match nothing, and so guard nothing.
         Ok(path) if path.contains(['*', '?']) || url::decode(&path).as_ref() != Ok(&path) => {
             Err("expected a plain URL path, with no wildcard, query or percent-encoding".into())
         }
-        Ok(path) => Ok(Self(path.trim_end_matches('/').into())),
+        Ok(path) => Ok(path.trim_end_matches('/').into()),
         Err(_) => Err(r#"expected a URL path that starts with "/""#.into()),
+    }
+}
+
+stored_as!(UrlPath, String, |text| plain_path(&text).map(Self), |path| (if path.0.is_empty() {
+    "/"
+} else {
+    &path.0
+}));
+
+/// One URL path, which unlike a prefix keeps its last slash.
+#[derive(Debug, Clone)]
+pub struct Endpoint(pub String);
+
+stored_as!(
+    Endpoint,
+    String,
+    |text| {
+        let slash = if text.ends_with('/') { "/" } else { "" };
+        plain_path(&text).map(|path| Self(path + slash))
     },
-    |path| (if path.0.is_empty() { "/" } else { &path.0 })
+    |endpoint| &endpoint.0
 );
 
 /// An error status, as a key.

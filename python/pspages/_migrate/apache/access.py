@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass, replace
 from functools import reduce
 
+from pspages import _native
+
 from ..report import Report
 from .syntax import Directive, walk
 
@@ -91,12 +93,11 @@ def restricts(directives: list[Directive]) -> bool:
 
 
 def forbids(directive: Directive) -> bool:
-    """Whether a Redirect or a RewriteRule is there to refuse requests."""
+    """Whether a Redirect or a RewriteRule may be there to refuse requests."""
     if directive.name == "rewriterule":
-        flags = "".join(directive.words[2:]).strip("[]").split(",")
-        return any(re.fullmatch(r"f|forbidden|g|gone|(r|redirect)=4..", flag) for flag in flags)
+        return _native.rewrite_restricts(directive.conditions, directive.args)
     status = "".join(directive.words[:1])
-    return directive.name.startswith("redirect") and bool(re.fullmatch(r"gone|4\d\d", status))
+    return directive.name.startswith("redirect") and bool(re.fullmatch(r"gone|[45]\d\d", status))
 
 
 def report_losses(directives: list[Directive], report: Report) -> None:

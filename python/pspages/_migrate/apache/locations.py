@@ -23,7 +23,6 @@ _DEFAULTS: Table = {
     "require": [],
     "filters": [],
     "deny": False,
-    "debug": False,
 }
 
 
@@ -39,6 +38,11 @@ class Locations:
         # Folders whose handler modules are used from a location elsewhere.
         self.handler_folders: list[PurePosixPath] = []
         self.restricted_urls: list[str] = []
+        server = Handling(None)
+        for scope in (scope for scope in scopes if scope.is_server):
+            server.merge(scope)
+        # What `req.server` tells, and what every location starts from.
+        self.site_wide: Table = {"debug": server.debug, "options": server.options}
         urls = {*mounts, *(url for scope in scopes for url in self.urls_of(scope))}
         for url in sorted(urls, key=lambda url: (len(url), url)):
             self._add_path(url)
@@ -166,7 +170,7 @@ class Locations:
 
     def _current(self, url: str, files: str | None, extension: str | None) -> Table:
         """What psp.toml gives these requests so far."""
-        current: Table = _DEFAULTS | {"options": {}}
+        current: Table = _DEFAULTS | self.site_wide
         for table in self.tables:
             is_for_file = table.get("files") in (None, files)
             is_for_extension = extension in table.get("extensions", [extension])

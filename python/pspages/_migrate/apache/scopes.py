@@ -26,6 +26,10 @@ class Scope:
     looks_restricted: bool = False
     directives: list[Directive] = field(default_factory=list)
 
+    @property
+    def is_server(self) -> bool:
+        return self.rank == (_SERVER,)
+
     def applies_to(self, url: str, path: PurePosixPath, files: str | None) -> bool:
         return (
             (self.directory is None or path.is_relative_to(self.directory))

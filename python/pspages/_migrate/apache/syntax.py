@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..edits import LINE_END
-from ..encoding import decode, read_bytes
+from pspages import _native
+
+from ..encoding import read_bytes
 from ..report import Level, Report, SourceError
 
-_WORD = re.compile(r""""((?:\\.|[^"\\])*)"?|'((?:\\.|[^'\\])*)'?|(\S+)""")
 _MAX_DEPTH = 64
 
 
@@ -23,6 +23,8 @@ class Directive:
     path: Path
     line: int
     children: list["Directive"] = field(default_factory=list)
+    # The arguments of a RewriteRule's conditions.
+    conditions: list[list[str]] = field(default_factory=list)
 
     @property
     def name(self) -> str:
@@ -63,6 +65,7 @@ class Reader:
         self._server_root: Path | None = None
         self._variables: dict[str, str] = {}
         self._open_files: list[Path] = []
+        self._conditions: list[list[str]] = []
 
     def read(self) -> list[Directive]:
         return self._read(self._path)
@@ -74,7 +77,9 @@ class Reader:
             line = re.sub(r"\$\{(\w+)\}", lambda use: self._variables.get(use[1], use[0]), line)
             if line.startswith("<") and ">" not in line:
                 raise SourceError(path, number, "the section's `>` is missing")
-            spelling, *args = _words(line.rpartition(">")[0] if line.startswith("<") else line)
+            spelling, *args = _native.apache_words(
+                line.rpartition(">")[0] if line.startswith("<") else line
+            )
             directive = Directive(spelling, args, path, number)
             if spelling.startswith("</"):
                 if stack.pop().name != directive.name.replace("/", "", 1):
@@ -99,6 +104,12 @@ class Reader:
                 self._server_root = Path(folder)
             case "include" | "includeoptional", [pattern]:
                 return self._include(directive, self._matches(pattern), section)
+            case "rewritecond", _:
+                self._conditions.append(directive.args)
+                return [directive]
+            case "rewriterule", _:
+                directive.conditions, self._conditions = self._conditions, []
+                return [directive]
             case _:
                 return [directive]
         return []
@@ -126,31 +137,8 @@ class Reader:
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Without comments, and with continued lines joined."""
-    try:
-        text = decode(read_bytes(path), "surrogateescape")
-    except UnicodeDecodeError as error:
-        raise SourceError(path, 0, f"is not {error.encoding}: {error.reason}") from error
-    start, pending = 0, ""
-    for number, line in enumerate([*LINE_END.split(text), ""], 1):
-        start = start if pending else number
-        if line.endswith("\\"):
-            pending += line[:-1]
-            continue
-        line, pending = (pending + line).strip(), ""
-        if not line or line.startswith("#"):
-            continue
-        if bad := re.search("[\0\udc80-\udcff]", line):
-            byte = ord(bad[0]) & 0xFF
-            raise SourceError(
-                path, start, f"byte {byte:#x} is not UTF-8 text; save the file as UTF-8"
-            )
-        yield start, line
-
-
-def _words(line: str) -> list[str]:
-    words = []
-    for found in _WORD.finditer(line):
-        quote = found[0][0] if found[3] is None else ""
-        words.append(re.sub(rf"\\([\\{quote}])", r"\1", found[found.lastindex or 0]))
-    return words
+    for number, line, stray_byte in _native.apache_lines(read_bytes(path)):
+        if stray_byte is not None:
+            message = f"byte {stray_byte:#x} is not UTF-8 text; save the file as UTF-8"
+            raise SourceError(path, number, message)
+        yield number, line

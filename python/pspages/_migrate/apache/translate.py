@@ -52,18 +52,15 @@ def translate(
     for folder in locations.handler_folders:
         site_wide.add_module_folder(folder)
     rules = _url_rules(scopes, locations, layout, report)
-    tables = locations.tables
-    is_for_all = bool(tables) and tables[0]["path"] == "/"
-    is_for_all = is_for_all and not tables[0].keys() & {"extensions", "files"}
     settings = site_wide.settings() | {
         "page_extensions": locations.page_extensions if len(locations.page_extensions) > 1 else [],
-        "options": tables[0].pop("options", {}) if is_for_all else {},
+        **locations.site_wide,
         "aliases": {
             url: layout.setting_for(path) or str(path) for url, path in mounts.items() if url != "/"
         },
         "redirect": [{"pattern": url, "status": 403} for url in tree.closed_urls] + rules.redirects,
         "rewrite": rules.rewrites,
-        "location": [table for table in tables if len(table) > 1],
+        "location": locations.tables,
     }
     return layout, {key: value for key, value in settings.items() if value}
 

@@ -2,6 +2,8 @@
 
 import re
 
+from pspages import _native
+
 from ..report import Report
 from . import patterns
 from .access import forbids
@@ -14,19 +16,7 @@ REDIRECTS = ("redirect", "redirectmatch", "redirectpermanent", "redirecttemp")
 REWRITES = ("rewriteengine", "rewritebase", "rewritecond", "rewriterule")
 
 _STATUSES = {"permanent": 301, "temp": 302, "seeother": 303, "gone": 410}
-_LONG_FLAGS = {
-    "forbidden": "f",
-    "gone": "g",
-    "last": "l",
-    "nocase": "nc",
-    "noescape": "ne",
-    "nosubreq": "ns",
-    "passthrough": "pt",
-    "qsappend": "qsa",
-    "qsdiscard": "qsd",
-    "redirect": "r",
-}
-_KNOWN_FLAGS = {*_LONG_FLAGS.values(), "end"}
+_KNOWN_FLAGS = {"end", "f", "g", "l", "nc", "ne", "ns", "pt", "qsa", "qsd", "r"}
 _FILE_NAMES = ("%{request_filename}", "%{script_filename}", "%{document_root}%{request_uri}")
 
 
@@ -201,9 +191,7 @@ def _status(word: str) -> int:
 
 
 def _flags(rule: Directive) -> dict[str, str]:
-    listed = "".join(rule.words[2:]).strip("[]").split(",")
-    pairs = (flag.partition("=") for flag in listed if flag)
-    return {_LONG_FLAGS.get(name, name): value for name, _, value in pairs}
+    return _native.rewrite_flags(rule.args)
 
 
 def _ends(rule: Directive) -> bool:

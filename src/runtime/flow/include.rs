@@ -1,0 +1,50 @@
+//! `<!--#include -->`: another URL's output inside this one's, through that URL's guards.
+
+use std::sync::Arc;
+
+use http::StatusCode;
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+
+use super::dispatch::dispatch;
+use super::ending::outcome_of;
+use super::redirect::{link_to, next_request};
+use super::respond::copy_to_output;
+use crate::runtime::exchange::{Outcome, Request, current};
+use crate::site::{Route, Target, Visitor, private, router};
+
+pub fn include(request: &Bound<Request>, url: &str) -> PyResult<()> {
+    let (py, exchange) = (request.py(), &request.get().exchange);
+    let mut link = link_to(request, url)?;
+    link.is_include = true;
+    let path = link.to.split('?').next().unwrap_or_default();
+    let mut route = router::route(exchange.site(), path, Visitor::Site);
+    if route.target == Target::Unavailable(StatusCode::NOT_FOUND)
+        && private::is_plain_fragment(exchange.site(), &route.file)
+    {
+        route = Arc::new(Route { target: Target::File, ..Route::clone(&route) });
+    }
+    let (status, content_type, form) = {
+        let state = exchange.open_state(py)?;
+        let form = state.form.as_ref().map(|form| form.clone_ref(py));
+        (state.status, state.content_type.clone(), form)
+    };
+    let next = next_request(request, route, link)?;
+    let serving = current::serving(&next);
+    let outcome = outcome_of(&next, dispatch(&next));
+    drop(serving);
+    let status_now = exchange.state.get(py).status;
+    let refusal = |status| PyRuntimeError::new_err(format!("{url} answers {status}"));
+    match outcome {
+        Outcome::Failed(_, error) => return Err(error),
+        Outcome::Status(status) => return Err(refusal(status)),
+        _ if status_now != status && !status_now.is_success() => return Err(refusal(status_now)),
+        Outcome::File(file) => copy_to_output(&next, &file)?,
+        Outcome::Done => {}
+    }
+    exchange.replace(py, |state| &mut state.form, form)?;
+    exchange.output.get(py).sealed = false;
+    let mut state = exchange.state.get(py);
+    (state.status, state.content_type) = (status, content_type);
+    Ok(())
+}

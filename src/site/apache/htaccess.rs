@@ -1,0 +1,104 @@
+//! Moving off Apache must not open a folder that an `.htaccess` file kept private.
+
+use std::path::Path;
+
+use super::{rewrite, syntax};
+use crate::compile::is_absent;
+use crate::site::{Route, Site, Stamp};
+
+pub(in crate::site) const FILE_NAME: &str = ".htaccess";
+
+pub(in crate::site) fn closes(site: &Site, route: &Route, real: Option<&Path>) -> bool {
+    let url = route.uri.strip_suffix(&route.path_info).unwrap_or(&route.uri);
+    let direct = real.and_then(|real| site.direct_url(real));
+    std::iter::once(url).chain(direct.as_deref().filter(|direct| *direct != url)).any(|url| {
+        let ends = url.match_indices('/').map(|(slash, _)| slash).chain([url.len()]);
+        ends.map(|end| url[..end].trim_end_matches('/')).any(|folder| is_closed(site, folder))
+    })
+}
+
+fn is_closed(site: &Site, url: &str) -> bool {
+    if site.settings.location.iter().any(|location| {
+        location.path.0 == url && location.extensions.is_none() && location.files.is_none()
+    }) {
+        return false;
+    }
+    let (base, rest) = site.base_of(url);
+    let folder = base.join(rest.trim_start_matches('/'));
+    let bundled = site.precompiled().and_then(|bundle| bundle.restriction(&folder));
+    let Some(rule) = bundled.or_else(|| restriction(&folder)) else { return false };
+    crate::log::warning(format_args!(
+        "403 for {url}/: {} restricts access ({rule}). pspages does not follow that file; \
+         say who may enter in a [[location]] with path = \"{url}/\" in psp.toml",
+        folder.join(FILE_NAME).display()
+    ));
+    true
+}
+
+/// The line by which a folder's `.htaccess` restricts access, if one does.
+pub(in crate::site) fn restriction(folder: &Path) -> Option<String> {
+    let path = folder.join(FILE_NAME);
+    let mut bytes = match Stamp::read(&path).0 {
+        Ok(bytes) => bytes,
+        Err(error) if is_absent(&error) || error.kind() == std::io::ErrorKind::InvalidFilename => {
+            return None;
+        }
+        Err(error) => return Some(format!("it cannot be read: {error}")),
+    };
+    // Without its NULs, UTF-16 that lacks a byte-order mark can be read too.
+    let has_mark = encoding_rs::Encoding::for_bom(&bytes).is_some();
+    bytes.retain(|&byte| byte != 0 || has_mark);
+    let lines = syntax::lines(&bytes);
+    let directives: Vec<_> = lines.iter().map(|line| Directive::of(&line.text)).collect();
+    let line = &lines[first_restricting(&directives)?];
+    Some(format!("line {}: {}", line.number, line.text))
+}
+
+struct Directive {
+    /// The name and the arguments, in lower case.
+    words: Vec<String>,
+    arguments: Vec<String>,
+}
+
+impl Directive {
+    fn of(line: &str) -> Self {
+        let mut arguments = syntax::words(line);
+        let words = arguments.iter().map(|word| word.to_lowercase()).collect();
+        arguments.remove(0);
+        Self { words, arguments }
+    }
+}
+
+fn first_restricting(directives: &[Directive]) -> Option<usize> {
+    // Inside <Files> or <Limit>, it would allow only some requests.
+    let is_section = |name: &str| name.starts_with("<files") || name.starts_with("<limit");
+    let allows_all = directives
+        .iter()
+        .take_while(|directive| !is_section(&directive.words[0]))
+        .any(|directive| directive.words == ["allow", "from", "all"]);
+    let mut conditions = Vec::new();
+    directives.iter().position(|Directive { words, arguments }| match words[0].as_str() {
+        "rewritecond" => {
+            conditions.push(arguments.clone());
+            false
+        }
+        "rewriterule" => rewrite::restricts(&std::mem::take(&mut conditions), arguments),
+        _ => restricts(&words.iter().map(String::as_str).collect::<Vec<_>>(), allows_all),
+    })
+}
+
+fn restricts(words: &[&str], allows_all: bool) -> bool {
+    match words {
+        ["require", "all", "granted"] | ["sslverifyclient", "none" | "optional"] => false,
+        ["require" | "deny" | "sslrequiressl" | "sslrequire" | "sslverifyclient", ..] => true,
+        ["pythonaccesshandler" | "pythonauthenhandler" | "pythonauthzhandler", ..] => true,
+        ["pythonheaderparserhandler" | "pythoninithandler" | "pythonhandlermodule", ..] => true,
+        ["order", order, ..] => !order.starts_with("deny") && !allows_all,
+        ["redirect" | "redirectmatch", status, ..] => {
+            status.starts_with(['4', '5']) || *status == "gone"
+        }
+        // A variable may stand for any directive.
+        [name, ..] => name.contains("${"),
+        [] => false,
+    }
+}

@@ -1,0 +1,131 @@
+//! Whether a `RewriteRule` may be there to keep somebody out. What is not understood may be.
+
+use std::collections::BTreeMap;
+
+/// Each flag's short name and long one. Those that hand the request to another module are left
+/// out, since its files were not sent as they are.
+const FLAGS: [(&str, &str); 23] = [
+    ("b", "b"),
+    ("bctls", "bctls"),
+    ("bne", "bne"),
+    ("bnp", "backrefnoplus"),
+    ("c", "chain"),
+    ("co", "cookie"),
+    ("dpi", "discardpath"),
+    ("e", "env"),
+    ("end", "end"),
+    ("f", "forbidden"),
+    ("g", "gone"),
+    ("l", "last"),
+    ("n", "next"),
+    ("nc", "nocase"),
+    ("ne", "noescape"),
+    ("ns", "nosubreq"),
+    ("pt", "passthrough"),
+    ("qsa", "qsappend"),
+    ("qsd", "qsdiscard"),
+    ("qsl", "qslast"),
+    ("r", "redirect"),
+    ("s", "skip"),
+    ("t", "type"),
+];
+
+/// What a variable tells of a request, from the most harmless on.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Subject {
+    Path,
+    /// The scheme, the host or the port.
+    Origin,
+    Query,
+    Unknown,
+}
+
+fn subject_of(variable: &str) -> Subject {
+    match variable.to_ascii_lowercase().as_str() {
+        "request_filename"
+        | "script_filename"
+        | "request_uri"
+        | "path_info"
+        | "document_root"
+        | "context_document_root"
+        | "context_prefix"
+        | "env:redirect_status"
+        | "env:base"
+        | "is_subreq" => Subject::Path,
+        "https"
+        | "env:https"
+        | "request_scheme"
+        | "server_port"
+        | "server_name"
+        | "http_host"
+        | "http:host"
+        | "http:x-forwarded-proto"
+        | "http:x-forwarded-ssl"
+        | "http:x-forwarded-port"
+        | "http:x-forwarded-host"
+        | "http:cf-visitor" => Subject::Origin,
+        "query_string" | "the_request" => Subject::Query,
+        _ => Subject::Unknown,
+    }
+}
+
+/// The least harmless thing that a test string or a target looks at.
+fn subject_in(text: &str) -> Subject {
+    if text.contains("${") || text.eq_ignore_ascii_case("expr") {
+        return Subject::Unknown;
+    }
+    let variables = text.split("%{").skip(1).map(|rest| rest.split_once('}'));
+    let subjects =
+        variables.map(|found| found.map_or(Subject::Unknown, |(name, _)| subject_of(name)));
+    subjects.max().unwrap_or(Subject::Path)
+}
+
+/// The flags among a rule's arguments, in lower case and by their short names.
+pub fn flags(rule: &[String]) -> BTreeMap<String, String> {
+    let Some(text) = rule.get(2).map(|text| text.to_ascii_lowercase()) else {
+        return BTreeMap::new();
+    };
+    let Some(listed) = text.strip_prefix('[').and_then(|text| text.strip_suffix(']')) else {
+        return [(format!("`{text}`"), String::new())].into();
+    };
+    let flags = listed.split(',').map(str::trim).filter(|flag| !flag.is_empty()).map(|flag| {
+        let (name, value) = flag.split_once('=').unwrap_or((flag, ""));
+        let short = FLAGS.iter().find(|(_, long)| *long == name).map_or(name, |(short, _)| short);
+        (short.to_owned(), value.to_owned())
+    });
+    flags.collect()
+}
+
+/// Takes the arguments of each `RewriteCond` and of their `RewriteRule`.
+pub fn restricts(conditions: &[Vec<String>], rule: &[String]) -> bool {
+    let [_, target, ..] = rule else { return true };
+    let flags = flags(rule);
+    // Such a rule passes on a header, as front controllers do with Authorization.
+    if target == "-" && flags.keys().all(|flag| flag == "e" || flag == "nc") {
+        return false;
+    }
+    flags.iter().any(|(flag, value)| refuses(flag, value))
+        || subject_in(target) == Subject::Unknown
+        || conditions.iter().any(|condition| tells_visitors_apart(condition, target))
+}
+
+fn refuses(flag: &str, value: &str) -> bool {
+    match flag {
+        "f" | "g" => true,
+        "r" => !(matches!(value, "" | "permanent" | "temp" | "seeother") || value.starts_with('3')),
+        _ => FLAGS.iter().all(|(known, _)| *known != flag),
+    }
+}
+
+fn tells_visitors_apart(condition: &[String], target: &str) -> bool {
+    let [tested, pattern, ..] = condition else { return true };
+    // To turn away all but some, or to let some past the next rules, is how a gate is written.
+    let is_gate = pattern.starts_with('!') || target == "-";
+    match subject_in(tested) {
+        // These two ask whether Apache would let the visitor have another URL.
+        Subject::Path => matches!(pattern.trim_start_matches('!'), "-F" | "-U"),
+        Subject::Origin => is_gate && !target.contains("://"),
+        Subject::Query => is_gate,
+        Subject::Unknown => true,
+    }
+}

@@ -1,0 +1,43 @@
+//! Source that another server would have run, and that pspages could only send.
+
+use std::path::Path;
+
+use super::files::{has_extension, has_inner_extension, has_text};
+use super::{Rules, Site};
+
+const EXTENSIONS: [&str; 20] = [
+    "php", "phtml", "phar", "phps", "cgi", "fcgi", "pl", "pm", "asp", "aspx", "asa", "asax",
+    "ascx", "ashx", "asmx", "jsp", "jspx", "jspf", "cfm", "cfc",
+];
+const WITH_INCLUDES: [&str; 2] = ["shtml", "shtm"];
+/// `help.pl.html` is in Polish, and `index.php.html` is a page that was saved.
+const DOCUMENTS: [&str; 14] = [
+    "html", "htm", "pdf", "json", "xml", "vtt", "zip", "js", "css", "map", "png", "jpg", "gif",
+    "svg",
+];
+
+/// Whether a file is such source or a copy of some, by its name or by where it really is.
+pub fn is_source(file: &Path) -> bool {
+    let real = file.canonicalize().unwrap_or_else(|_| file.to_owned());
+    [file, &real].into_iter().filter(|file| !has_extension(file, &DOCUMENTS)).any(|file| {
+        has_inner_extension(file, &EXTENSIONS)
+            || (has_inner_extension(file, &WITH_INCLUDES) && has_text(file, b"<!--#python"))
+    })
+}
+
+/// Whether a file is such source and no location publishes it.
+pub fn is_withheld(rules: Rules, file: &Path) -> bool {
+    rules.setting(|location| location.send_source) != Some(true) && is_source(file)
+}
+
+pub(super) fn log_refusal(site: &Site, file: &Path) {
+    let remedy = if has_inner_extension(file, &WITH_INCLUDES) && !site.settings.ssi {
+        "`ssi = true` in psp.toml runs it"
+    } else {
+        "`send_source = true` in a [[location]] publishes it"
+    };
+    crate::log::warning(format_args!(
+        "404 for {}: it is source for a server, which is not sent; {remedy}",
+        file.display()
+    ));
+}

@@ -1,0 +1,101 @@
+//! The headers of one part of a multipart form, and the names in them.
+
+use std::collections::BTreeMap;
+
+use encoding_rs::Encoding;
+use http::HeaderName;
+use percent_encoding::percent_decode_str;
+
+use super::form::FormError;
+use super::form_charset::{Charsets, declared_charset};
+use super::header::{latin1, parse_header};
+use crate::syntax::decode::encoding_named;
+
+const DISPOSITION: &str = "content-disposition";
+
+/// Still bytes, since a later part may name their charset.
+pub struct Part {
+    headers: Vec<(HeaderName, Vec<u8>)>,
+}
+
+pub struct Names {
+    pub field: String,
+    pub file: Option<String>,
+}
+
+impl Part {
+    /// Takes what stands between a boundary and the empty line.
+    pub fn from_head(head: &[u8]) -> Result<Self, FormError> {
+        let malformed = |cause: &str| FormError::Malformed(cause.into());
+        let mut lines = head.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii_end);
+        if lines.next().is_some_and(|padding| !padding.is_empty()) {
+            return Err(malformed("a boundary has text after it"));
+        }
+        let mut headers: Vec<(HeaderName, Vec<u8>)> = Vec::new();
+        for line in lines {
+            if let ([b' ' | b'\t', ..], Some((_, folded))) = (line, headers.last_mut()) {
+                folded.extend_from_slice(line);
+                continue;
+            }
+            let header = memchr::memchr(b':', line).and_then(|colon| {
+                let name = HeaderName::from_bytes(&line[..colon]).ok()?;
+                Some((name, line[colon + 1..].trim_ascii().to_vec()))
+            });
+            headers.push(header.ok_or_else(|| malformed("a part has a line that is no header"))?);
+        }
+        if headers.iter().any(|(_, value)| value.iter().any(|byte| matches!(byte, 0 | b'\r'))) {
+            return Err(malformed("a part's header has a control character"));
+        }
+        let part = Self { headers };
+        if part.header(DISPOSITION).is_none() {
+            return Err(malformed("a part has no Content-Disposition"));
+        }
+        if !part.parameters(&Charsets::default()).contains_key("name") {
+            return Err(malformed("a part has no name"));
+        }
+        Ok(part)
+    }
+
+    fn header(&self, wanted: &str) -> Option<&[u8]> {
+        self.headers.iter().find(|(name, _)| name == wanted).map(|(_, value)| value.as_slice())
+    }
+
+    fn parameters(&self, charsets: &Charsets) -> BTreeMap<String, String> {
+        parse_header(&charsets.decode(self.header(DISPOSITION).unwrap_or_default())).1
+    }
+
+    pub fn is_upload(&self) -> bool {
+        self.names(&Charsets::default()).file.is_some()
+    }
+
+    pub fn names(&self, charsets: &Charsets) -> Names {
+        let parameters = self.parameters(charsets);
+        let plain = |name| parameters.get(name).map(|text| unescape(text));
+        let extended = parameters.get("filename*").and_then(|text| extended_value(text));
+        let file =
+            [extended, plain("filename")].into_iter().flatten().find(|name| !name.is_empty());
+        Names { field: plain("name").unwrap_or_default(), file }
+    }
+
+    pub fn headers(&self, charsets: &Charsets) -> Vec<(&str, String)> {
+        self.headers.iter().map(|(name, value)| (name.as_str(), charsets.decode(value))).collect()
+    }
+
+    /// That of its content.
+    pub fn charset(&self) -> Option<&'static Encoding> {
+        declared_charset(&latin1(self.header("content-type")?))
+    }
+}
+
+/// Browsers escape these three in a name, and not `%` itself.
+fn unescape(name: &str) -> String {
+    name.replace("%22", "\"").replace("%0D", "\r").replace("%0A", "\n")
+}
+
+/// `UTF-8'language'text` (RFC 8187).
+fn extended_value(value: &str) -> Option<String> {
+    let (charset, rest) = value.split_once('\'')?;
+    let bytes: Vec<u8> = percent_decode_str(rest.split_once('\'')?.1).collect();
+    let text = encoding_named(charset)?.decode_without_bom_handling_and_without_replacement(&bytes);
+    text.map(Into::into)
+}
