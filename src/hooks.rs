@@ -99,6 +99,7 @@ pub static END_CHILD: Hook = package("end_child");
 
 // Commands.
 pub static EXAMINE_BATCHES: Hook = package("examine_batches");
+pub static COMPARE: Hook = package("compare");
 pub static MIGRATE: Hook = package("migrate");
 
 // The standard library.

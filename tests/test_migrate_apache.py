@@ -68,8 +68,7 @@ def test_a_whole_virtual_host(tmp_path):
             {"path": "/api", "extensions": [".py"], "handler": "mod_python.publisher"},
         ],
     }
-    assert "Listen 80" in outcome.about("httpd.conf:2")
-    assert "another virtual host" in outcome.about("httpd.conf:8")
+    assert "httpd.conf" not in outcome.report
 
 
 def test_handler_for_one_file(tmp_path):
@@ -102,9 +101,10 @@ def test_filters(tmp_path):
         "Deny from all",
         "Require all denied",
         "Order allow,deny",
-        "Order deny,allow\nDeny from all\nAllow from 192.0.2.1",
+        "Order deny,allow\nDeny from all\nAllow from office.test",
         "Order allow,deny\nAllow from all\nDeny from 192.0.2.1",
-        "Require ip 192.0.2.1",
+        "PythonTypeHandler guard",
+        "<IfDefine A>\nPythonHandler downloads\n</IfDefine>",
         "AuthType Basic\nAuthUserFile /etc/users\nRequire valid-user",
         "<RequireAll>\nRequire all granted\nRequire not ip 192.0.2.1\n</RequireAll>",
         "<Limit POST>\nRequire all denied\n</Limit>",
@@ -279,14 +279,14 @@ def test_front_controller(tmp_path, conditions):
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
-        ("Options -Indexes", "no such setting"),
+        ("Options +Indexes", "not listed"),
         ("RewriteRule ^a$ b", "RewriteEngine is off"),
         ("RewriteRule ^a$ b [N]\nRewriteEngine on", "flag N"),
         ("RewriteRule ^(?!a) b\nRewriteEngine on", "looks ahead"),
         ("RewriteRule ^a https://%{HTTP_HOST}/\nRewriteEngine on", "variable"),
         ("RewriteCond %{HTTPS} off\nRewriteRule ^a b\nRewriteEngine on", "RewriteCond"),
         ("ErrorDocument 404 /a.psp", "whole site"),
-        ("PythonTransHandler a", "no such setting"),
+        ("Header set A b", "no such setting"),
         ("AddHandler mod_python", "arguments"),
         ("Redirect /a /b /c", "arguments"),
         ("PythonPath \"[open('ran', 'w').name]\"", "lists of strings"),

@@ -32,7 +32,7 @@ def test_diff_is_a_patch_and_writes_nothing(tmp_path, capfd):
         "--- /dev/null\n+++ b/psp.toml\n@@ -0,0 +1,10 @@\n"
         '+version = 1\n+\n+[server]\n+isolation = "process"\n+\n+[[location]]\n+path = "/"\n+options = { a = "b" }\n'
     )
-    assert "a.py:2: `/`" in report and "2 files to change, 0 failed, 1 to review." in report
+    assert "integers\n    a.py:2\n" in report and "2 files to change." in report
     assert contents(tmp_path).keys() == files.keys()
 
 
@@ -71,6 +71,7 @@ def test_the_copy_is_complete(tmp_path):
     outcome = run(old, new)
     assert contents(new) == {
         "psp.toml": outcome.text("psp.toml").encode(),
+        ".psp-migration.txt": outcome.text(".psp-migration.txt").encode(),
         "a.py": b"print(1)",
         "inner.py": b"print(1)",
         "outer.py": b"print 1",

@@ -8,6 +8,29 @@ import pytest
 from test_migrate_support import migrate
 
 PROGRAMS = {
+    "__cmp__": (
+        "class A(object):\n    def __init__(self, n): self.n = n\n    def __cmp__(self, other): return cmp(self.n, other.n)\n"
+        "print [a.n for a in sorted([A(2), A(1)])], A(1) == A(1), A(1) >= A(2), len({A(1): 0})",
+        "[1, 2] True False 1",
+    ),
+    "StopIteration": (
+        "def f():\n    try: raise StopIteration\n    except StopIteration: yield 1\n    raise StopIteration()\n    yield 2\nprint list(f())",
+        "[1]",
+    ),
+    "getiterator and mode U": (
+        "from xml.etree import ElementTree as E\nprint len(E.XML('<a><b/></a>').getiterator()), open(__file__, 'rU').read(4)",
+        "2 from",
+    ),
+    "cgi.escape as a value": ("from cgi import escape\nprint map(escape, ['<\"'])[0]", '&lt;"'),
+    "text into hashes": (
+        "import hashlib, hmac, base64\nname = 'a%s' % 1\nh = hashlib.sha1()\nh.update(name + 'b')\n"
+        "print h.hexdigest()[:6], hmac.new('k', str(1)).hexdigest()[:6], base64.b64encode(hashlib.md5(name).digest())[:6]",
+        "8b0646 0b8822 iou3zT",
+    ),
+    "text out of a subprocess": (
+        "from subprocess import Popen, PIPE\nout = Popen(['echo', 'a b'], stdout=PIPE).communicate()[0]\nprint out.split(' ')[0]",
+        "a",
+    ),
     "print": (
         "import sys\nprint 'a', 1\nprint >>sys.stdout, 'b'\nprint\nprint ('%s') % 2",
         "a 1\nb\n\n2",
@@ -338,7 +361,7 @@ def test_undeclared_code_page_is_converted_and_reported(tmp_path):
         ("import sgmllib", "html.parser"),
         ("import no_such_library.part", "`no_such_library` is not installed"),
         ("try: f()\nexcept E, e: e.message", "str(e)"),
-        ("class A:\n  def __cmp__(a, b): pass", "__lt__"),
+        ("class A:\n  def __div__(a, b): pass", "__truediv__"),
         ("[n for n in a]\nprint n", "comprehension"),
         ("raise 'failed'", "string exceptions"),
         ("x = '\\xc3\\xa9'", "bytes"),

@@ -12,7 +12,6 @@ SITES = Path(__file__).parent / "fixtures" / "python2"
 def test_direct_pages_with_includes_and_a_login(psp, serve, tmp_path):
     done = psp("migrate", str(SITES / "club"), "-o", "club")
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Options -Indexes" in done.stdout
 
     # The one thing that the report leaves to the site's owner.
     [line] = re.findall(r"lib/members\.py:(\d+): hashing takes bytes", done.stdout)

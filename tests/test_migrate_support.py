@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,15 +40,22 @@ class Outcome:
         return settings
 
     def about(self, place):
-        """The report's lines on `file:line`."""
-        return "\n".join(line for line in self.report.splitlines() if f"{place}: " in line)
+        """The report's entries on `file:line`."""
+        cause, found = "", []
+        for line in self.report.splitlines():
+            if not line.startswith("    "):
+                cause = line.strip()
+            elif re.search(rf"{re.escape(place)}(: |$)", line):
+                found.append(f"{line.strip()}: {cause}")
+        return "\n".join(found)
 
 
 def run(old, new, apache=None):
     output = io.StringIO()
     with contextlib.redirect_stdout(output), contextlib.redirect_stderr(output):
         status = _migrate.run(str(old), str(new), apache and str(apache), False)
-    return Outcome(status, output.getvalue(), new)
+    whole = new / ".psp-migration.txt"
+    return Outcome(status, (whole.read_text() if whole.exists() else "") + output.getvalue(), new)
 
 
 def migrate(tmp_path, files, apache=None):

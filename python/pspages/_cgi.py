@@ -17,6 +17,7 @@ def variables(req: RequestFacts) -> dict[str, str]:
         if name.lower() not in WITHHELD and name.replace("-", "").isalnum()
     }
     root, path_info = req.document_root(), req.path_info or ""
+    asked_path = str(req.parsed_uri[6])
     found |= {
         "AUTH_TYPE": req.ap_auth_type,
         "CONTENT_LENGTH": req._content_length,
@@ -38,6 +39,8 @@ def variables(req: RequestFacts) -> dict[str, str]:
         "REQUEST_URI": req.the_request.split(" ")[1],
         "SCRIPT_FILENAME": req.filename,
         "SCRIPT_NAME": req.uri.removesuffix(path_info),
+        "SCRIPT_URI": req.construct_url(asked_path),
+        "SCRIPT_URL": asked_path,
         "SERVER_ADDR": req.connection.local_ip,
         "SERVER_ADMIN": req.server.server_admin,
         "SERVER_NAME": req.hostname,

@@ -37,6 +37,7 @@ HOOKS = {
     "flush_files": "_leaving:flush_files",
     "end_child": "_leaving:end_child",
     "examine_batches": "_parallel:examine",
+    "compare": "_compare:run",
     "migrate": "_migrate:run",
 }
 

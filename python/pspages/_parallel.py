@@ -8,10 +8,13 @@ from typing import Any
 from pspages import _native
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def examine(batches: Sequence[tuple[Any, ...]]) -> Iterator[object]:
     """The findings for each batch of files, in order."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    processes = min(cores or 1, len(batches))
+    processes = min(cores(), len(batches))
     if processes < 2:
         yield from itertools.starmap(_native.examine, batches)
         return

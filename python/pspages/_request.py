@@ -141,11 +141,6 @@ class Request(RequestFacts):
         )
         self._allow(", ".join(self.allowed_methods))
 
-    def construct_url(self, uri: str) -> str:
-        scheme, usual_port = ("https", 443) if self.is_https() else ("http", 80)
-        host = f"[{self.hostname}]" if ":" in self.hostname else self.hostname
-        return f"{scheme}://{host}{'' if self._port == usual_port else f':{self._port}'}{uri}"
-
     def _basic_credentials(self) -> tuple[bytes, bytes] | None:
         import binascii
 

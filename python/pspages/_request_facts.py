@@ -117,5 +117,10 @@ class RequestFacts(_native.Request):
         )
         return str(self._body_length()) if declared is None and may_have_body else declared
 
+    def construct_url(self, uri: str) -> str:
+        scheme, usual_port = ("https", 443) if self.is_https() else ("http", 80)
+        host = f"[{self.hostname}]" if ":" in self.hostname else self.hostname
+        return f"{scheme}://{host}{'' if self._port == usual_port else f':{self._port}'}{uri}"
+
     def document_root(self) -> str:
         return self._app.root

@@ -12,6 +12,17 @@ def _setting(req: Request, key: str, *options: str) -> object:
     return next(chosen, req._app.settings["sessions"][key])
 
 
+def _path(req: Request) -> str:
+    path = str(
+        _setting(req, "cookie_path", "mod_python.session.application_path", "ApplicationPath")
+    )
+    prefix = req._app.settings["url_prefix"]
+    # A path below the prefix would never come back from a visitor who does without the prefix.
+    if prefix and f"{path}/".startswith(f"{prefix}/") and not req.uri.startswith(f"{prefix}/"):
+        return path.removeprefix(prefix) or "/"
+    return path
+
+
 def unsign(pair: str, name: str, secret: str | bytes) -> str:
     """The value of ``name=value``, or nothing if its signature is wrong."""
     signed = Cookie.SignedCookie.parse(pair, secret, Cookie.Cookie.IGNORE).get(name)
@@ -22,9 +33,7 @@ def make(req: Request, sid: str, secret: str | bytes | None) -> Cookie.Cookie:
     settings = req._app.settings["sessions"]
     secure = settings["cookie_secure"]
     attributes = {
-        "path": _setting(
-            req, "cookie_path", "mod_python.session.application_path", "ApplicationPath"
-        ),
+        "path": _path(req),
         "domain": _setting(req, "cookie_domain", "mod_python.session.application_domain"),
         "secure": req.is_https() if secure is None else secure,
         "httponly": settings["cookie_httponly"],

@@ -15,12 +15,15 @@ pub struct Arguments {
     /// The Apache configuration that served the site
     #[arg(long, value_name = "FILE")]
     apache: Option<OsString>,
+    /// The path that OLD had on the old server
+    #[arg(long, value_name = "DIR")]
+    server_path: Option<String>,
     /// Only show the changes
     #[arg(long)]
     diff: bool,
 }
 
 pub fn run(py: Python, arguments: Arguments) -> Exit {
-    let Arguments { old, output, apache, diff } = arguments;
-    Ok(hooks::MIGRATE.call(py, (old, output, apache, diff))?.extract()?)
+    let Arguments { old, output, apache, server_path, diff } = arguments;
+    Ok(hooks::MIGRATE.call(py, (old, output, apache, diff, server_path))?.extract()?)
 }

@@ -3,6 +3,7 @@
 mod build;
 mod check;
 mod command;
+mod compare;
 mod compile;
 mod init;
 mod migrate;

@@ -22,6 +22,7 @@ pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(decode_document, module)?)?;
     module.add_function(wrap_pyfunction!(escape, module)?)?;
     module.add_function(wrap_pyfunction!(examine, module)?)?;
+    module.add_function(wrap_pyfunction!(has_only_formats, module)?)?;
     module.add_function(wrap_pyfunction!(is_session_id, module)?)?;
     module.add_function(wrap_pyfunction!(log, module)?)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
@@ -59,6 +60,11 @@ fn examine<'py>(
     files: Vec<PathBuf>,
 ) -> PyResult<Vec<(String, Option<Bound<'py, PyBytes>>)>> {
     survey::examine(py, root, settings, files)
+}
+
+#[pyfunction]
+fn has_only_formats(text: &[u8]) -> bool {
+    crate::syntax::tags::has_only_formats(text)
 }
 
 #[pyfunction]

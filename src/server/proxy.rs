@@ -11,11 +11,7 @@ use crate::wire::Incoming;
 const FOR: &str = "x-forwarded-for";
 
 fn is_trusted(peer: Option<SocketAddr>, proxies: &[Network]) -> bool {
-    proxies.iter().any(|proxy| match (proxy, peer) {
-        (Network::Ip(network), Some(peer)) => network.contains(&peer.ip().to_canonical()),
-        (Network::Unix, None) => true,
-        _ => false,
-    })
+    proxies.iter().any(|proxy| proxy.has(peer))
 }
 
 /// A header's items, from the nearest proxy's back to the client's.

@@ -43,10 +43,24 @@ pub fn of_published(
 /// The locations that apply to a URL path and its file, weakest first.
 fn locations_for(site: &Site, path: &str, file: &Path) -> Vec<usize> {
     let all = &site.settings.location;
-    let mut found: Vec<_> =
-        (0..all.len()).filter(|&index| applies(&all[index], path, file)).collect();
+    let clean = without_extension(site, path, file);
+    let spellings = || std::iter::once(path).chain(clean.as_deref());
+    let mut found: Vec<_> = (0..all.len())
+        .filter(|&index| spellings().any(|path| applies(&all[index], path, file)))
+        .collect();
     found.sort_by_key(|&index| all[index].path.0.len());
     found
+}
+
+/// The other spelling that `clean_urls` gives a file's URL. A location for either is for both.
+fn without_extension(site: &Site, path: &str, file: &Path) -> Option<String> {
+    let extension =
+        site.clean_extensions().find(|&known| file.extension() == Some(known.as_ref()))?;
+    let name = file.file_name()?.to_str()?;
+    let mut segments: Vec<_> = path.split('/').collect();
+    *segments.iter_mut().find(|segment| **segment == name)? =
+        &name[..name.len() - extension.len() - 1];
+    Some(segments.join("/"))
 }
 
 pub(super) fn apply(site: &Site, route: &mut Route) {

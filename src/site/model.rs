@@ -85,6 +85,12 @@ impl Site {
         self.settings.ssi && has_extension(file, &["shtml"])
     }
 
+    /// Those that a URL may leave out, in the order in which they are tried.
+    pub(super) fn clean_extensions(&self) -> impl Iterator<Item = &str> {
+        let pages = self.settings.page_extensions.iter().map(|name| name.trim_start_matches('.'));
+        pages.chain(["html", "htm", "shtml", "py"]).filter(|_| self.settings.clean_urls)
+    }
+
     /// Whether a request for a file runs it.
     pub(super) fn is_run(&self, file: &Path) -> bool {
         self.is_page(file) || self.has_includes(file)

@@ -55,6 +55,8 @@ pub enum Visitor {
 
 #[derive(Debug, Clone)]
 pub struct Route {
+    /// The site's `url_prefix`, if the request came by it. `uri` is what follows.
+    pub prefix: String,
     /// The path after decoding and rewriting, with the index file added to a folder's.
     pub uri: String,
     pub query: Query,
@@ -72,6 +74,7 @@ pub struct Route {
 impl Route {
     pub fn new(uri: &str, file: PathBuf, target: Target) -> Self {
         Self {
+            prefix: String::new(),
             uri: uri.into(),
             query: Query::Keep,
             file,

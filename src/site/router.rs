@@ -6,7 +6,7 @@ use std::sync::Arc;
 use http::StatusCode;
 use regex::Captures;
 
-use super::{Query, Route, Site, Target, Visitor, locations, private, url};
+use super::{Phase, Query, Route, Site, Target, Visitor, locations, private, url};
 
 /// Routes a path as it stands in a request line.
 pub fn route(site: &Site, raw_path: &str, visitor: Visitor) -> Arc<Route> {
@@ -28,9 +28,23 @@ pub fn route(site: &Site, raw_path: &str, visitor: Visitor) -> Arc<Route> {
 }
 
 fn resolve(site: &Site, raw_path: &str, visitor: Visitor) -> Result<Route, StatusCode> {
-    let path = url::decode(raw_path)?;
+    let whole = url::decode(raw_path)?;
+    let below = site.settings.url_prefix.as_ref().and_then(|prefix| prefix.strip_from(&whole));
+    let (prefix, path) = whole.split_at(whole.len() - below.unwrap_or(&whole).len());
+    let redirected = redirect(site, path)?;
+    let is_by_rule = redirected.is_some();
+    let mut route = redirected.map_or_else(|| rewrite(site, path, visitor), Ok)?;
+    // A rule's target is as it is written, but a folder's slash is added to the URL that was used.
+    if let (Target::Redirect(_, to), false) = (&mut route.target, is_by_rule) {
+        to.insert_str(0, &url::encode_path(prefix));
+    }
+    route.prefix = prefix.into();
+    Ok(route)
+}
+
+fn redirect(site: &Site, path: &str) -> Result<Option<Route>, StatusCode> {
     for rule in &site.settings.redirect {
-        let Some(found) = rule.pattern.0.captures(&path) else { continue };
+        let Some(found) = rule.pattern.0.captures(path) else { continue };
         let status = rule
             .status
             .and_then(|status| StatusCode::from_u16(status).ok())
@@ -41,19 +55,24 @@ fn resolve(site: &Site, raw_path: &str, visitor: Visitor) -> Result<Route, Statu
         while to.starts_with("//") && !rule.to.as_ref().is_some_and(|to| to.starts_with("//")) {
             to.remove(0);
         }
-        return Ok(Route {
+        return Ok(Some(Route {
             query,
-            ..Route::new(&path, site.root().into(), Target::Redirect(status, to))
-        });
+            ..Route::new(path, site.root().into(), Target::Redirect(status, to))
+        }));
     }
+    Ok(None)
+}
+
+fn rewrite(site: &Site, path: &str, visitor: Visitor) -> Result<Route, StatusCode> {
+    let exists = || walk(site, path).0.exists() || with_extension(site, path, visitor).is_some();
     for rule in &site.settings.rewrite {
-        let Some(found) = rule.pattern.0.captures(&path) else { continue };
-        if !(rule.unless_exists && walk(site, &path).0.exists()) {
+        let Some(found) = rule.pattern.0.captures(path) else { continue };
+        if !(rule.unless_exists && exists()) {
             let (to, query) = destination(&rule.to, &found, rule.append_query);
             return Ok(Route { query, ..locate(site, url::decode(&to)?, visitor) });
         }
     }
-    Ok(locate(site, path, visitor))
+    Ok(locate(site, path.into(), visitor))
 }
 
 /// Follows a path as far as there are folders. Returns where it ends and what is left.
@@ -67,7 +86,23 @@ fn walk<'a>(site: &Site, path: &'a str) -> (PathBuf, &'a str) {
     (file, rest)
 }
 
+/// Under `clean_urls`, the route of the file that a path means but for its extension.
+fn with_extension(site: &Site, path: &str, visitor: Visitor) -> Option<Route> {
+    let (file, rest) = site.settings.clean_urls.then(|| walk(site, path))?;
+    let stem = path.strip_suffix(rest).filter(|_| !file.exists())?;
+    site.clean_extensions().find_map(|extension| {
+        let named = format!("{stem}.{extension}");
+        let route = walk(site, &named).0.is_file().then(|| locate(site, named + rest, visitor))?;
+        // A module that is not published must not hide what else would answer.
+        let is_published = site.rules(&route.locations).handlers(Phase::Content).is_some();
+        (extension != "py" || is_published).then_some(route)
+    })
+}
+
 fn locate(site: &Site, path: String, visitor: Visitor) -> Route {
+    if let Some(route) = with_extension(site, &path, visitor) {
+        return route;
+    }
     let (file, rest) = walk(site, &path);
     let is_folder = file.is_dir();
     if is_folder && rest == "/" {

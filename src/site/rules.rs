@@ -1,5 +1,7 @@
 //! The `[[location]]` tables that apply to a request, read as one.
 
+use std::net::SocketAddr;
+
 use super::settings::{Location, Names, Settings};
 
 /// mod_python's options come before the setting: they can differ by location.
@@ -126,6 +128,17 @@ impl<'a> Rules<'a> {
         self.setting(|location| location.deny) == Some(true)
     }
 
+    pub fn admits(self, visitor: Option<SocketAddr>) -> bool {
+        let allowed = self.setting(|location| location.allow_from.as_ref());
+        allowed.is_none_or(|networks| networks.iter().any(|network| network.has(visitor)))
+    }
+
+    /// Each location's variables, so that the last of a name holds.
+    pub fn environment(self) -> impl Iterator<Item = (&'a str, &'a str)> {
+        let all = self.weakest_first().flat_map(|location| &location.env);
+        all.map(|(name, value)| (name.as_str(), value.0.as_str()))
+    }
+
     /// A phase's handlers, if it has any, and the location that names them.
     pub fn handlers(self, phase: Phase) -> Option<(&'a [String], &'a Location)> {
         self.setting(|location| Some((phase.handlers_in(location)?.as_slice(), location)))
@@ -144,6 +157,7 @@ impl<'a> Rules<'a> {
     pub fn need_python(self) -> bool {
         Phase::ALL.into_iter().any(|phase| self.handlers(phase).is_some())
             || !self.list(|location| &location.require).is_empty()
+            || self.setting(|location| location.allow_from.as_ref()).is_some()
             || !self.list(|location| &location.filters).is_empty()
     }
 
@@ -161,6 +175,14 @@ impl<'a> Rules<'a> {
     pub fn options(self) -> impl DoubleEndedIterator<Item = (&'a str, &'a str)> {
         let tables = self.weakest_first().map(|location| &location.options);
         let all = std::iter::once(&self.settings.options).chain(tables).flatten();
-        all.map(|(name, value)| (name.as_str(), value.0.as_str()))
+        let is_unset = move |name: &String| {
+            let last_word = self.setting(|location| {
+                let is_set = location.options.contains_key(name);
+                (is_set || location.unset_options.contains(name)).then_some(is_set)
+            });
+            last_word == Some(false)
+        };
+        all.filter(move |(name, _)| !is_unset(name))
+            .map(|(name, value)| (name.as_str(), value.0.as_str()))
     }
 }

@@ -13,6 +13,7 @@ use super::{Origin, Site, Stamp, private};
 use crate::compile::{self, Files, Input, Options};
 use crate::hooks;
 use crate::syntax::decode::lenient;
+use crate::syntax::tags::has_only_formats;
 use crate::syntax::{Diagnostic, Severity, Source};
 
 /// Enough files to be worth a trip to another process.
@@ -40,12 +41,12 @@ pub fn sources(site: &Site, path: &Path) -> Result<Vec<PathBuf>, Diagnostic> {
     for entry in walk(path) {
         let entry = entry
             .map_err(|error| Diagnostic::about(error.path().unwrap_or(path), error.to_string()))?;
-        let is_template = templates.contains(&*entry.file_name().to_string_lossy())
+        let is_named = templates.contains(&*entry.file_name().to_string_lossy())
             && private::has_tags(entry.path());
+        let is_template = (is_named || has_extension(entry.path(), &["tmpl"]))
+            && !Stamp::read(entry.path()).0.is_ok_and(|text| has_only_formats(&text));
         if entry.path().is_file()
-            && (site.is_page(entry.path())
-                || has_extension(entry.path(), &["py", "tmpl"])
-                || is_template)
+            && (site.is_page(entry.path()) || has_extension(entry.path(), &["py"]) || is_template)
         {
             found.push(entry.into_path());
         }

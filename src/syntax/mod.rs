@@ -9,6 +9,7 @@ mod parser;
 mod python_tokens;
 mod source;
 mod span;
+pub mod tags;
 pub mod tree;
 
 pub use diagnostic::{Diagnostic, Place, Severity};

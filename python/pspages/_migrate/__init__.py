@@ -4,12 +4,16 @@ import importlib.util
 import sys
 from pathlib import Path
 
-from .report import MigrationError, printable
+from pspages._terminal import printable
+
+from .report import MigrationError
 
 __all__ = ["run"]
 
 
-def run(old: str, output: str | None, apache: str | None, diff: bool) -> int:
+def run(
+    old: str, output: str | None, apache: str | None, diff: bool, server_path: str | None = None
+) -> int:
     """Returns the exit status: 1 if some file failed, 2 if nothing could be done."""
     try:
         if importlib.util.find_spec("fissix") is None:
@@ -17,7 +21,11 @@ def run(old: str, output: str | None, apache: str | None, diff: bool) -> int:
         from .command import migrate
 
         return migrate(
-            Path(old), Path(output) if output else None, Path(apache) if apache else None, diff
+            Path(old),
+            Path(output) if output else None,
+            Path(apache) if apache else None,
+            diff,
+            server_path,
         )
     except (MigrationError, OSError) as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)

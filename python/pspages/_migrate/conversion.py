@@ -1,12 +1,14 @@
 """Converts all of a site's Python, and checks that the result compiles."""
 
+import contextlib
 import re
 import tempfile
 from collections import defaultdict
 from pathlib import Path
 
-from .code.convert import convert
+from .code.convert import Mode, convert
 from .code.dialect import is_written_for_python3, leans_to_python3, python3_error
+from .code.job import Changes, Note
 from .code.tabs import expand_mixed_tabs
 from .discovery import Discovery
 from .edits import Edit, apply, first_clash, line_number
@@ -15,29 +17,41 @@ from .folder import Listing, copy_structure
 from .placement import place
 from .report import Report, SourceError
 from .unit import Unit, load_page
+from .workers import each
 
 
 class Conversion:
     def __init__(self, listing: Listing, found: Discovery, report: Report) -> None:
         self._listing, self._old, self._found, self._report = listing, listing.root, found, report
         self._edits: dict[Path, set[Edit]] = defaultdict(set)
-        self._sources = {path: each for unit in found.units for path, each in unit.sources.items()}
+        self._sources = {
+            path: source for unit in found.units for path, source in unit.sources.items()
+        }
 
     def run(self) -> dict[Path, bytes]:
         """The new content of each file that changes."""
-        modules, converted = self._found.survey.modules, []
-        newer = {unit for unit in self._found.units if is_written_for_python3(unit, modules)}
-        older = [unit for unit in self._found.units if unit not in newer]
+        modules, units = self._found.survey.modules, self._found.units
+        newer = {unit for unit in units if is_written_for_python3(unit, modules)}
+        older = [unit for unit in units if unit not in newer]
         # A site ran on one interpreter, so any file that needs Python 2 speaks for the rest.
-        is_python2 = any(map(self._needs_python2, older))
-        for unit in self._found.units:
+        older.sort(key=lambda unit: python3_error(unit.python) is None)
+        with contextlib.closing(
+            each("looking for Python 2 in", self._needs_python2, older)
+        ) as answers:
+            is_python2 = any(needs is True for _, needs in answers)
+
+        def changes_of(unit: Unit) -> Changes:
+            return self._review(unit) if unit in newer else self._changes(unit, is_python2)
+
+        converted = []
+        for unit, changes in each("converting", changes_of, units):
             try:
-                if unit in newer:
-                    self._review(unit)
-                    continue
-                leans = leans_to_python3(unit) and not self._needs_python2(unit)
-                self._convert(unit, is_python2 and not leans)
-                converted.append(unit)
+                if isinstance(changes, SourceError):
+                    raise changes
+                self._add_notes(unit, changes)
+                if unit not in newer:
+                    self._add_edits(unit, changes)
+                    converted.append(unit)
             except SourceError as error:
                 self._report.fail(error)
         contents = self._contents()
@@ -47,21 +61,24 @@ class Conversion:
     def _needs_python2(self, unit: Unit) -> bool:
         """Only what gets converted counts, or a second run would find Python 2 again."""
         try:
-            changes = convert(unit, self._found.survey, is_python2=False)
+            changes = convert(unit, self._found.survey, Mode.PROBE)
             edits = place(unit, changes)
         except SourceError:
             return False
         has_tabs = not unit.is_page and expand_mixed_tabs(unit.python) != unit.python
         return has_tabs or any(path.is_relative_to(self._old) for path in edits)
 
-    def _review(self, unit: Unit) -> None:
-        changes = convert(unit, self._found.survey, is_python2=False)
+    def _review(self, unit: Unit) -> Changes:
+        changes = convert(unit, self._found.survey, Mode.PROBE)
         doubt = "this looks like Python 2, but is left alone: the code around it is for Python 3"
-        self._add_notes(unit, changes.notes + [(edit.start, doubt) for edit in changes.edits])
+        changes.notes += [Note(edit.start, doubt, "review") for edit in changes.edits]
+        return changes
 
-    def _convert(self, unit: Unit, is_python2: bool) -> None:
-        changes = convert(unit, self._found.survey, is_python2)
-        self._add_notes(unit, changes.notes)
+    def _changes(self, unit: Unit, is_python2: bool) -> Changes:
+        is_old = is_python2 and (not leans_to_python3(unit) or self._needs_python2(unit))
+        return convert(unit, self._found.survey, Mode.PYTHON2 if is_old else Mode.EITHER)
+
+    def _add_edits(self, unit: Unit, changes: Changes) -> None:
         merged = {path: edits | self._edits[path] for path, edits in place(unit, changes).items()}
         for path, edits in merged.items():
             if not path.is_relative_to(self._old):
@@ -73,9 +90,10 @@ class Conversion:
                 )
         self._edits |= merged
 
-    def _add_notes(self, unit: Unit, notes: list[tuple[int, str]]) -> None:
-        for offset, advice in notes:
-            self._report.add("review", *unit.place(offset), advice)
+    def _add_notes(self, unit: Unit, changes: Changes) -> None:
+        self._report.packages |= changes.packages
+        for offset, advice, level in changes.notes:
+            self._report.add(level, *unit.place(offset), advice)
 
     def _contents(self) -> dict[Path, bytes]:
         modules = {unit.path for unit in self._found.units if not unit.is_page}
@@ -96,6 +114,8 @@ class Conversion:
 
     def _module_content(self, source: Source, text: str) -> bytes:
         text = expand_mixed_tabs(text)
+        if source.path.suffix != ".py" and text != source.text:
+            text = re.sub(r"\A(#!.*\bpython)(2[.\d]*)?(?=\s)", r"\g<1>3", text)
         if source.encoding.startswith("utf-16"):
             self._report.add("review", source.path, 0, "now UTF-8, since Python reads no UTF-16")
             return re.sub(r"\A((?:.*\n)?#.*coding[:=]\s*)[-\w.]+", r"\1utf-8", text).encode()

@@ -4,14 +4,17 @@ import re
 from pathlib import Path
 from typing import Any
 
+from pspages import _native
+
 from .apache.layout import covers
 from .apache.patterns import matcher
 from .code.dialect import python3_error
-from .code.survey import Survey
+from .code.survey import Facts, Survey
 from .encoding import byte_order_mark, decode, read_bytes
 from .modules import SiteModules
 from .report import Report, SourceError
 from .unit import Unit, load_module, load_page
+from .workers import each
 
 _TEMPLATE_SUFFIXES = (".inc", ".psp_", ".tmpl", ".tpl")
 # These use `<%` for another language.
@@ -30,19 +33,22 @@ class Discovery:
             for file in files
             if not any(part.startswith(".") for part in file.relative_to(old).parts[:-1])
         ]
-        search_path = [(site / each).resolve() for each in [".", *settings.get("python_path", [])]]
+        search_path = [(site / name).resolve() for name in [".", *settings.get("python_path", [])]]
         self.survey = Survey(SiteModules(old, search_path, self._files))
         self.units: list[Unit] = []
         # Pages whose encoding nothing declares, with the error that reading them gave.
         self._undeclared: dict[Path, SourceError] = {}
 
     def find(self) -> None:
+        modules = []
         for file in self._files:
-            if file.suffix == ".py" and not self._is_page(file):
+            if (file.suffix == ".py" or _is_script(file)) and not self._is_page(file):
                 try:
-                    self._admit(load_module(file))
+                    modules.append(load_module(file))
                 except SourceError as error:
                     self._report.fail(error)
+        for _, failure in self._admit(modules):
+            self._report.fail(failure)
         pages = [file for file in self._files if self._is_page(file)]
         self._add_pages(pages, are_certain=True)
         known = {*pages, *(path for unit in self.units for path in unit.sources)}
@@ -55,17 +61,27 @@ class Discovery:
             _FALLBACK_ENCODING if unit.path in self._undeclared else self._settings.get("encoding")
         )
 
-    def _admit(self, unit: Unit) -> None:
+    def _admit(self, units: list[Unit]) -> list[tuple[Path, SourceError]]:
+        """Returns the failures."""
+        failures = []
+        for unit, outcome in each("reading", self._look_at, units):
+            if isinstance(outcome, SourceError):
+                failures.append((unit.path, outcome))
+            elif outcome is not None:
+                self.survey.merge(outcome)
+                self.units.append(unit)
+        return failures
+
+    def _look_at(self, unit: Unit) -> Facts | None:
         try:
-            self.survey.add(unit)
+            return Facts.of(unit, self.survey.modules)
         except SourceError:
             # fissix lacks the newest syntax, and such code needs no converting.
             if python3_error(unit.python):
                 raise
+            return None
         except RecursionError as error:
             raise SourceError(unit.path, 0, "is nested too deeply to convert") from error
-        else:
-            self.units.append(unit)
 
     def _add_pages(self, files: list[Path], are_certain: bool) -> None:
         loaded: dict[Path, Unit | SourceError] = {}
@@ -77,19 +93,18 @@ class Discovery:
         # An include need not make sense alone, so it is converted only as part of its pages.
         units = [unit for unit in loaded.values() if isinstance(unit, Unit)]
         included = {path for unit in units for path in unit.sources if path != unit.path}
-        for file, outcome in loaded.items():
-            try:
-                if file in included:
-                    continue
-                if isinstance(outcome, SourceError):
-                    raise outcome
-                self._admit(outcome)
-            except SourceError as error:
-                if are_certain or self._is_named(file):
-                    self._report.fail(error)
-                else:
-                    message = f"left alone, as it does not read as a template: {error.message}"
-                    self._report.add("review", error.path, error.line, message)
+        failures = [
+            (file, error) for file, error in loaded.items() if isinstance(error, SourceError)
+        ]
+        failures += self._admit([unit for unit in units if unit.path not in included])
+        for file, failure in failures:
+            if file in included:
+                continue
+            if are_certain or self._is_named(file):
+                self._report.fail(failure)
+            else:
+                message = f"left alone, as it does not read as a template: {failure.message}"
+                self._report.add("review", failure.path, failure.line, message)
 
     def _load_page(self, file: Path) -> Unit:
         encoding = self._settings.get("encoding")
@@ -155,10 +170,19 @@ def _is_fallback(raw: bytes, text: str) -> bool:
     return not is_utf8 and raw.decode("cp1252", "ignore") == re.sub("[\x80-\x9f]", "", text)
 
 
+def _is_script(file: Path) -> bool:
+    try:
+        with file.open("rb") as opened:
+            return bool(re.match(rb"#!.*\bpython[\d.]*\s", opened.readline(200)))
+    except OSError:
+        # Copying the file will report it.
+        return False
+
+
 def _has_tags(file: Path) -> bool:
     try:
         text = decode(read_bytes(file), "replace")
     except SourceError:
         # Copying the file will report it.
         return False
-    return "<%" in text and "\0" not in text
+    return "<%" in text and "\0" not in text and not _native.has_only_formats(text.encode())

@@ -19,6 +19,7 @@ _SERVER = f"""[server]
 # "thread" is faster; with it, `psp check` warns of what requests would share.
 isolation = "process"
 """
+_TLS_NOTE = "# The old server's certificate. Take away the # where this server should speak TLS.\n"
 _SECTIONS = ("options", "aliases", "error_documents")
 _REPEATED = ("redirect", "rewrite", "location")
 
@@ -31,9 +32,15 @@ def read_settings(path: Path) -> dict[str, Any]:
 
 
 def render_settings(settings: dict[str, Any]) -> str:
-    plain = {key: value for key, value in settings.items() if key not in _SECTIONS + _REPEATED}
+    plain = {
+        key: value
+        for key, value in settings.items()
+        if key not in (*_SECTIONS, *_REPEATED, "server")
+    }
     blocks = [_pairs({"version": 1} | plain)]
-    blocks.append(_SERVER)
+    server = dict(settings.get("server", {}))
+    tls = [f"# {_pair(key, server.pop(key))}\n" for key in ("cert", "key") if key in server]
+    blocks.append(_SERVER + _pairs(server) + (_TLS_NOTE + "".join(tls) if tls else ""))
     blocks += [f"[{name}]\n{_pairs(settings[name])}" for name in _SECTIONS if name in settings]
     for name in _REPEATED:
         blocks += [f"[[{name}]]\n{_pairs(_tidy(table))}" for table in settings.get(name, [])]
@@ -52,12 +59,12 @@ def _pairs(table: dict[str, Any]) -> str:
 
 
 def _pair(key: str, value: object) -> str:
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _string(key)} = {_value(value)}"
+    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else toml_string(key)} = {_value(value)}"
 
 
 def _value(value: object) -> str:
     if isinstance(value, str):
-        return _string(value)
+        return toml_string(value)
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, dict):
@@ -65,7 +72,7 @@ def _value(value: object) -> str:
     return str(value).lower()
 
 
-def _string(text: str) -> str:
+def toml_string(text: str) -> str:
     if "\\" in text and "'" not in text and text.isprintable():
         return f"'{text}'"
     escaped = re.sub(r'["\\]', r"\\\g<0>", text)

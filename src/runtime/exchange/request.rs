@@ -120,9 +120,11 @@ impl Request {
         if let Some(known) = &self.view.get(py).members[member as usize] {
             return Ok(known.bind(py).clone());
         }
-        let Route { uri, query, file, path_info, .. } = &*self.route;
+        let Route { prefix, uri, query, file, path_info, locations, .. } = &*self.route;
         let initial = match member {
-            Member::Uri => format!("{}{uri}", self.exchange.incoming.mount).into_bound_py_any(py),
+            Member::Uri => {
+                format!("{}{prefix}{uri}", self.exchange.incoming.mount).into_bound_py_any(py)
+            }
             Member::Args => query.apply(self.raw_query()).into_bound_py_any(py),
             Member::Filename => file.as_os_str().into_bound_py_any(py),
             Member::PathInfo => path_info.into_bound_py_any(py),
@@ -131,7 +133,9 @@ impl Request {
                 let phase = self.view.get(py).phase.unwrap_or(Phase::Content);
                 phase.directive().into_bound_py_any(py)
             }
-            Member::SubprocessEnv => Table::default().into_bound_py_any(py),
+            Member::SubprocessEnv => {
+                Table::merged(self.site().rules(locations).environment()).into_bound_py_any(py)
+            }
         }?;
         self.set_member(py, member, Some(&initial)).map(|()| initial)
     }

@@ -41,6 +41,13 @@ fn admit_under(request: &Bound<Request>, locations: Vec<usize>) -> PyResult<()> 
 
 fn run_guards(request: &Bound<Request>) -> PyResult<()> {
     let (py, this) = (request.py(), request.get());
+    let visitor = this.exchange.incoming.visitor;
+    if !this.with_rules(py, |rules| rules.admits(visitor)) {
+        let address =
+            visitor.map_or("unix".into(), |visitor| visitor.ip().to_canonical().to_string());
+        this.log("warning", format_args!("403: {address} is not in this location's `allow_from`"));
+        return Err(ended_with(StatusCode::FORBIDDEN));
+    }
     run_all(request, Phase::HeaderParser)?;
     run_all(request, Phase::Access)?;
     let required = this.with_rules(py, |rules| rules.list(|location| &location.require).to_vec());

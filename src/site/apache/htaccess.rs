@@ -93,6 +93,7 @@ fn restricts(words: &[&str], allows_all: bool) -> bool {
         ["require" | "deny" | "sslrequiressl" | "sslrequire" | "sslverifyclient", ..] => true,
         ["pythonaccesshandler" | "pythonauthenhandler" | "pythonauthzhandler", ..] => true,
         ["pythonheaderparserhandler" | "pythoninithandler" | "pythonhandlermodule", ..] => true,
+        ["pythontypehandler", ..] => true,
         ["order", order, ..] => !order.starts_with("deny") && !allows_all,
         ["redirect" | "redirectmatch", status, ..] => {
             status.starts_with(['4', '5']) || *status == "gone"

@@ -20,6 +20,8 @@ pub struct Settings {
     pub session: SessionPolicy,
     pub index: Names,
     pub page_extensions: Names,
+    pub clean_urls: bool,
+    pub url_prefix: Option<UrlPath>,
     pub ssi: bool,
     pub python_path: Names,
     pub debug: Option<bool>,
@@ -45,6 +47,8 @@ impl Default for Settings {
             session: SessionPolicy::Write,
             index: Names(vec!["index.psp".into(), "index.html".into()]),
             page_extensions: Names(vec![".psp".into()]),
+            clean_urls: false,
+            url_prefix: None,
             ssi: false,
             python_path: Names::default(),
             debug: None,
@@ -87,6 +91,7 @@ pub struct Location {
     pub extensions: Option<Names>,
     pub files: Option<Pattern>,
     pub deny: Option<bool>,
+    pub allow_from: Option<Vec<Network>>,
     pub send_source: Option<bool>,
     pub session: Option<SessionPolicy>,
     pub debug: Option<bool>,
@@ -108,6 +113,10 @@ pub struct Location {
     pub output_filters: BTreeMap<String, String>,
     #[serde(default)]
     pub options: BTreeMap<String, values::Text>,
+    #[serde(default)]
+    pub unset_options: Names,
+    #[serde(default)]
+    pub env: BTreeMap<String, values::Text>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

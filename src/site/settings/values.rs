@@ -1,6 +1,6 @@
 //! The kinds of value in psp.toml, each checked as it is read so that an error has a line.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use encoding_rs::Encoding;
@@ -218,6 +218,17 @@ stored_as!(
 pub enum Network {
     Unix,
     Ip(IpNet),
+}
+
+impl Network {
+    /// `None` is a client on a Unix socket.
+    pub fn has(self, client: Option<SocketAddr>) -> bool {
+        match (self, client) {
+            (Self::Ip(network), Some(client)) => network.contains(&client.ip().to_canonical()),
+            (Self::Unix, None) => true,
+            _ => false,
+        }
+    }
 }
 
 stored_as!(

@@ -3,55 +3,79 @@
 import re
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import NamedTuple
 
 from pspages import _native
 
 from ..report import Report
+from .addresses import Networks, in_both, in_either, listed, networks_in
 from .syntax import Directive, walk
 
 _REQUIRES = ("require", "<requireany", "<requireall", "<requirenone")
 _HOST_RULES = ("order", "allow", "deny")
-# mod_ssl's rules, and a module that may hold an access handler.
-_OPAQUE = ("sslrequire", "sslrequiressl", "sslverifyclient", "pythonhandlermodule")
+# Each may have kept visitors out.
+_LOST_HANDLERS = {
+    "pythonhandlermodule": "name each of its handlers in a location",
+    "pythontranshandler": "make it a headerparser_handler, which may set req.filename",
+    "pythontypehandler": "make it a fixup_handler",
+    "pythonconnectionhandler": "move what it does to a proxy",
+}
+_OPAQUE = ("sslrequire", "sslrequiressl", "sslverifyclient", *_LOST_HANDLERS)
 ACCESS_DIRECTIVES = (
     *(*_REQUIRES, *_HOST_RULES, *_OPAQUE),
     *("satisfy", "authmerging", "authtype", "authname", "<condition", "<closed"),
 )
-GUARD_HANDLERS = ("pythonaccesshandler", "pythonauthenhandler", "pythonauthzhandler")
-_NOT_ABOUT_USERS = ("all", "env", "expr", "forward-dns", "host", "ip", "local", "method", "not")
+GUARD_HANDLERS = (
+    *("pythonpostreadrequesthandler", "pythoninithandler", "pythonheaderparserhandler"),
+    *("pythonaccesshandler", "pythonauthenhandler", "pythonauthzhandler", "pythonfixuphandler"),
+)
+_NOT_ABOUT_USERS = ("all", "env", "expr", "forward-dns", "host", "method", "not")
+_TO_OPEN = "then remove `deny` in psp.toml"
 
 # Any one of these admits a user, so an empty tuple admits nobody. None admits everybody.
-Requirement = tuple[str, ...] | None
+Users = tuple[str, ...] | None
+
+
+class Rule(NamedTuple):
+    """A visitor must meet both parts."""
+
+    users: Users = None
+    networks: Networks = None
+
+    @property
+    def admits_nobody(self) -> bool:
+        return () in self
+
+
+EVERYBODY, NOBODY = Rule(), Rule(())
 
 
 @dataclass(frozen=True)
 class Access:
-    requirement: Requirement = None
-    admits_all_hosts: bool = True
+    required: Rule = EVERYBODY
+    hosts: Networks = None
     satisfy_any: bool = False
     is_closed: bool = False
     auth_type: str | None = None
     auth_name: str | None = None
 
     @property
-    def verdict(self) -> Requirement:
+    def verdict(self) -> Rule:
         if self.is_closed:
-            return ()
-        if self.admits_all_hosts:
-            return None if self.satisfy_any else self.requirement
-        return (self.requirement or ()) if self.satisfy_any else ()
+            return NOBODY
+        return (_either if self.satisfy_any else _both)(self.required, Rule(None, self.hosts))
 
     def within(self, directives: list[Directive]) -> "Access":
         """The access in a deeper scope that has `directives`."""
         access = self
         if requires := [each for each in directives if each.name in _REQUIRES]:
-            requirement = reduce(_either, map(_requirement, requires))
+            required = reduce(_either, map(_rule, requires))
             if any(each.name == "authmerging" and each.words == ["and"] for each in directives):
-                requirement = _both(requirement, self.requirement)
-            access = replace(access, requirement=requirement)
+                required = _both(required, self.required)
+            access = replace(access, required=required)
         if hosts := [each for each in directives if each.name in _HOST_RULES]:
             # Since Apache 2.4 these also put an inherited `Satisfy any` out of force.
-            access = replace(access, admits_all_hosts=_admits_all_hosts(hosts), satisfy_any=False)
+            access = replace(access, hosts=_admitted_hosts(hosts), satisfy_any=False)
         for directive in directives:
             access = access._with(directive)
         return access
@@ -67,8 +91,8 @@ class Access:
             case "<condition", _:
                 inner = Access().within(directive.children)
                 return Access(
-                    _both(self.requirement, inner.requirement),
-                    self.admits_all_hosts and inner.admits_all_hosts,
+                    _both(self.required, inner.required),
+                    in_both(self.hosts, inner.hosts),
                     self.satisfy_any,
                     self.is_closed or inner.is_closed,
                     inner.auth_type or self.auth_type,
@@ -89,7 +113,7 @@ def restricts(directives: list[Directive]) -> bool:
         return True
     rules = [each for each in directives if each.name != "satisfy"]
     each_alone = [[each] for each in rules if each.name in _REQUIRES]
-    return any(Access().within(group).verdict is not None for group in [rules, *each_alone])
+    return any(Access().within(group).verdict != EVERYBODY for group in [rules, *each_alone])
 
 
 def forbids(directive: Directive) -> bool:
@@ -102,42 +126,92 @@ def forbids(directive: Directive) -> bool:
 
 def report_losses(directives: list[Directive], report: Report) -> None:
     for each in walk(directives):
-        is_about_all = each.words in (["all", "granted"], ["all", "denied"], ["from", "all"])
-        if each.name == "pythonhandlermodule":
-            each.tell(report, "denied", "it may guard access; name each handler in psp.toml")
-        elif _is_opaque(each) or each.name == "<requirenone":
-            each.tell(report, "denied", "cannot be checked here, so it admits nobody")
-        elif each.name in ("allow", "deny") and not is_about_all:
-            each.tell(report, "denied", "rules by address count as met by nobody")
-        elif each.name == "require" and not is_about_all and _requirement(each) == ():
-            each.tell(report, "denied", "cannot be checked here, so it admits nobody")
+        if each.name in _LOST_HANDLERS:
+            remedy = _LOST_HANDLERS[each.name]
+            each.tell(report, "denied", f"this handler does not run here; {remedy}, {_TO_OPEN}")
+        elif _cannot_be_checked(each):
+            message = "cannot be checked here, so it admits nobody; check it in an access_handler"
+            each.tell(report, "denied", f"{message}, {_TO_OPEN}")
+        elif _addresses_in(each) and _is_beside_a_login(each, directives):
+            each.tell(
+                report, "denied", "an address cannot stand in for a login, so everybody must log in"
+            )
+        elif _addresses_in(each):
+            each.tell(
+                report, "review", "is now `allow_from`; behind a proxy, set `trusted_proxies`"
+            )
+
+
+def _is_beside_a_login(rule: Directive, directives: list[Directive]) -> bool:
+    is_alternative = (
+        rule in directives if rule.name == "require" else Access().within(directives).satisfy_any
+    )
+    return is_alternative and any(
+        each.name == "require" and _rule(each).users for each in directives
+    )
+
+
+def _addresses_in(directive: Directive) -> list[str]:
+    if directive.name == "require" and directive.words == ["local"]:
+        return ["localhost"]
+    is_list = (directive.name, *directive.words[:1]) in (("require", "ip"), ("allow", "from"))
+    return directive.words[1:] if is_list and "all" not in directive.words else []
+
+
+def _cannot_be_checked(directive: Directive) -> bool:
+    if _is_opaque(directive) or directive.name == "<requirenone":
+        return True
+    if addresses := _addresses_in(directive):
+        return not all(map(networks_in, addresses))
+    if directive.name == "deny":
+        return "all" not in directive.words
+    return (
+        directive.name == "require"
+        and directive.words != ["all", "denied"]
+        and _rule(directive) == NOBODY
+    )
 
 
 def _is_opaque(directive: Directive) -> bool:
     return directive.name in _OPAQUE and directive.words[:1] not in (["none"], ["optional"])
 
 
-def _requirement(directive: Directive) -> Requirement:
+def _rule(directive: Directive) -> Rule:
     if directive.name == "require":
         if directive.words == ["all", "granted"]:
-            return None
+            return EVERYBODY
+        if directive.words[:1] in (["ip"], ["local"]):
+            return Rule(None, listed(_addresses_in(directive)))
         if not directive.args or directive.words[0] in _NOT_ABOUT_USERS:
-            return ()
+            return NOBODY
         # psp.toml parts the names at spaces, which would make two users of one.
         names = [name for name in directive.args[1:] if len(name.split()) == 1]
         is_emptied = len(directive.args) > 1 and not names
-        return () if is_emptied else (" ".join([directive.words[0], *names]),)
-    inner = [_requirement(child) for child in directive.children]
+        return NOBODY if is_emptied else Rule((" ".join([directive.words[0], *names]),))
+    inner = [_rule(child) for child in directive.children]
     if directive.name not in ("<requireall", "<requireany") or not inner:
-        return ()
+        return NOBODY
     return reduce(_both if directive.name == "<requireall" else _either, inner)
 
 
-def _either(one: Requirement, other: Requirement) -> Requirement:
-    return None if one is None or other is None else tuple(dict.fromkeys(one + other))
+def _either(one: Rule, other: Rule) -> Rule:
+    """Where one rule cannot say that, the login alone counts, which admits fewer."""
+    if EVERYBODY in (one, other):
+        return EVERYBODY
+    if one.admits_nobody or other.admits_nobody:
+        return other if one.admits_nobody else one
+    if one.users == other.users:
+        return Rule(one.users, in_either(one.networks, other.networks))
+    if one.users and other.users and one.networks == other.networks:
+        return Rule(tuple(dict.fromkeys(one.users + other.users)), one.networks)
+    return one if one.users else other
 
 
-def _both(one: Requirement, other: Requirement) -> Requirement:
+def _both(one: Rule, other: Rule) -> Rule:
+    return Rule(_both_users(one.users, other.users), in_both(one.networks, other.networks))
+
+
+def _both_users(one: Users, other: Users) -> Users:
     if one is None or other is None:
         return other if one is None else one
     if "valid-user" in one or "valid-user" in other:
@@ -145,10 +219,11 @@ def _both(one: Requirement, other: Requirement) -> Requirement:
     return tuple(rule for rule in one if rule in other)
 
 
-def _admits_all_hosts(rules: list[Directive]) -> bool:
+def _admitted_hosts(rules: list[Directive]) -> Networks:
     orders = ["".join(each.words) for each in rules if each.name == "order"]
     allows_all = any(each.name == "allow" and "all" in each.words for each in rules)
+    allowed = None if allows_all else listed(word for each in rules for word in _addresses_in(each))
     denies_some = any(each.name == "deny" for each in rules)
     if not orders or orders[-1] == "deny,allow":
-        return allows_all or not denies_some
-    return allows_all and not denies_some
+        return allowed if denies_some else None
+    return () if denies_some else allowed

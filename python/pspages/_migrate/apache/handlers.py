@@ -8,6 +8,7 @@ from .syntax import Directive
 
 PHASES = {
     "pythonhandler": "handler",
+    "pythonpostreadrequesthandler": "headerparser_handler",
     "pythoninithandler": "headerparser_handler",
     "pythonheaderparserhandler": "headerparser_handler",
     "pythonaccesshandler": "access_handler",
@@ -17,10 +18,21 @@ PHASES = {
     "pythonloghandler": "log_handler",
     "pythoncleanuphandler": "cleanup_handler",
 }
+# These have no key of their own, so their functions are named.
+_EARLY = ("pythonpostreadrequesthandler", "pythoninithandler")
+SCRIPT_FOLDER = "<scripts"
 FILTER_USES = ("setinputfilter", "setoutputfilter", "addinputfilter", "addoutputfilter")
 HANDLER_DIRECTIVES = (
     *(*PHASES, *FILTER_USES, "pythoninputfilter", "pythonoutputfilter"),
-    *("sethandler", "addhandler", "removehandler", "pythonoption", "pythondebug"),
+    *(
+        "sethandler",
+        "addhandler",
+        "removehandler",
+        "pythonoption",
+        "pythondebug",
+        "setenv",
+        "options",
+    ),
 )
 _MOD_PYTHON = ("mod_python", "python-program")
 _STATIC = ("none", "default-handler", "send-as-is", "server-parsed", "type-map")
@@ -44,7 +56,11 @@ def extensions_in(directive: Directive) -> list[str]:
 
 
 def named_handlers(directive: Directive, scope: Scope) -> list[Handler]:
-    return [_handler(name, scope) for name in " ".join(directive.args).partition("|")[0].split()]
+    names = " ".join(directive.args).partition("|")[0].split()
+    if directive.name in _EARLY:
+        function = directive.name.removeprefix("python")
+        names = [name if "::" in name else f"{name}::{function}" for name in names]
+    return [_handler(name, scope) for name in names]
 
 
 def is_foreign(server_handler: str) -> bool:
@@ -59,10 +75,13 @@ class Handling:
     extension: str | None
     debug: bool = False
     options: dict[str, str] = field(default_factory=dict)
+    env: dict[str, str] = field(default_factory=dict)
+    # The words of `Options` that are in force.
+    features: set[str] = field(default_factory=set)
     registered: dict[str, dict[str, Handler]] = field(default_factory=dict)
     _forced: str = "none"
     _by_extension: str = "none"
-    # Keyed by the phase, and by whether the directive named the extension.
+    # Keyed by the directive, and by whether it named the extension.
     _phases: dict[tuple[str, bool], list[Handler]] = field(default_factory=dict)
     _filters: dict[str, list[str]] = field(default_factory=dict)
 
@@ -78,7 +97,12 @@ class Handling:
     def handlers(self, phase: str) -> list[Handler]:
         if phase == "handler" and self.server_handler not in _MOD_PYTHON:
             return []
-        return self._phases.get((phase, True)) or self._phases.get((phase, False), [])
+        chains = (
+            self._phases.get((name, True)) or self._phases.get((name, False), [])
+            for name, its_phase in PHASES.items()
+            if its_phase == phase
+        )
+        return [handler for chain in chains for handler in chain]
 
     def merge(self, scope: Scope) -> None:
         phases: dict[tuple[str, bool], list[Handler]] = {}
@@ -87,7 +111,7 @@ class Handling:
             if extensions and self.extension not in extensions:
                 continue
             if directive.name in PHASES:
-                chain = phases.setdefault((PHASES[directive.name], bool(extensions)), [])
+                chain = phases.setdefault((directive.name, bool(extensions)), [])
                 chain += named_handlers(directive, scope)
             else:
                 self._set(directive, scope)
@@ -103,8 +127,16 @@ class Handling:
                 self._by_extension = "none"
             case "pythondebug", [_]:
                 self.debug = directive.words == ["on"]
+            case "pythonoption", [key] | [key, ""]:
+                self.options.pop(key, None)
             case "pythonoption", [key, *value]:
                 self.options[key] = " ".join(value)
+            case "setenv", [key, *value]:
+                self.env[key] = " ".join(value)
+            case "options", _:
+                self._set_features(directive.words)
+            case name, _ if name == SCRIPT_FOLDER:
+                self._by_extension = "cgi-script"
             case "pythoninputfilter" | "pythonoutputfilter", [target, *label]:
                 function = directive.name.removeprefix("python")
                 named = _handler(target if "::" in target else f"{target}::{function}", scope)
@@ -112,6 +144,17 @@ class Handling:
                 table[label[0] if label else target] = named
             case name, [names, *_] if name in FILTER_USES:
                 self._filters[name] = names.split(";")
+
+    def _set_features(self, words: list[str]) -> None:
+        if not any(word.startswith(("+", "-")) for word in words):
+            self.features = set()
+        for word in words:
+            name = word.lstrip("+-").replace("all", "includes")
+            self.features.discard(name)
+            if name.startswith("includes"):
+                self.features -= {"includes", "includesnoexec"}
+            if not word.startswith("-"):
+                self.features.add(name)
 
 
 def _handler(name: str, scope: Scope) -> Handler:

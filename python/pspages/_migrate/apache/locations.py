@@ -10,6 +10,7 @@ from typing import Any
 
 from ..report import Report
 from .access import Access, is_about_access
+from .addresses import as_setting
 from .handlers import PHASES, Handler, Handling, extensions_in, is_foreign
 from .layout import covers
 from .scopes import Scope
@@ -17,10 +18,13 @@ from .syntax import walk
 
 Table = dict[str, Any]
 
-_GUARDS = ("deny", "require", "authentication_handler", "authorization_handler")
+_EVERY_ADDRESS = ["0.0.0.0/0", "::/0", "unix"]
+_GUARDS = ("deny", "allow_from", "require", "authentication_handler", "authorization_handler")
 _DEFAULTS: Table = {
     **{phase: [] for phase in PHASES.values()},
     "require": [],
+    "allow_from": [],
+    "env": {},
     "filters": [],
     "deny": False,
 }
@@ -28,7 +32,7 @@ _DEFAULTS: Table = {
 
 class Locations:
     def __init__(
-        self, scopes: list[Scope], mounts: dict[str, PurePosixPath], report: Report
+        self, scopes: list[Scope], mounts: dict[str, PurePosixPath], has_shtml: bool, report: Report
     ) -> None:
         self._scopes = scopes
         self._mounts = mounts
@@ -44,8 +48,28 @@ class Locations:
         # What `req.server` tells, and what every location starts from.
         self.site_wide: Table = {"debug": server.debug, "options": server.options}
         urls = {*mounts, *(url for scope in scopes for url in self.urls_of(scope))}
+        features = {feature for url in urls for feature in self._features_at(url)}
+        # `Options All` is too common to count for a site that has no use for it.
+        is_named = any(
+            "includes" in "".join(each.words)
+            for scope in scopes
+            for each in scope.directives
+            if each.name == "options"
+        )
+        self.site_wide["ssi"] = "includes" in features and (has_shtml or is_named)
+        self.site_wide["clean_urls"] = "multiviews" in features
         for url in sorted(urls, key=lambda url: (len(url), url)):
             self._add_path(url)
+        for table in self.tables:
+            if table.get("allow_from") == []:
+                table["allow_from"] = _EVERY_ADDRESS
+
+    def _features_at(self, url: str) -> set[str]:
+        handling = Handling(None)
+        for scope in self._scopes:
+            if scope.applies_to(url, self._path_of(url), None):
+                handling.merge(scope)
+        return handling.features
 
     def urls_of(self, scope: Scope) -> list[str]:
         """The topmost URLs that a scope applies to; none if it lies outside the site."""
@@ -72,6 +96,7 @@ class Locations:
             for directive in scope.directives
             for extension in extensions_in(directive)
         }
+        extensions |= {".shtml"} if self.site_wide["ssi"] else set()
         first_new = len(self.tables)
         for files in dict.fromkeys([None, *(scope.files for scope in near)]):
             applying = [scope for scope in near if scope.files in (None, files)]
@@ -127,8 +152,10 @@ class Locations:
             "filters": handling.filters,
             "debug": handling.debug,
             "options": handling.options,
+            "env": handling.env,
         }
-        requirement = access.verdict
+        rule = access.verdict
+        requirement = () if rule.admits_nobody else rule.users
         if requirement and not wanted["authentication_handler"]:
             self._report_login(scopes)
             requirement = ()
@@ -138,20 +165,41 @@ class Locations:
         wanted |= {"auth_type": access.auth_type, "auth_name": access.auth_name}
         wanted["require"] = list(requirement or ())
         wanted["deny"] = requirement == () or is_foreign(handling.server_handler)
+        if not wanted["deny"] and extension == ".shtml" and self.site_wide["ssi"]:
+            wanted["deny"] = self._closes_includes(handling, scopes)
+        wanted["allow_from"] = (
+            None if wanted["deny"] else list(map(as_setting, rule.networks or ()))
+        )
         return wanted
+
+    def _closes_includes(self, handling: Handling, scopes: list[Scope]) -> bool:
+        """`ssi` is for the whole site, and must run no code where Apache ran none."""
+        if "includes" in handling.features:
+            return False
+        options = [
+            each
+            for scope in [*self._scopes, *scopes]
+            for each in scope.directives
+            if each.name == "options"
+        ]
+        message = "`ssi` is on, so .shtml files answer 403 wherever `Options Includes` did not hold"
+        options[-1].tell(self._report, "denied", message)
+        return True
 
     def _report_login(self, scopes: list[Scope]) -> None:
         rules = [
             each for scope in scopes for each in walk(scope.directives) if each.name == "require"
         ]
-        message = "Apache checked these passwords; write an authentication_handler that does"
+        message = "Apache checked these passwords; add an authentication_handler, remove `deny`"
         rules[-1].tell(self._report, "denied", message)
 
     def _changes(self, wanted: Table, url: str, files: str | None, extension: str | None) -> Table:
         current = self._current(url, files, extension)
         changes: Table = {}
         for key, value in wanted.items():
-            if key == "options":
+            if key in ("options", "env"):
+                if key == "options" and (unset := sorted(current[key].keys() - value.keys())):
+                    changes["unset_options"] = unset
                 value = {
                     name: text for name, text in value.items() if current[key].get(name) != text
                 }
@@ -175,7 +223,10 @@ class Locations:
             is_for_file = table.get("files") in (None, files)
             is_for_extension = extension in table.get("extensions", [extension])
             if covers(table["path"], url) and is_for_file and is_for_extension:
-                current |= table | {"options": current["options"] | table.get("options", {})}
+                merged = {key: current[key] | table.get(key, {}) for key in ("options", "env")}
+                for name in table.get("unset_options", []):
+                    merged["options"].pop(name, None)
+                current |= table | merged
         return current
 
     def _add_table(

@@ -15,6 +15,8 @@ from .syntax import Directive, denial, walk
 _SERVER, _DIRECTORY, _DIRECTORY_MATCH, _FILES, _LOCATION = range(5)
 _PLACES = ("<directory", "<directorymatch", "<files", "<filesmatch", "<location", "<locationmatch")
 
+_TO_OPEN = "say in a location what should hold, then remove `deny`"
+
 
 @dataclass(eq=False)
 class Scope:
@@ -46,9 +48,16 @@ class ScopeTree:
         self._scopes: list[Scope] = []
         # URL patterns that were restricted, and that no location can express.
         self.closed_urls: list[str] = []
+        self.script_aliases: list[Directive] = []
 
     def in_order(self) -> list[Scope]:
         return sorted(self._scopes, key=lambda scope: scope.rank)
+
+    def add_scope(self, scope: Scope) -> None:
+        self._scopes.append(scope)
+
+    def close_url(self, url: str, cause: Directive) -> None:
+        self.add_scope(Scope((_LOCATION,), url=url, directives=[denial(cause)]))
 
     def add_server(self, directives: list[Directive]) -> None:
         self._add(Scope((_SERVER,)), directives)
@@ -72,11 +81,11 @@ class ScopeTree:
             elif directive.name == "<ifmodule" and not "".join(directive.args).startswith("!"):
                 self._fill(scope, directive.children)
             elif directive.name == "<ifmodule" and "python" in "".join(directive.args):
-                directive.skip(self._report, "was for a server without mod_python")
+                continue
             elif directive.name.startswith("<") and directive.name not in ACCESS_DIRECTIVES:
                 self._add_condition(scope, directive)
             elif directive.name == "scriptalias" and len(directive.args) == 2:
-                self._add_scripts(directive)
+                self.script_aliases.append(directive)
             elif scope.files and directive.name.startswith(("redirect", "rewrite")):
                 directive.skip(self._report, "stands in <Files>")
                 if forbids(directive):
@@ -85,14 +94,18 @@ class ScopeTree:
                 scope.directives.append(directive)
 
     def _deny(self, scope: Scope, rule: Directive) -> None:
-        rule.tell(self._report, "denied", "everything that it might have refused answers 403")
+        rule.tell(
+            self._report,
+            "denied",
+            f"cannot be carried over from here, so all that it covered answers 403; {_TO_OPEN}",
+        )
         scope.directives.append(denial(rule))
 
     def _add_condition(self, scope: Scope, section: Directive) -> None:
         """Whatever the condition, the restrictions in it hold and nothing else does."""
         rules = []
         for child in section.children:
-            if child.name in _PLACES and restricts(list(walk(child.children))):
+            if child.name in _PLACES and _may_guard(child):
                 inner = replace(section, children=child.children)
                 self._add_section(scope, replace(child, children=[inner]))
             elif child.name in ACCESS_DIRECTIVES:
@@ -100,7 +113,7 @@ class ScopeTree:
             elif child.name in GUARD_HANDLERS or (forbids(child) and child.name != "rewriterule"):
                 child.tell(self._report, "review", "now holds whatever the condition around it")
                 self._fill(scope, [child])
-            elif forbids(child):
+            elif forbids(child) or _is_own_handler(child):
                 self._deny(scope, child)
             elif child.children:
                 self._add_condition(scope, child)
@@ -112,18 +125,13 @@ class ScopeTree:
         else:
             replace(section, children=rules).skip(self._report, "conditions are not carried over")
 
-    def _add_scripts(self, alias: Directive) -> None:
-        alias.tell(self._report, "denied", "CGI scripts do not run here, and are not sent")
-        if url := self._layout.new_url(alias.args[0].rstrip("/")):
-            self._scopes.append(Scope((_LOCATION,), url=url, directives=[denial(alias)]))
-
     def _add_section(self, parent: Scope, section: Directive) -> None:
         try:
             for scope in list(self._scopes_of(parent, section)):
                 self._add(scope, section.children)
         except Unsupported as reason:
             section.skip(self._report, str(reason))
-            if restricts(list(walk(section.children))):
+            if _may_guard(section):
                 self._close(parent, section)
 
     def _scopes_of(self, parent: Scope, section: Directive) -> Iterator[Scope]:
@@ -140,9 +148,7 @@ class ScopeTree:
                 raise Unsupported("a location is a plain URL prefix")
             url = text.rstrip("/") or "/"
             url_now = "/" if covers(url, self._layout.url_prefix) else self._layout.new_url(url)
-            if url_now is None or not url.startswith("/"):
-                section.skip(self._report, "lies outside the site")
-            else:
+            if url_now is not None and url.startswith("/"):
                 yield Scope((_LOCATION,), url=url_now)
         elif is_regex or is_wildcard:
             pattern = text if is_regex else f"^{patterns.from_wildcard(text.rstrip('/'))}$"
@@ -162,8 +168,6 @@ class ScopeTree:
         ]
         if found:
             section.tell(self._report, "review", "applies to the folders that match it today")
-        else:
-            section.skip(self._report, "matches no folder of the site")
         return found
 
     def _close(self, parent: Scope, section: Directive) -> None:
@@ -176,8 +180,26 @@ class ScopeTree:
             except Unsupported:
                 pass
             else:
-                section.tell(self._report, "denied", "the URLs that it restricted answer 403")
+                section.tell(
+                    self._report,
+                    "denied",
+                    "its URLs answer 403; write a location for them, then remove the [[redirect]]",
+                )
                 return
-        section.tell(self._report, "denied", "everything that it might have restricted answers 403")
+        section.tell(
+            self._report,
+            "denied",
+            f"everything that it might have restricted answers 403; {_TO_OPEN}",
+        )
         closed = Scope((_LOCATION, 1), parent.directory, parent.url, directives=[denial(section)])
         self._scopes.append(closed)
+
+
+def _is_own_handler(directive: Directive) -> bool:
+    """Without it, the files that it stood in front of would be sent as they are."""
+    return directive.name == "pythonhandler" and directive.args[:1] != ["mod_python.psp"]
+
+
+def _may_guard(section: Directive) -> bool:
+    inside = list(walk(section.children))
+    return restricts(inside) or any(map(_is_own_handler, inside))

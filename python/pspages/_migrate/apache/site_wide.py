@@ -12,7 +12,16 @@ from .locations import Table
 from .patterns import Unsupported
 from .syntax import Directive
 
-SITE_WIDE_DIRECTIVES = ("directoryindex", "errordocument", "adddefaultcharset", "pythonpath")
+_TLS = {"sslcertificatefile": "cert", "sslcertificatekeyfile": "key"}
+_LOGS = ("customlog", "transferlog")
+SITE_WIDE_DIRECTIVES = (
+    "directoryindex",
+    "errordocument",
+    "adddefaultcharset",
+    "pythonpath",
+    *_TLS,
+    *_LOGS,
+)
 
 # From Python's name for an encoding to the web's.
 _CHARSETS = {
@@ -38,6 +47,7 @@ class SiteWide:
         self._index_of_folders: list[str] = []
         self._error_documents: dict[str, str] = {}
         self._python_path: list[str] = []
+        self._server: dict[str, str] = {}
 
     def settings(self) -> Table:
         index = self._index or (["index.psp", "index.html"] if self._index_of_folders else [])
@@ -46,6 +56,7 @@ class SiteWide:
             "index": list(dict.fromkeys(index + self._index_of_folders)),
             "python_path": list(dict.fromkeys(self._python_path)),
             "error_documents": self._error_documents,
+            "server": self._server,
         }
 
     def add_scope(self, directives: list[Directive], is_root: bool) -> None:
@@ -59,6 +70,10 @@ class SiteWide:
                         self._add_listed_folder(directive, folder)
                 elif directive.name in SITE_WIDE_DIRECTIVES and not is_root:
                     raise Unsupported("psp.toml sets this only for the whole site")
+                elif directive.name in _LOGS:
+                    self._server["access_log"] = "combined"
+                elif directive.name in _TLS:
+                    self._server[_TLS[directive.name]] = " ".join(directive.args)
                 elif directive.name == "errordocument":
                     self._add_error_document(directive)
                 elif directive.name == "adddefaultcharset":
@@ -108,8 +123,8 @@ class SiteWide:
         if setting := self._layout.setting_for(folder):
             self._python_path.append(setting)
         elif re.search(r"/python2[.\d]*(/|$)", text):
-            directive.tell(self._report, "skipped", f"{text} belongs to Python 2")
-        elif guess := self._guess(folder):
+            directive.tell(self._report, "review", f"{text} belongs to Python 2")
+        elif guess := self._layout.guess(folder):
             directive.tell(self._report, "review", f"{text} is taken to be the site's {guess}")
             self._python_path.append(guess)
         elif folder.is_absolute() and Path(folder).is_dir():
@@ -117,17 +132,7 @@ class SiteWide:
             self._python_path.append(str(folder))
         else:
             message = f"{text} is not here; migrate it too, and add it to python_path"
-            directive.tell(self._report, "skipped", message)
-
-    def _guess(self, folder: PurePosixPath) -> str | None:
-        """An .htaccess does not say where on the server it was."""
-        layout = self._layout
-        if layout.home != PurePosixPath(layout.old) or Path(folder).is_dir():
-            return None
-        parts = [part for part in folder.parts if part not in ("/", "..")]
-        tails = ["/".join(parts[start:]) for start in range(len(parts))]
-        found = next((tail for tail in tails if (layout.site_folder / tail).is_dir()), None)
-        return found or ("." if folder.name == layout.old.name else None)
+            directive.tell(self._report, "breaks", message)
 
 
 def _listed_folders(expression: str) -> list[str]:

@@ -10,8 +10,12 @@ from pspages import _native
 
 from ..encoding import read_bytes
 from ..report import Level, Report, SourceError
+from .idle import is_idle
 
 _MAX_DEPTH = 64
+_SECRET = re.compile(r"(?i)^[^/]*(passw|secret|token|[_.]key|[_.]pass|^pass|dbdparams)[^/]*$")
+# Without these, some URL answers differently.
+_FOR_URLS = ("alias", "proxypass", "python", "redirect", "rewrite", "script", "wsgi")
 
 
 @dataclass(eq=False)
@@ -23,6 +27,7 @@ class Directive:
     path: Path
     line: int
     children: list["Directive"] = field(default_factory=list)
+    text: str = ""
     # The arguments of a RewriteRule's conditions.
     conditions: list[list[str]] = field(default_factory=list)
 
@@ -36,13 +41,25 @@ class Directive:
         return [arg.lower() for arg in self.args]
 
     def tell(self, report: Report, level: Level, message: str) -> None:
-        # Later arguments are where passwords go.
-        head = " ".join([self.spelling, *self.args[:1]]) + (">" if self.name[0] == "<" else "")
-        report.add(level, self.path, self.line, f"{head}: {message}")
+        report.add(level, self.path, self.line, message, self._shown())
+
+    def _shown(self) -> str:
+        """As it is written, unless its name says that it holds a secret."""
+        for count in (0, 1):
+            head = " ".join([self.spelling, *self.args[:count]])
+            if (
+                _SECRET.search(head.rpartition(" ")[2])
+                and len(self.args) > count
+                and self.name[0] != "<"
+            ):
+                return f"{head} ..."
+        return self.text or self.spelling
 
     def skip(self, report: Report, reason: str) -> None:
         for directive in walk([self]):
-            directive.tell(report, "skipped", reason)
+            if not is_idle(directive.name) and not directive.children:
+                is_for_urls = directive.name.startswith(_FOR_URLS)
+                directive.tell(report, "breaks" if is_for_urls else "review", f"left out: {reason}")
 
 
 def denial(like: Directive) -> Directive:
@@ -80,7 +97,7 @@ class Reader:
             spelling, *args = _native.apache_words(
                 line.rpartition(">")[0] if line.startswith("<") else line
             )
-            directive = Directive(spelling, args, path, number)
+            directive = Directive(spelling, args, path, number, text=line)
             if spelling.startswith("</"):
                 if stack.pop().name != directive.name.replace("/", "", 1):
                     raise SourceError(path, number, f"{spelling}> closes no open section")
@@ -131,7 +148,7 @@ class Reader:
         if not files and section.name.startswith(("<directory", "<files", "<location")):
             include.tell(self._report, "denied", "no such file, and it may have held access rules")
             return [denial(include)]
-        if not files:
+        if not files and include.name == "include":
             include.tell(self._report, "review", "no such file; whatever it set is missing")
         return [directive for file in files for directive in self._read(file)]
 

@@ -1,35 +1,54 @@
 """From the configuration files to the settings, with every directive accounted for."""
 
+import re
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from ..report import MigrationError, Report, SourceError
 from .access import ACCESS_DIRECTIVES, report_losses
-from .handlers import FILTER_USES, HANDLER_DIRECTIVES, PHASES, is_foreign, named_handlers
-from .layout import Layout, choose_host, covers
+from .handlers import (
+    FILTER_USES,
+    HANDLER_DIRECTIVES,
+    PHASES,
+    SCRIPT_FOLDER,
+    is_foreign,
+    named_handlers,
+)
+from .hosts import choose_host
+from .layout import Layout, covers
 from .locations import Locations, Table
 from .scopes import Scope, ScopeTree
+from .script_aliases import place_script_aliases
 from .site_wide import SITE_WIDE_DIRECTIVES, SiteWide
 from .syntax import Directive, Reader, denial, walk
 from .url_rules import REDIRECTS, REWRITES, UrlRules
 
 _CARRIED = {
     *(*ACCESS_DIRECTIVES, *HANDLER_DIRECTIVES, *SITE_WIDE_DIRECTIVES, *REDIRECTS, *REWRITES),
-    *("accessfilename", "alias", "documentroot"),
+    *("accessfilename", "alias", "documentroot", SCRIPT_FOLDER),
 }
 _ADVICE = {
     "authuserfile": "check passwords in an authentication_handler",
-    "listen": "pass --host and --port to psp serve",
-    "pythonautoreload": "psp serve --dev reloads",
     "pythonimport": "import the module from a page or a handler",
-    "pythoninterpreter": "each site runs in processes of its own",
-    "setenv": "set the variable for psp serve, or use [options]",
 }
 
 
 def translate(
-    old: Path, files: list[Path], config: Path | None, report: Report
+    old: Path,
+    files: list[Path],
+    folders: list[Path],
+    config: Path | None,
+    server_path: str | None,
+    report: Report,
 ) -> tuple[Layout, Table]:
-    directives, layout = _read_server(old, config, report)
+    directives, layout = choose_host(
+        _read_server(config, report), old, folders, server_path, report
+    )
+    if not config:
+        layout = _with_prefix_of_htaccess(layout, report)
+    if layout.url_prefix:
+        message = f"the site was at {layout.url_prefix}/; it answers there and at /"
+        report.add("review", config or layout.site_folder / ".htaccess", 0, message)
     tree = ScopeTree(layout, sorted({old, *(file.parent for file in files)}), report)
     tree.add_server(directives)
     names = [each.args for each in walk(directives) if each.name == "accessfilename"]
@@ -40,20 +59,23 @@ def translate(
     ):
         if file.name in (".htaccess", *(names[-1] if names else [])):
             tree.add_htaccess(file.parent, _read_htaccess(file, report))
+    script_aliases = place_script_aliases(tree, layout, report)
     scopes = tree.in_order()
-    locations = Locations(scopes, mounts, report)
+    locations = Locations(scopes, mounts, any(file.suffix == ".shtml" for file in files), report)
     site_wide = SiteWide(layout, report)
     for scope in scopes:
         urls = locations.urls_of(scope)
-        _account_for(scope, bool(urls), scopes, report)
         if urls:
+            _account_for(scope, scopes, locations.site_wide["ssi"], report)
             _report_idle_handlers(scope, locations.tables, report)
             site_wide.add_scope(scope.directives, "/" in urls and scope.files is None)
     for folder in locations.handler_folders:
         site_wide.add_module_folder(folder)
     rules = _url_rules(scopes, locations, layout, report)
+    rules.add_script_aliases(script_aliases, list(mounts))
     settings = site_wide.settings() | {
         "page_extensions": locations.page_extensions if len(locations.page_extensions) > 1 else [],
+        "url_prefix": layout.url_prefix,
         **locations.site_wide,
         "aliases": {
             url: layout.setting_for(path) or str(path) for url, path in mounts.items() if url != "/"
@@ -65,9 +87,9 @@ def translate(
     return layout, {key: value for key, value in settings.items() if value}
 
 
-def _read_server(old: Path, config: Path | None, report: Report) -> tuple[list[Directive], Layout]:
+def _read_server(config: Path | None, report: Report) -> list[Directive]:
     try:
-        return choose_host(Reader(config, report).read() if config else [], old, report)
+        return Reader(config, report).read() if config else []
     except SourceError as error:
         # Going on without it would open whatever it restricts.
         raise MigrationError(str(error).replace(":0:", ":", 1)) from error
@@ -81,6 +103,24 @@ def _read_htaccess(path: Path, report: Report) -> list[Directive]:
         return [denial(Directive(path.name, [], path, 0))]
 
 
+def _with_prefix_of_htaccess(layout: Layout, report: Report) -> Layout:
+    """The top .htaccess may tell at which URL its folder was."""
+    file = layout.site_folder / ".htaccess"
+    for each in walk(_read_htaccess(file, report) if file.is_file() else []):
+        is_cookie_path = each.name == "pythonoption" and each.args[:1] in (
+            ["ApplicationPath"],
+            ["mod_python.session.application_path"],
+        )
+        if (is_cookie_path or each.name == "rewritebase") and each.args:
+            url = each.args[-1].rstrip("/")
+            if (
+                re.fullmatch(r"(/[\w~-][\w.~-]*)+", url)
+                and not (layout.site_folder / url[1:]).exists()
+            ):
+                return replace(layout, url_prefix=url)
+    return layout
+
+
 def _mounts(scopes: list[Scope], layout: Layout, report: Report) -> dict[str, PurePosixPath]:
     mounts = {"/": layout.document_root}
     for scope in scopes:
@@ -88,7 +128,8 @@ def _mounts(scopes: list[Scope], layout: Layout, report: Report) -> dict[str, Pu
             args = [scope.url, *alias.args] if scope.url else alias.args
             url = layout.new_url(args[0].rstrip("/") or "/") if len(args) == 2 else None
             if url is None or not url.startswith("/"):
-                alias.skip(report, "it names no URL of the site")
+                if len(args) != 2 or layout.setting_for(layout.on_server(args[1])):
+                    alias.skip(report, "it names no URL of the site")
                 continue
             target = layout.on_server(args[1])
             if url in mounts:
@@ -104,11 +145,7 @@ def _mounts(scopes: list[Scope], layout: Layout, report: Report) -> dict[str, Pu
     return mounts
 
 
-def _account_for(scope: Scope, is_in_site: bool, scopes: list[Scope], report: Report) -> None:
-    if not is_in_site:
-        for directive in scope.directives:
-            directive.skip(report, "lies outside the site")
-        return
+def _account_for(scope: Scope, scopes: list[Scope], has_ssi: bool, report: Report) -> None:
     report_losses(scope.directives, report)
     for directive in scope.directives:
         if directive.name not in _CARRIED:
@@ -116,12 +153,28 @@ def _account_for(scope: Scope, is_in_site: bool, scopes: list[Scope], report: Re
         elif directive.name in HANDLER_DIRECTIVES and not _is_complete(directive):
             directive.skip(report, "it has the wrong number of arguments")
         elif directive.name in ("addhandler", "sethandler") and is_foreign(directive.args[0]):
-            directive.tell(
-                report, "denied", "this handler does not run here; its files are not sent"
+            message = (
+                "this handler does not run here, so its files answer 403; serve them from a proxy"
             )
+            directive.tell(report, "denied", message)
+        elif directive.name == "options":
+            _account_for_options(directive, report)
         elif directive.name in FILTER_USES:
-            for name in set(directive.args[0].split(";")) - _python_filters(scopes):
+            known = _python_filters(scopes) | ({"INCLUDES"} if has_ssi else set())
+            for name in set(directive.args[0].split(";")) - known:
                 directive.skip(report, f"{name} is not a Python filter")
+
+
+def _account_for_options(options: Directive, report: Report) -> None:
+    enabled = {word.lstrip("+") for word in options.words}
+    if "indexes" in enabled:
+        options.tell(report, "review", "folders are not listed here")
+    if "includesnoexec" in enabled:
+        options.tell(
+            report,
+            "breaks",
+            "includes are not carried out here, since `ssi = true` would also run #python",
+        )
 
 
 def _report_idle_handlers(scope: Scope, tables: list[Table], report: Report) -> None:

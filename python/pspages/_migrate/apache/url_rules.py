@@ -1,6 +1,7 @@
 """Carries over Redirect and RewriteRule."""
 
 import re
+from urllib.parse import quote
 
 from pspages import _native
 
@@ -10,6 +11,7 @@ from .access import forbids
 from .layout import Layout, covers
 from .locations import Table
 from .patterns import Unsupported
+from .script_aliases import ScriptAlias
 from .syntax import Directive
 
 REDIRECTS = ("redirect", "redirectmatch", "redirectpermanent", "redirecttemp")
@@ -59,6 +61,17 @@ class UrlRules:
                     self._add_rule(directive, conditions, folder, base, spares_files)
                 conditions = []
 
+    def add_script_aliases(self, aliases: list[ScriptAlias], mounts: list[str]) -> None:
+        if not aliases:
+            return
+        self.rewrites += [_unchanged(_everything_under(url)) for url in mounts if url != "/"]
+        for alias in aliases:
+            to = quote(alias.target) + "${1}"
+            self.rewrites.append({"pattern": f"^{patterns.escape(alias.url)}(/.*)?$", "to": to})
+        if self._layout.was_hidden and all(alias.url for alias in aliases):
+            # No other URL led into the folder. A name with a dot in front is never served.
+            self.rewrites.append({"pattern": "^/.*$", "to": "/.not-served"})
+
     def _redirect(self, directive: Directive, url: str) -> Table:
         args, first = directive.args, "".join(directive.words[:1])
         status = 301 if directive.name == "redirectpermanent" else 302
@@ -78,7 +91,7 @@ class UrlRules:
             source = f"^{patterns.escape(prefix)}" + (
                 "(.*)$" if prefix.endswith("/") else "(/.*)?$"
             )
-            to = self._moved(args[-1]).replace("$", "$$") + "${1}"
+            to = args[-1].replace("$", "$$") + "${1}"
         return {"pattern": source, **({"to": to} if has_target else {}), "status": status}
 
     def _add_rule(
@@ -131,7 +144,9 @@ class UrlRules:
             target = f"{self._layout.url_prefix}{base.rstrip('/')}/{target}"
         if "$0" in target and pattern != rule.args[0] and not rule.args[0].startswith("^/"):
             raise Unsupported("its target uses $0")
-        to = self._target(target) + ("?" if "qsd" in flags and "?" not in target else "")
+        to = self._target(target if status else self._moved(target)) + (
+            "?" if "qsd" in flags and "?" not in target else ""
+        )
         if status and "qsa" in flags and "?" in to:
             raise Unsupported("a redirect cannot join two queries")
         if status:
@@ -152,7 +167,12 @@ class UrlRules:
                     self.rewrites.append(guard)
 
     def _close(self, directive: Directive, pattern: str) -> None:
-        directive.tell(self._report, "denied", f"every URL that matches {pattern} answers 403")
+        directive.tell(
+            self._report,
+            "denied",
+            f"every URL that matches {pattern} answers 403; "
+            "do what it did in an access_handler, then remove the [[redirect]]",
+        )
         self.redirects.append({"pattern": pattern, "status": 403})
 
     def _pattern(self, text: str) -> str:
@@ -170,7 +190,7 @@ class UrlRules:
         def translate(found: re.Match[str]) -> str:
             return f"${{{found[1]}}}" if found[1] else found[0][-1].replace("$", "$$")
 
-        return re.sub(r"\$(\d)|\\.|\$", translate, self._moved(text))
+        return re.sub(r"\$(\d)|\\.|\$", translate, text)
 
 
 def _everything_under(url: str) -> str:

@@ -2,13 +2,16 @@
 
 import re
 import sys
+from pathlib import Path
 
 from ..modules import is_installed
+from ..packages import ON_PYPI
+from .fix_bytes import HASHES
 from .fix_classes import methods_of
 from .job import Job
 from .library import MOVED_NAMES, REPLACEMENTS, new_module
 from .references import Reference
-from .scopes import top_level
+from .scopes import scope_of, top_level
 from .tree import (
     Node,
     ancestors,
@@ -29,8 +32,8 @@ _HASHING = "hashing takes bytes: add .encode() to text, in the encoding the old 
 _OUTPUT = "a subprocess reads and writes bytes: pass text=True for str"
 _NETWORK = "this reads and sends bytes: .decode() what comes back, .encode() what goes out"
 
-_CALLS = [
-    (r"(md5|sha)\.\w+|hashlib\.(md5|sha\d+|new)|hmac\.(new|HMAC)", _HASHING),
+_ABOUT_BYTES = [
+    (HASHES, _HASHING),
     (r"subprocess\.(Popen|check_output)", _OUTPUT),
     (r"(urllib|urllib2)\.urlopen|socket\.socket|httplib\.HTTPS?Connection", _NETWORK),
     (
@@ -41,16 +44,33 @@ _CALLS = [
         r"c?[pP]ickle\.(dump|load)s?",
         'pickles are bytes: open files as "rb" or "wb"; load old ones with encoding="latin-1"',
     ),
-    (r"c?StringIO\.StringIO", "io.StringIO holds only text: use io.BytesIO for binary data"),
+    (
+        r"gzip\.(open|GzipFile)|bz2\.BZ2File",
+        'this file reads and writes bytes: for text, open it with "rt" or "wt"',
+    ),
+    (
+        r"redis\.((Strict)?Redis|from_url|ConnectionPool)",
+        "this client returns bytes: pass decode_responses=True for str",
+    ),
+    (
+        r"ldap\.(initialize|open)|(any|g)?dbm\.open",
+        "the values that this returns are bytes: .decode() them",
+    ),
+]
+_ASK_FOR_TEXT = ("universal_newlines", "text", "encoding", "decode_responses")
+_GONE = [
     (r"os\.popen[234]|os\.tmpnam|os\.tempnam", "this is gone: use subprocess or tempfile"),
     (r"os\.path\.walk", "this is gone: use os.walk"),
     (r"string\.translate", "str.translate takes one table: make it with str.maketrans"),
+    (r"builtins\.coerce", "coerce() is gone: arithmetic converts numbers by itself"),
+]
+_CHANGED = [
+    (r"c?StringIO\.StringIO", "io.StringIO holds only text: use io.BytesIO for binary data"),
     (
         r"commands\.getstatusoutput",
         "the status is now the exit code itself, no longer multiplied by 256",
     ),
     (r"builtins\.round", "round() now takes halves to the even side, and gives an int if it can"),
-    (r"builtins\.coerce", "coerce() is gone: arithmetic converts numbers by itself"),
     (r"builtins\.input", "input() no longer evaluates what it reads"),
 ]
 
@@ -75,27 +95,45 @@ def advise_on_imports(job: Job) -> None:
         used = job.survey.members_used(name, job.unit.path)
         if used and all(f"{name}.{member}" in MOVED_NAMES for member in used):
             continue
-        advice = REPLACEMENTS.get(name, "install a Python 3 version of it")
+        package = ON_PYPI.get(name)
+        job.changes.packages.update(filter(None, [package]))
+        unknown = "if it is the site's own, add its folder to python_path"
+        advice = REPLACEMENTS.get(name, f"install {package}" if package else unknown)
         version = "{}.{}".format(*sys.version_info)
-        job.note(each.item, f"`{name}` is not installed for Python {version}; {advice}")
+        job.note(each.item, f"`{name}` is not installed for Python {version}; {advice}", "breaks")
+
+
+def advise_on_data(job: Job) -> None:
+    """On code that runs in both versions, and so may be in either."""
+    _division(job)
+    lines_with_advice = set()
+    for found in job.references:
+        if found.arguments is not None and (advice := _about_bytes(found, found.arguments)):
+            job.note(found.first, advice, "breaks" if advice is _HASHING else "review")
+            lines_with_advice.add(job.unit.place(offset(found.first)))
+    _encode_and_decode(job, lines_with_advice)
 
 
 def advise_on_python2(job: Job) -> None:
-    _division(job)
-    _text_and_bytes(job)
+    _byte_escapes(job)
     _exceptions(job)
     _comprehension_variables(job)
+    _exec_in_functions(job)
     for found in job.references:
-        if found.arguments is not None and (advice := _about_call(found, found.arguments)):
+        if found.arguments is None:
+            continue
+        if advice := _looked_up(_GONE, found):
+            job.note(found.first, advice, "breaks")
+        elif advice := _about_call(found, found.arguments):
             job.note(found.first, advice)
     for definition in nodes(job.tree, syms.classdef):
         members = methods_of(definition)
         for name in members.keys() & _METHODS:
-            job.note(members[name], f"Python 3 never calls {name}: {_METHODS[name]}")
+            job.note(members[name], f"Python 3 never calls {name}: {_METHODS[name]}", "breaks")
         if "__eq__" in members and "__hash__" not in members:
             job.note(members["__eq__"], "define __hash__ too, or instances cannot be dict keys")
     for argument in nodes(job.tree, syms.argument):
-        if keyword(argument) == "string" and "<%" in text_of(argument):
+        if keyword(argument) == "string" and "%>" in text_of(argument):
             job.note(argument, "a template inside a string is not converted")
 
 
@@ -103,16 +141,38 @@ def _about_call(found: Reference, given: list[Node]) -> str | None:
     written = [text_of(argument) for argument in given]
     if found.name == "builtins.unicode" and len(given) > 1:
         return "str(x, encoding) takes bytes: drop the call if x is text, as form values are"
-    if found.name in ("builtins.open", "builtins.file"):
-        if any(re.fullmatch(r"(mode\s*=\s*)?['\"][rwa+]*b\+?['\"]", text) for text in written[1:]):
-            return "a binary file reads and writes bytes: drop the b if it holds text"
-        if any(re.fullmatch(r"['\"]r?Ur?['\"]", text) for text in written[1:]):
-            return "mode U is gone: remove it"
     if found.name == "builtins.filter" and re.search(r"\.is[a-z]+\b|string\.", "".join(written)):
         return "filter() no longer gives a string for a string: use ''.join(filter(...))"
-    if any(keyword(argument) == "universal_newlines" for argument in given):
+    return _looked_up(_CHANGED, found)
+
+
+def _about_bytes(found: Reference, given: list[Node]) -> str | None:
+    modes = "".join(
+        re.findall(
+            r"(?m)^(?:mode\s*=\s*)?['\"]([rwabt+]+)['\"]$", "\n".join(map(text_of, given[1:]))
+        )
+    )
+    if found.name in ("builtins.open", "builtins.file") and "b" in modes:
+        return "a binary file reads and writes bytes: drop the b if it holds text"
+    if "t" in modes or any(keyword(argument) in _ASK_FOR_TEXT for argument in given):
         return None
-    return next((advice for names, advice in _CALLS if re.fullmatch(names, found.name)), None)
+    return _looked_up(_ABOUT_BYTES, found)
+
+
+def _looked_up(table: list[tuple[str, str]], found: Reference) -> str | None:
+    return next((advice for names, advice in table if re.fullmatch(names, found.name)), None)
+
+
+def _exec_in_functions(job: Job) -> None:
+    calls = [
+        found.first
+        for found in job.references
+        if found.name in ("builtins.exec", "builtins.execfile") and len(found.arguments or []) == 1
+    ]
+    statements = [each for each in nodes(job.tree, syms.exec_stmt) if len(each.children) == 2]
+    for node in calls + statements:
+        if scope_of(node).type == syms.funcdef:
+            job.note(node, "`exec` can no longer set a function's variables: pass it a dict")
 
 
 def _division(job: Job) -> None:
@@ -132,15 +192,31 @@ def _is_float(node: Node) -> bool:
     return bool(node.type == syms.power and is_word(node.children[0], "float"))
 
 
-def _text_and_bytes(job: Job) -> None:
+def _encode_and_decode(job: Job, lines_with_advice: set[tuple[Path, int]]) -> None:
     for method, given in method_calls(job.tree, "encode", "decode"):
         codec = text_of(given[0]).strip("'\"") if given else ""
         if codec in ("base64", "hex", "rot13", "string_escape", "string-escape", "zlib"):
-            job.note(method, f"str has no {codec} codec: use the base64, binascii or codecs module")
+            job.note(
+                method,
+                f"str has no {codec} codec: use the base64, binascii or codecs module",
+                "breaks",
+            )
+        elif job.unit.place(offset(method)) in lines_with_advice or _is_written_out(method.parent):
+            # There the call is what that advice asks for.
+            continue
         elif attribute(method) == "encode":
             job.note(method, ".encode() gives bytes, which print as b'...': drop it for output")
         else:
             job.note(method, "only bytes have .decode(): drop it for text, such as form values")
+
+
+def _is_written_out(expression: Node) -> bool:
+    return text_of(expression.parent.parent or expression).startswith(
+        "req.write("
+    ) and ".decode" not in text_of(expression)
+
+
+def _byte_escapes(job: Job) -> None:
     for string in filter(job.is_written, nodes(job.tree, token.STRING)):
         if re.match(r"['\"].*(?<!\\)\\x[89a-fA-F]", string.value, re.DOTALL):
             job.note(string, "these escapes were bytes: write the characters, or a b'...' literal")

@@ -2,12 +2,15 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from enum import Enum, auto
 
 from ..edits import Edit
 from ..report import SourceError
 from ..unit import Unit
-from .advice import advise_on_imports, advise_on_python2
+from .advice import advise_on_data, advise_on_imports, advise_on_python2
+from .fix_bytes import fix_bytes
 from .fix_classes import fix_classes, fix_next_calls
+from .fix_gone import fix_gone
 from .fix_imports import fix_imports
 from .fix_lists import fix_dict_iterators, fix_lists
 from .fix_names import fix_names
@@ -35,19 +38,32 @@ _FIXES = (
 )
 
 
-def convert(unit: Unit, survey: Survey, is_python2: bool) -> Changes:
-    """Without `is_python2`, changes only code that cannot work in Python 3."""
-    job = Job(unit, survey, is_python2)
+class Mode(Enum):
+    # Changes only code that is surely Python 2, to find out whether there is any.
+    PROBE = auto()
+    # Changes only code that cannot work here.
+    EITHER = auto()
+    # Code that is valid in both versions keeps its Python 2 meaning.
+    PYTHON2 = auto()
+
+
+def convert(unit: Unit, survey: Survey, mode: Mode) -> Changes:
+    job = Job(unit, survey, mode is Mode.PYTHON2)
     try:
         advise_on_imports(job)
-        if is_python2:
+        if mode is Mode.PYTHON2:
             advise_on_python2(job)
+        if mode is not Mode.PROBE:
+            advise_on_data(job)
+            fix_bytes(job)
+            fix_gone(job)
         for fix in _FIXES:
             fix(job)
         job.changes.edits += _edits(unit.python, job.tree)
     except Exception as error:
         # Code odd enough to trip a fixer costs its own file, and not the whole site.
         raise SourceError(unit.path, 0, f"could not be converted: {error!r}") from error
+    job.changes.notes = [note for note in job.changes.notes if note.offset not in job.settled]
     return job.changes
 
 

@@ -10,11 +10,21 @@ from .tree import (
     leaf,
     method_calls,
     nodes,
+    offset,
     syms,
     text_of,
     token,
     wrap,
 )
+
+_COMPARISONS = {
+    "__eq__": "==",
+    "__ne__": "!=",
+    "__lt__": "<",
+    "__le__": "<=",
+    "__gt__": ">",
+    "__ge__": ">=",
+}
 
 
 def methods_of(definition: Node) -> dict[str, Node]:
@@ -41,6 +51,17 @@ def fix_classes(job: Job) -> None:
         if "has_key" in members and "__contains__" not in members and body.type == syms.suite:
             # Its callers now say `in`.
             job.run_first(body, "def __contains__(self, key): return self.has_key(key)")
+        if "__cmp__" in members and body.type == syms.suite:
+            _add_comparisons(job, body, members)
+
+
+def _add_comparisons(job: Job, body: Node, members: dict[str, Node]) -> None:
+    job.settled.add(offset(members["__cmp__"]))
+    for name, sign in _COMPARISONS.items():
+        if name not in members:
+            job.run_first(body, f"def {name}(self, other): return self.__cmp__(other) {sign} 0")
+    if not members.keys() & {"__eq__", "__hash__"}:
+        job.run_first(body, "def __hash__(self): return super().__hash__()")
 
 
 def fix_next_calls(job: Job) -> None:

@@ -122,12 +122,19 @@ def _rename(job: Job, found: Reference) -> None:
         is_base = any(parent.type == syms.classdef for parent in list(ancestors(found.first))[:2])
         if is_base or _is_type_test(found.first):
             new = Successor("io", "FileIO" if is_base else "IOBase")
-    if new is None or (found.imported and found.imported.member and new.is_importable):
+    is_imported = bool(found.imported and found.imported.member and new and new.is_importable)
+    # As a value it has no call in which to turn off the quoting that is now the default.
+    needs_wrapper = found.name == "cgi.escape" and found.arguments is None
+    if new is None or (is_imported and not needs_wrapper):
         return
-    if new.module:
+    if is_imported:
+        text = found.first.value
+    elif new.module:
         text = f"{_module_name(job, found, new.module)}.{new.expression}".removesuffix(".")
     else:
         text = job.with_builtins(new.expression, found.first)
+    if needs_wrapper:
+        text = f"(lambda s, quote=False: {text}(s, quote))"
     if text != text_of(isolate(found.last)):
         replace_through(found.last, text)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..edits import Edit, line_before
+from ..report import Level
 from ..unit import Unit
 from .references import PAGE_MODULES, find_references
 from .scopes import Scopes, top_level
@@ -32,6 +33,12 @@ class NewImport(NamedTuple):
     user: int
 
 
+class Note(NamedTuple):
+    offset: int
+    advice: str
+    level: Level
+
+
 @dataclass
 class Changes:
     """All offsets are into the unit's Python."""
@@ -39,7 +46,9 @@ class Changes:
     edits: list[Edit] = field(default_factory=list)
     preludes: list[Prelude] = field(default_factory=list)
     imports: list[NewImport] = field(default_factory=list)
-    notes: list[tuple[int, str]] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+    # To install.
+    packages: set[str] = field(default_factory=set)
 
 
 class Job:
@@ -53,6 +62,16 @@ class Job:
         self.references = list(find_references(unit, self.scopes, survey.modules))
         self.futures = {each.member for each in self.scopes.imports if each.module == "__future__"}
         self.changes = Changes()
+        # The offsets of code that needs no note after all.
+        self.settled: set[int] = set()
+        statements = [each.children for each in nodes(self.tree, syms.expr_stmt)]
+        # The value in each `name = value`, by where the statement ends.
+        self.assignments = {
+            end_offset(parts[2]): parts[2]
+            for parts in statements
+            if len(parts) == 3 and parts[0].type == token.NAME and parts[1].type == token.EQUAL
+        }
+        self.augmented = {text_of(parts[0]) for parts in statements if parts[1].type != token.EQUAL}
         # Taken now, since fixes move the leaves that mark these places.
         self._body_start = _body_start(self.tree)
         self._statements = sorted(_statement_spans(self.tree)) if unit.is_page else []
@@ -61,8 +80,8 @@ class Job:
     def is_written(self, node: Node) -> bool:
         return self.unit.piece_at(offset(node)) is not None
 
-    def note(self, node: Node, advice: str) -> None:
-        self.changes.notes.append((offset(node), advice))
+    def note(self, node: Node, advice: str, level: Level = "review") -> None:
+        self.changes.notes.append(Note(offset(node), advice, level))
 
     def module_name(self, module: str) -> str:
         """What to call `module` in code, clear of variables such as the ever-present `html`."""
@@ -90,10 +109,12 @@ class Job:
             known = binding.imported
             is_in_scope |= bool(known and not known.member and known.module == name)
         if not is_in_scope:
-            statement = f"import {self.import_item(module, user)}"
-            before, until = self._place_for_import(offset(user))
-            self.changes.imports.append(NewImport(before, until, statement, offset(user)))
+            self.add_import(f"import {self.import_item(module, user)}", user)
         return name
+
+    def add_import(self, statement: str, user: Node) -> None:
+        before, until = self._place_for_import(offset(user))
+        self.changes.imports.append(NewImport(before, until, statement, offset(user)))
 
     def _place_for_import(self, user: int) -> tuple[int, int]:
         """In a page, as far out as the user's file goes: that holds whoever includes the file."""

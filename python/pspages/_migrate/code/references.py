@@ -11,6 +11,8 @@ from .scopes import Import, Scopes, top_level
 from .tree import Node, arguments, attribute, offset
 
 PAGE_MODULES = ("os", "sys")
+# mod_python's pages had these too.
+INHERITED_MODULES = ("marshal", "tempfile", "types")
 _OLD_MODULES = {top_level(name) for name in MOVED_NAMES} - {"builtins"}
 
 
@@ -67,6 +69,8 @@ def _within_module(module: str, name: Node, imported: Import | None) -> Referenc
 def _is_inherited_module(name: Node, unit: Unit, stars: list[str]) -> bool:
     """Pages start with some modules, and `from common import *` passes on what it imported."""
     if unit.is_page and name.value in PAGE_MODULES:
+        return True
+    if unit.is_page and name.value in INHERITED_MODULES and attribute(name.next_sibling):
         return True
     is_known = name.value in _OLD_MODULES or new_module(name.value) is not None
     from_site = any(top_level(star) not in sys.stdlib_module_names for star in stars)

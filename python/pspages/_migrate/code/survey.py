@@ -11,9 +11,10 @@ from .scopes import Scopes, top_level
 from .tree import attribute, is_word, nodes, offset, parse_unit, syms, text_of, token
 
 
-class Survey:
-    def __init__(self, modules: SiteModules) -> None:
-        self.modules = modules
+class Facts:
+    """What one unit or many define and use."""
+
+    def __init__(self) -> None:
         self.strings: set[str] = set()
         self.imported_names: set[str] = set()
         self.own_attributes: set[str] = set()
@@ -24,7 +25,26 @@ class Survey:
         self._bound: dict[Path, set[str]] = defaultdict(set)
         self._variables: dict[Path | None, set[str]] = defaultdict(set)
 
-    def add(self, unit: Unit) -> None:
+    @classmethod
+    def of(cls, unit: Unit, modules: SiteModules) -> "Facts":
+        facts = cls()
+        facts._add(unit, modules)
+        return facts
+
+    def merge(self, other: "Facts") -> None:
+        self.strings |= other.strings
+        self.imported_names |= other.imported_names
+        self.own_attributes |= other.own_attributes
+        self.own_functions |= other.own_functions
+        self.uses_templates |= other.uses_templates
+        for use, members in other._members.items():
+            self._members[use] |= members
+        for path, names in other._bound.items():
+            self._bound[path] |= names
+        for owner, names in other._variables.items():
+            self._variables[owner] |= names
+
+    def _add(self, unit: Unit, modules: SiteModules) -> None:
         tree = parse_unit(unit)
         scopes = Scopes(tree)
         variables = self.variables(unit)
@@ -35,7 +55,7 @@ class Survey:
             if unit.is_page and scopes.is_bound_around(tree.children[0], name):
                 for path in unit.sources:
                     self._bound[path].add(name)
-        for found in find_references(unit, scopes, self.modules):
+        for found in find_references(unit, scopes, modules):
             for path in unit.sources:
                 self._members[path, found.module].add(found.member)
             if found.module == "builtins" and found.member not in PAGE_MODULES:
@@ -68,3 +88,11 @@ class Survey:
     def variables(self, unit: Unit) -> set[str]:
         """Names that a new import must not take. Pages share includes, and so share these."""
         return self._variables[None if unit.is_page else unit.path]
+
+
+class Survey(Facts):
+    """The facts of the whole site."""
+
+    def __init__(self, modules: SiteModules) -> None:
+        super().__init__()
+        self.modules = modules

@@ -1,0 +1,31 @@
+"""`psp compare`: asks an old server and a migrated site for the same URLs."""
+
+import sys
+from pathlib import Path
+
+from pspages._terminal import printable, show_progress
+
+from .client import CompareError
+from .command import Options, compare
+
+__all__ = ["run"]
+
+
+def run(
+    old_url: str,
+    new: str,
+    log: str | None,
+    limit: int,
+    exclude: list[str],
+    headers: list[str],
+    rate: int,
+) -> int:
+    """Returns the exit status: 1 on a difference, 2 if nothing could be compared."""
+    try:
+        return compare(
+            old_url, new, Options(Path(log) if log else None, limit, exclude, headers, rate)
+        )
+    except (CompareError, OSError) as error:
+        show_progress("")
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        return 2

@@ -1,0 +1,56 @@
+"""Paths on the old server that the site's files hold."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from .apache.layout import Layout
+from .edits import LINE_END
+from .encoding import decode, read_bytes
+from .report import Report, SourceError
+
+_CODE = (".py", ".psp", ".inc", ".tmpl", ".tpl")
+_SETTINGS = (".cfg", ".conf", ".ini", ".json", ".sh", ".yaml", ".yml")
+_CHANGES_SYS_PATH = re.compile(
+    r"\bsys\.path\s*(?:\.(?:append|insert|extend)\s*\(|(?:\[[^\]]*\]\s*)?\+?=(?!=))|\baddsitedir\("
+)
+# One that is added to another string is no path by itself.
+_WHOLE_PATH = re.compile(r"""[(\[,]\s*[ru]?(["'])(/[^"'%{]+)\1(?=\s*[)\],])""")
+
+
+def _lines(file: Path) -> Iterator[tuple[int, str]]:
+    try:
+        text = decode(read_bytes(file), "replace")
+    except SourceError:
+        # Copying or converting the file reports it.
+        return
+    for number, line in enumerate(LINE_END.split(text), 1):
+        if not line.lstrip().startswith("#") or "%>" in line:
+            yield number, line
+
+
+def follow_sys_path(files: list[Path], layout: Layout, report: Report) -> list[str]:
+    """Reports what code adds to `sys.path`, and returns the folders of the site among that."""
+    folders = []
+    for file in (file for file in files if file.suffix in _CODE):
+        for number, line in _lines(file):
+            changes = _CHANGES_SYS_PATH.search(line)
+            for _, text in _WHOLE_PATH.findall(line, changes.start()) if changes else []:
+                if folder := layout.folder_in_site(text):
+                    folders.append(folder)
+                    message = f"the sys.path entry {text} is now python_path's {folder}; remove it"
+                    report.add("review", file, number, message)
+                elif not Path(text).exists():
+                    message = f"the sys.path entry {text} is not here; add a copy to python_path"
+                    report.add("breaks", file, number, message)
+    return folders
+
+
+def report_old_home(sources: set[Path], files: list[Path], layout: Layout, report: Report) -> None:
+    home = str(layout.document_root if layout.is_home_a_guess else layout.home)
+    mention = re.compile(rf"(?<![\w.]){re.escape(home)}(?![\w.-])")
+    message = f"{home} is the old site's folder; use a path from __file__"
+    for file in sorted(sources.union(file for file in files if file.suffix in _SETTINGS)):
+        for number, line in _lines(file):
+            if mention.search(line) and not _CHANGES_SYS_PATH.search(line):
+                report.add("breaks", file, number, message)
