@@ -56,6 +56,7 @@ impl Hook {
 // Pages.
 pub static PAGE_NAMES: Hook = package("page_names");
 pub static MOD_PYTHON_NAMES: Hook = package("mod_python_names");
+pub static COMPONENT_NAMES: Hook = package("component_names");
 pub static PSP_INTERFACE: Hook = package("psp_interface");
 pub static IMPORT_SCOPE: Hook = package("import_scope");
 pub static REFRESH_MODULES: Hook = package("refresh_modules");
@@ -111,3 +112,4 @@ pub static COMPILE: Hook = in_module("builtins", "compile");
 pub static CODEC_NAMED: Hook = in_module("codecs", "lookup");
 pub static CHARACTER_NAMED: Hook = in_module("unicodedata", "lookup");
 pub static PARSE_JSON: Hook = in_module("json", "loads");
+pub static PARSE_TOML: Hook = in_module("tomllib", "loads");

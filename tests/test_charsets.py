@@ -75,7 +75,10 @@ def test_labels_that_only_browsers_know(serve, label, codec, text):
     assert reply.body == text.encode(codec, "xmlcharrefreplace")
 
 
-@pytest.mark.parametrize(("charset", "text"), [("windows-1251", "Привет"), ("Shift_JIS", "日本語")])
+@pytest.mark.parametrize(
+    ("charset", "text"),
+    [("windows-1251", "Привет"), ("Shift_JIS", "日本語"), ("iso-2022-jp", "日本")],
+)
 @pytest.mark.parametrize("way", ["", "method=post", "method=post enctype=multipart/form-data"])
 def test_a_browser_s_form_comes_back(serve, browser, charset, text, way):
     site = serve(

@@ -106,6 +106,7 @@ def test_each_kind_of_difference(psp, serve):
         "bytes.psp": (token, "<%= os.urandom(9).hex().encode() %>"),
         "beside.psp": (f"<p>{token} 5</p>", f"<p>{token} 6</p>"),
         "after.psp": (f"{token}\n", f"{token}\nmore\n"),
+        "path.psp": (f"/{token}/a|3", f"/{token}/a|3.5"),
         "cut.psp": ("a", "<% req.write('a', 1); 1 / 0 %>"),
         "same.psp": (f"é {token} <%= req.construct_url('/') %>",) * 2,
         "label.psp": ("<% req.content_type = 'text/html; charset=latin-1' %>é", "é"),

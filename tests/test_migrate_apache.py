@@ -239,7 +239,7 @@ def test_sections_with_patterns(tmp_path):
         ("Redirect gone /a", {"pattern": "^/a(/.*)?$", "status": 410}),
         (
             r"RedirectMatch 303 (.*)\.gif$ $1.png",
-            {"pattern": r"(.*)\.gif$", "to": "${1}.png", "status": 303},
+            {"pattern": r"^(/d/.*)\.gif$", "to": "${1}.png", "status": 303},
         ),
         ("RewriteRule ^a$ b [R=301,L]", {"pattern": "^/d/a$", "to": "/d/b", "status": 301}),
         (r"RewriteRule \.bak$ - [F,NC]", {"pattern": r"(?i)^/d/.*?\.bak$", "status": 403}),

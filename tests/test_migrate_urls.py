@@ -90,7 +90,7 @@ def test_a_prefix_that_only_the_cookie_tells_of(serve, tmp_path):
             tmp_path, {".htaccess": "PythonOption ApplicationPath /tool/", "index.psp": page}
         ).new
     )
-    for path, uri in [("/", "/index.psp"), ("/tool", "/tool/index.psp")]:
+    for path, uri in [("/", "/tool/index.psp"), ("/tool", "/tool/index.psp")]:
         browser = urllib.request.build_opener(
             urllib.request.ProxyHandler({}), urllib.request.HTTPCookieProcessor()
         )
@@ -167,4 +167,31 @@ def test_the_suggested_location_works(psp, serve, tmp_path):
         200,
         200,
         404,
+    ]
+
+
+def test_a_guard_that_tests_for_the_prefix_is_not_passed_by(serve):
+    guard = "def accesshandler(req):\n    return 403 if req.uri == req.unparsed_uri == '/app/a.txt' else 0"
+    settings = 'url_prefix = "/app"\nlocation = [{ path = "/", access_handler = "guard" }]'
+    site = serve({"psp.toml": settings, "guard.py": guard, "a.txt": "", "b.txt": ""})
+    assert statuses(site, "/app/a.txt", "/a.txt", "/b.txt") == [403, 403, 200]
+
+
+def test_a_package_with_the_sites_name_is_not_taken_for_its_root(tmp_path):
+    config = "DocumentRoot /srv/site\n<Directory /srv/site/site>\nRequire all denied\n</Directory>"
+    assert migrate(tmp_path, {"index.psp": "", "site/a.txt": ""}, config).status == 2
+
+
+@pytest.mark.parametrize(
+    ("rules", "files"),
+    [
+        ("", {"../.htaccess": "Require all denied"}),
+        ("AllowOverride None\nRequire ip 10.1", {".htaccess": "Require all granted"}),
+        ("Require all denied\n<IfModule mod_fastcgi.c>\nRequire all granted\n</IfModule>", {}),
+    ],
+)
+def test_rules_from_above_hold_and_doubtful_ones_open_nothing(serve, tmp_path, rules, files):
+    config = f"DocumentRoot {tmp_path}\n<Directory {tmp_path}/old>\n{rules}\n</Directory>"
+    assert statuses(serve(root=migrate(tmp_path, files | {"a.txt": ""}, config).new), "/a.txt") == [
+        403
     ]

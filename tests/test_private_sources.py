@@ -51,13 +51,25 @@ def test_fragments_behind_links_and_without_extensions(serve, tmp_path):
         "psp.toml": 'page_extensions = [".psp", ".p3"]',
         "index.psp": '<%@ include file="head.html" %><% PSP(req, "foot").run() %>ok',
         "v2.html": '<%@ include file="deep.txt" %>', "deep.txt": SECRET, "foot": SECRET,
-        "a.p3.1": SECRET,
+        "a.p3.1": SECRET, "foot.1": SECRET, "deep copy.txt": SECRET, "psp (1).toml": "",
     })  # fmt: skip
     (root / "head.html").symlink_to("v2.html")
     site = serve(root=root)
-    assert {*statuses(site, ["head.html", "v2.html", "deep.txt", "foot", "a.p3.1"]).values()} == {
-        404
-    }
+    assert {
+        *statuses(
+            site,
+            [
+                "head.html",
+                "v2.html",
+                "deep.txt",
+                "foot",
+                "a.p3.1",
+                "foot.1",
+                "deep%20copy.txt",
+                "psp%20(1).toml",
+            ],
+        ).values()
+    } == {404}
     assert site.get().text == "ok"
 
 
@@ -85,9 +97,16 @@ RESTRICTING = [
     "RewriteCond %{HTTP_HOST} !^intranet" + TO_LOGIN,
     "RewriteCond %{REMOTE_ADDR} ^10\nRewriteRule ^ - [S=1]" + TO_LOGIN,
     '"Require" valid-user',
+    "RewriteCond %{REQUEST_URI} !^/public/\nRewriteRule ^(.*)$ public/$1 [L]",
+    "RewriteCond %{THE_REQUEST} \\.txt\nRewriteRule ^ /404.html",
+    "Order allow,deny\nAllow from all\n<Files a.txt>\nOrder allow,deny\nAllow from 10.0.0.1\n</Files>",
+    "AddType application/x-httpd-php .txt",
     "SSLVerifyClient require",
 ]
 HARMLESS = [
+    "RewriteCond %{HTTP_HOST} ^www\\.(.+)\nRewriteRule ^ %{ENV:PROTO}://%1%{REQUEST_URI} [R=301,L]",
+    "RewriteCond %{REQUEST_FILENAME} !-d\nRewriteCond %{REQUEST_URI} (.+)/$\nRewriteRule ^ %1 [L,R=301]",
+    "AddHandler cgi-script .cgi .pl",
     "RewriteCond %{HTTP:X-Forwarded-Proto} !https\nRewriteRule ^old https://%{HTTP_HOST}%{REQUEST_URI} [R=301,L]",
     "RewriteCond %{HTTP_HOST} !^www [NC]\nRewriteRule (.*) https://www.shop.test/$1 [R=permanent]",
     "RewriteCond %{REQUEST_FILENAME} !-f\nRewriteRule ^(.*)$ index.psp?p=$1 [QSA,L] # front",

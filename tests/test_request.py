@@ -208,10 +208,9 @@ def api_table():
 
 def test_the_api_table_is_true(serve):
     table = {name: status for name, status in api_table() if "." in name}
-    found, members = map(
-        eval,
-        serve(CHECK_TABLE).get("/?" + "&".join(f"n={name}" for name in table)).text.splitlines(),
-    )
+    site = serve({"index.psp": CHECK_TABLE, "psp.toml": "clean_urls = true"})
+    reply = site.post("/?" + "&".join(f"n={name}" for name in table), b"{}", "application/json")
+    found, members = map(eval, reply.text.splitlines())
     assert found == {
         name: "absent" if status == "absent" else "present" for name, status in table.items()
     }

@@ -12,13 +12,15 @@ FILES = {
     "d/menu.inc": "menu",
     "d/code.inc": "<% secret = 1 %>",
     "d/_inner.shtml": '<!--#echo var="who" -->',
-    "page.psp": "<% req.content_type = 'text/plain' %><%= form['n'] %>",
+    "d/_set.shtml": '<!--#set var="v" value="inner" -->',
+    "page.psp": "<% req.content_type = req.headers_out['Content-Type'] = 'text/plain' %><%= form['n'] %>",
     "fails.psp": "<% psp.set_error_page('page.psp'); 1 / 0 %>",
     "closed/a.txt": "secret",
     "staff/a.txt": "secret",
     "db.php": "secret",
 }
 WORKING = {
+    '<!--#include file="_set.shtml" --><!--#echo var="v" --><!--#include virtual="/page.psp?a=1&amp;n=2" -->': "inner2",
     """<!--#python exec="\nimport helper\nfilter.write('n=')\n" --><!--#python eval='helper.answer'-->""": "n=42",
     '<!--#python eval="filter.req.uri" eval="None" eval="\\"!\\"" -->': "/d/0.shtml!",
     '<!--#include file="a b.html" --><!--#include virtual=menu.inc -->': "textmenu",

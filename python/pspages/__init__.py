@@ -1,9 +1,21 @@
 """Python Server Pages: HTML with ``<% Python %>`` in it."""
 
+from pspages._components import capture
 from pspages._errors import PageSyntaxError
+from pspages._json import tojson
 from pspages._native import __version__
-from pspages._page_names import raw
+from pspages._page_names import escape, raw
 from pspages._template import Environment, Template
 from pspages._wsgi import wsgi
 
-__all__ = ["Environment", "PageSyntaxError", "Template", "__version__", "raw", "wsgi"]
+__all__ = [
+    "Environment",
+    "PageSyntaxError",
+    "Template",
+    "__version__",
+    "capture",
+    "escape",
+    "raw",
+    "tojson",
+    "wsgi",
+]

@@ -21,6 +21,12 @@ class PageSyntaxError(SyntaxError):
         return self._report or super().__str__()
 
 
+def blame_client(error: Exception, status: int, message: str) -> Exception:
+    """If nothing catches the error, the client gets this status and message, and not 500."""
+    vars(error)["_psp_blame"] = status, message
+    return error
+
+
 def describe(error: BaseException) -> str:
     import traceback
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from io import BytesIO
 
 from pspages import _native
+from pspages._errors import blame_client
 from pspages._request import Request, real_request
 
 TYPE_CHECKING = False
@@ -246,7 +247,9 @@ class FieldStorage:
         return copied
 
     def __getitem__(self, key: str) -> Any:
-        found = self.list.table()[key]
+        found = self.list.table().get(key)
+        if found is None:
+            raise blame_client(KeyError(key), 400, f"The form has no field {key!r}.")
         return found[0] if len(found) == 1 else found[:]
 
     def __setitem__(self, key: str, value: object) -> None:
@@ -280,8 +283,16 @@ class FieldStorage:
     def clear(self) -> None:
         self.list.clear()
 
-    def get(self, name: str, default: object = None) -> Any:
-        return self[name] if name in self else default  # noqa: SIM401 - this is `get`
+    def get(
+        self, name: str, default: object = None, type: Callable[[Any], object] | None = None
+    ) -> Any:
+        """With `type`, what that makes of the first value, or the default if it cannot."""
+        if name not in self:
+            return default
+        try:
+            return self[name] if type is None else type(self.getfirst(name))
+        except (ValueError, TypeError, ArithmeticError):
+            return default
 
     def getfirst(self, name: str, default: object = None) -> Any:
         return self.list.table().get(name, (default,))[0]

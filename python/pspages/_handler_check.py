@@ -32,6 +32,8 @@ def _source_of(app: _native.App, module: str, folder: str) -> str | None:
             return f"{file}.py"
         raise ModuleNotFoundError(f"there is no file {file}.py")
     _absent.refuse_module(module)
+    if module in sys.modules and module.partition(".")[0] in sys.stdlib_module_names:
+        return None
     top, *below = module.split(".")
     if top == "mod_python":
         names, folders = below, list(_mod_python.__path__)

@@ -6,6 +6,7 @@ import sys
 HOOKS = {
     "page_names": "_page_names:PAGE_NAMES",
     "mod_python_names": "_mod_python.psp:PAGE_NAMES",
+    "component_names": "_components:PAGE_NAMES",
     "psp_interface": "_mod_python.psp:PSPInterface",
     "import_scope": "_importer:scope_for",
     "refresh_modules": "_importer:refresh",

@@ -1,10 +1,16 @@
 """The names that every page has without an import."""
 
+from __future__ import annotations
+
 import builtins
 import os
 import sys
 
 from pspages import _native
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
 
 
 class raw(str):
@@ -15,6 +21,17 @@ class raw(str):
 
     def __html__(self) -> str:
         return self
+
+    def __add__(self, other: str) -> str:
+        if isinstance(other, raw):
+            return raw(str.__add__(self, other))
+        # As with a plain `str`, the other side has the first say.
+        return NotImplemented if hasattr(type(other), "__radd__") else str.__add__(self, other)
+
+    def join(self, items: Iterable[str], /) -> str:
+        items = list(items)
+        joined = str.join(self, items)
+        return raw(joined) if all(hasattr(type(item), "__html__") for item in items) else joined
 
 
 def escape(s: object, quote: bool = True) -> raw:

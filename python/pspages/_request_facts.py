@@ -87,6 +87,18 @@ class RequestFacts(_native.Request):
         return METHODS.index(method) if method in METHODS else len(METHODS)
 
     @initially
+    def json(self) -> object:
+        from pspages._json import of_body
+
+        return of_body(self)
+
+    @initially
+    def params(self) -> dict[str, str]:
+        if not self._app.settings["clean_urls"]:
+            raise AttributeError("req.params needs `clean_urls = true` in psp.toml")
+        return dict(self._route_parameters)
+
+    @initially
     def finfo(self) -> FileInfo:
         from pspages._finfo import FileInfo
 

@@ -18,7 +18,7 @@ def _path(req: Request) -> str:
     )
     prefix = req._app.settings["url_prefix"]
     # A path below the prefix would never come back from a visitor who does without the prefix.
-    if prefix and f"{path}/".startswith(f"{prefix}/") and not req.uri.startswith(f"{prefix}/"):
+    if req._omits_prefix and f"{path}/".startswith(f"{prefix}/"):
         return path.removeprefix(prefix) or "/"
     return path
 

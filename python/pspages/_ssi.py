@@ -158,7 +158,7 @@ class Document:
     def _include(self, attributes: list[Attribute]) -> None:
         folder = quote(posixpath.dirname(self._req.uri.removesuffix(self._req.path_info or "")))
         for attribute in attributes:
-            name = self._expand(attribute.value)
+            name = self._expand(attribute.value.replace("&amp;", "&"))
             if attribute.name == "file" and (name.startswith("/") or ".." in name.split("/")):
                 raise self._error(attribute, f"#include file cannot leave its folder: {name!r}")
             url = posixpath.join(folder, quote(name) if attribute.name == "file" else name)

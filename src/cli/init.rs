@@ -3,9 +3,10 @@ use std::path::PathBuf;
 use super::shared::{Exit, print};
 use crate::syntax::Diagnostic;
 
-const FILES: [(&str, &str); 4] = [
+const FILES: [(&str, &str); 5] = [
     ("psp.toml", include_str!("starter/psp.toml")),
     ("_base.psp", include_str!("starter/_base.psp")),
+    ("_ui.psp", include_str!("starter/_ui.psp")),
     ("index.psp", include_str!("starter/index.psp")),
     ("style.css", include_str!("starter/style.css")),
 ];

@@ -13,6 +13,7 @@ use crate::runtime::{self, App};
 use crate::server::Error;
 use crate::site::settings::Override;
 use crate::site::{Page, PageError, PageText, Site, Visitor, bundle, router, url};
+use crate::syntax::line_ends::unify_line_ends;
 use crate::syntax::{Diagnostic, MAX_PAGE_BYTES, Span, decode};
 
 #[derive(clap::Args)]
@@ -24,9 +25,12 @@ pub struct Arguments {
     /// A variable for the page, as a string
     #[arg(long = "var", value_name = "NAME=VALUE", value_parser = assignment)]
     vars: Vec<(String, String)>,
-    /// A JSON object of variables
+    /// Variables: a JSON object, a .toml file, or - for JSON on standard input
     #[arg(long, value_name = "FILE")]
     data: Option<PathBuf>,
+    /// How to read files that do not say [default: that in psp.toml, or classic]
+    #[arg(long, value_parser = ["classic", "modern"])]
+    syntax: Option<String>,
     /// The query string, for `form`
     #[arg(long)]
     query: Option<String>,
@@ -44,6 +48,9 @@ fn assignment(text: &str) -> Result<(String, String), &'static str> {
 pub fn run(py: Python, arguments: &Arguments) -> Exit {
     const NOT_IN_QUERY: &AsciiSet =
         &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'<').add(b'>').add(b'`');
+    if arguments.file == Path::new("-") && arguments.data.as_deref() == Some(Path::new("-")) {
+        return Err("standard input can hold the page or the data, not both".into());
+    }
     let vars = arguments
         .data
         .as_deref()
@@ -65,7 +72,7 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
     let opened = is_bundle.then(|| bundle::open(&arguments.file)).transpose()?;
     let (site, page) = match &opened {
         Some(opened) => page_in_bundle(py, opened, arguments)?,
-        None => page_by_itself(py, &arguments.file)?,
+        None => page_by_itself(py, arguments)?,
     };
     // Standard output is for the page alone; `print` goes where the log does.
     let sys = hooks::SYS.get(py)?;
@@ -116,7 +123,7 @@ fn page_in_bundle(
     opened: &bundle::Opened,
     arguments: &Arguments,
 ) -> Result<(Site, Arc<Page>), Error> {
-    let site = Site::open(opened.origin.clone(), &Override::from_environment(), false)?;
+    let site = Site::open(opened.origin.clone(), &overrides(arguments), false)?;
     let name = arguments.page.as_deref().unwrap_or_default().trim_start_matches('/');
     let route = router::route(&site, &url::encode_path(&format!("/{name}")), Visitor::Site);
     let page = compiled(site.page(py, &route.file), &arguments.file.join(name))?;
@@ -124,8 +131,18 @@ fn page_in_bundle(
     Ok((site, page))
 }
 
-fn page_by_itself(py: Python, file: &Path) -> Result<(Site, Arc<Page>), Error> {
+fn overrides(arguments: &Arguments) -> Vec<Override> {
+    let flag = |value| Override { given_as: "--syntax".into(), key: "/syntax".into(), value };
+    Override::from_environment().into_iter().chain(arguments.syntax.clone().map(flag)).collect()
+}
+
+fn page_by_itself(py: Python, arguments: &Arguments) -> Result<(Site, Arc<Page>), Error> {
+    let file = arguments.file.as_path();
     let (site, path) = site_around(if file == "-" { Path::new(".") } else { file })?;
+    let site = match arguments.syntax {
+        Some(_) => Site::open(site.origin.clone(), &overrides(arguments), false)?,
+        None => site,
+    };
     let page = if file == "-" {
         let source = read_standard_input(&site)?;
         PageText { text: source.text, name: source.path, folder: path }.compile(py, &site.options())
@@ -143,9 +160,19 @@ pub fn read_standard_input(site: &Site) -> Result<crate::syntax::Source, Error> 
 
 /// Python's own parser reads the file, so that large numbers and key order survive.
 fn read_data<'py>(py: Python<'py>, path: &Path) -> Result<Bound<'py, PyDict>, Error> {
-    let bytes = std::fs::read(path)
-        .map_err(|error| Diagnostic::about(path, format!("cannot read it: {error}")))?;
-    let source = decode::unicode(path, &bytes)?;
+    let mut bytes = Vec::new();
+    let read = match path == "-" {
+        true => std::io::stdin().read_to_end(&mut bytes),
+        false => std::fs::File::open(path).and_then(|mut file| file.read_to_end(&mut bytes)),
+    };
+    read.map_err(|error| Diagnostic::about(path, format!("cannot read it: {error}")))?;
+    let source = decode::unicode(if path == "-" { Path::new("<stdin>") } else { path }, &bytes)?;
+    if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml")) {
+        let invalid =
+            |error: PyErr| Diagnostic::about(path, format!("invalid TOML: {}", error.value(py)));
+        let data = hooks::PARSE_TOML.call(py, (unify_line_ends(source.text),)).map_err(invalid)?;
+        return Ok(data.cast_into().map_err(PyErr::from)?);
+    }
     let data = hooks::PARSE_JSON.call(py, (&source.text,)).map_err(|error| {
         let detail = |name| error.value(py).getattr(name).ok();
         let index = detail("pos").and_then(|index| index.extract().ok()).unwrap_or(0);

@@ -1,6 +1,7 @@
 //! Has Python compile the generated source, and maps its complaints back to the page.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use pyo3::exceptions::PySyntaxError;
 use pyo3::prelude::*;
@@ -21,6 +22,7 @@ pub struct Compiled {
     pub optimized: bool,
     pub needs: Needs,
     pub session: Option<SessionPolicy>,
+    pub timeout: Option<Duration>,
     pub warnings: Vec<Diagnostic>,
     /// Each included file, with the file and line that brought it in.
     pub inclusions: Vec<(PathBuf, PathBuf, usize)>,
@@ -49,6 +51,7 @@ pub fn compile(
         optimized: generated.optimized,
         needs: program.needs(),
         session: files.iter().find_map(|file| file.directives.session),
+        timeout: files.iter().find_map(|file| file.directives.timeout),
         warnings: program.warnings,
         inclusions: inclusions.collect(),
     };

@@ -1,6 +1,8 @@
 //! What the directives of one file say.
 
-use super::options::{MAX_WARNINGS, SessionPolicy};
+use std::time::Duration;
+
+use super::options::{MAX_WARNINGS, SessionPolicy, Syntax};
 use crate::syntax::tree::{Block, Directive, Node, Word};
 use crate::syntax::{Diagnostic, Source, Span};
 
@@ -9,6 +11,10 @@ pub struct Directives {
     /// The file names of includes, in order.
     pub includes: Vec<Span>,
     pub extends: Option<Span>,
+    /// The file names of imports.
+    pub imports: Vec<Span>,
+    pub syntax: Option<Syntax>,
+    pub timeout: Option<Duration>,
     pub autoescape: Option<bool>,
     pub session: Option<SessionPolicy>,
     pub warnings: Vec<Diagnostic>,
@@ -50,6 +56,15 @@ impl Directives {
                 let file = directive.attribute(&source.text, "file");
                 self.extends = Some(file.ok_or_else(|| source.error(directive.span, message))?);
             }
+            "super" => {}
+            "import" if let Some(file) = directive.attribute(&source.text, "file") => {
+                if import_name(&source.text, directive).is_none() {
+                    let message =
+                        "`import` needs a name: `<%@ import file=\"_ui.psp\" as=\"ui\" %>`";
+                    return Err(source.error(directive.span, message));
+                }
+                self.imports.push(file);
+            }
             "include" => {
                 let message = "this include is skipped, as mod_python skips it: write \
                                `include file=\"name\"`, with double quotes and no space in the name";
@@ -80,6 +95,17 @@ impl Directives {
                 ("session", "read") => self.session = Some(SessionPolicy::Read),
                 ("session", "none" | "false") => self.session = Some(SessionPolicy::None),
                 ("session", _) => return expected(r#""write", "read" or "none""#),
+                ("syntax", "classic") => self.syntax = Some(Syntax::Classic),
+                ("syntax", "modern") => self.syntax = Some(Syntax::Modern),
+                ("syntax", _) => return expected(r#""classic" or "modern""#),
+                ("timeout", seconds) => match seconds.parse() {
+                    Ok(seconds @ 0.001..=1e9) => {
+                        self.timeout = Some(Duration::from_secs_f64(seconds))
+                    }
+                    _ => {
+                        return expected("a number of seconds in quotes, from 0.001 to 1000000000");
+                    }
+                },
                 ("encoding", "") => return expected("a name in quotes"),
                 ("encoding", _) => {}
                 (other, _) => {
@@ -99,6 +125,13 @@ impl Directives {
 
 pub fn block_name<'a>(source: &'a Source, block: &Block) -> &'a str {
     block.open.attribute(&source.text, "name").map_or("", |name| name.of(&source.text))
+}
+
+/// The variable that an `import` directive sets.
+pub fn import_name<'a>(text: &'a str, directive: &Directive) -> Option<&'a str> {
+    let name = directive.attribute(text, "as")?.of(text);
+    let is_word = name.chars().all(|letter| letter.is_alphanumeric() || letter == '_');
+    (is_word && name.starts_with(|first: char| !first.is_numeric())).then_some(name)
 }
 
 /// The files that a directive includes. mod_python honours one spelling, wherever it stands.

@@ -13,6 +13,9 @@ use crate::syntax::Span;
 pub const FUNCTION: &str = "_psp_page";
 pub const WRITE: &str = "_psp_write";
 pub const ESCAPE: &str = "_psp_escape";
+/// These two write nothing for `None`.
+pub const WRITE_SOME: &str = "_psp_write_some";
+pub const ESCAPE_SOME: &str = "_psp_escape_some";
 pub const EACH: &str = "_psp_each";
 pub const RELOCATE: &str = "_psp_relocate";
 const REQUEST: &str = "_psp_req";
@@ -72,7 +75,8 @@ impl<'a> Emitter<'a> {
         };
         self.out.optimized = true;
         self.out.write(&format!(
-            "def {FUNCTION}({WRITE}, {ESCAPE}, {RELOCATE}, {EACH}, {REQUEST}, {GLOBALS}):"
+            "def {FUNCTION}({WRITE}, {ESCAPE}, {WRITE_SOME}, {ESCAPE_SOME}, {RELOCATE}, {EACH}, \
+             {REQUEST}, {GLOBALS}):"
         ));
         self.out.start_line(1, (0, 0));
         if globals.is_empty() {
@@ -92,6 +96,10 @@ impl<'a> Emitter<'a> {
         let statement = &self.statements[index];
         match statement.action {
             Action::Text(_) | Action::Echo { .. } => return self.output(index),
+            Action::Generated(ref line) => {
+                self.start_line(statement, 0);
+                self.out.write(line);
+            }
             Action::Pass => {
                 self.start_line(statement, 0);
                 self.out.write("pass");
@@ -123,9 +131,8 @@ impl<'a> Emitter<'a> {
 
     /// The name that an echo shows, if reading it can neither fail nor run code.
     fn inert_name(&self, index: usize) -> Option<&'a str> {
-        let Action::Echo { value, escaped } = self.statements[index].action else { return None };
         let name = self.joining?.inert_echoes.get(&index)?;
-        (!self.calls_str(value, escaped)).then_some(name)
+        (!self.calls_str(&self.statements[index])).then_some(name)
     }
 
     /// A loop whose body is nothing but its variable between two texts.
@@ -186,10 +193,8 @@ impl<'a> Emitter<'a> {
         let end = if self.joining.is_some() { self.joined_end(first) } else { first + 1 };
         let call = &self.statements[first..end];
         let echo = call.iter().find(|statement| matches!(statement.action, Action::Echo { .. }));
-        let escaped =
-            echo.is_some_and(|echo| matches!(echo.action, Action::Echo { escaped: true, .. }));
         self.start_line(echo.unwrap_or(&call[0]), 0);
-        self.out.write(if escaped { ESCAPE } else { WRITE });
+        self.out.write(echo.map_or(WRITE, writer_for));
         self.out.write("(");
         self.out.write(if self.joining.is_some() { REQUEST } else { "req" });
         let mut after_text = false;
@@ -199,7 +204,7 @@ impl<'a> Emitter<'a> {
                 Action::Text(text) => self.out.string_literal(text),
                 Action::Echo { value, .. } => {
                     self.out.write(if after_text { "" } else { "'', " });
-                    self.value(statement, *value, escaped);
+                    self.value(statement, *value);
                 }
                 _ => {}
             }
@@ -223,9 +228,9 @@ impl<'a> Emitter<'a> {
                     Action::Text(_) => {
                         index == first || !matches!(statements[index - 1].action, Action::Text(_))
                     }
-                    Action::Echo { escaped, .. } => {
+                    Action::Echo { .. } => {
                         // One call has one line number for its errors.
-                        let kind = (escaped, line_of(statement));
+                        let kind = (writer_for(statement), line_of(statement));
                         let is_inert = self.inert_name(index).is_some();
                         (index == first || is_inert) && *first_echo.get_or_insert(kind) == kind
                     }
@@ -239,12 +244,13 @@ impl<'a> Emitter<'a> {
     }
 
     /// mod_python pasted an echo into `str(…)`, so it may be any argument list, for any `str`.
-    fn calls_str(&self, value: Fragment, escaped: bool) -> bool {
-        value.is_argument_list() || (self.may_rebind_str && !escaped)
+    fn calls_str(&self, echo: &Statement) -> bool {
+        echo.fragment().is_some_and(Fragment::is_argument_list)
+            || (self.may_rebind_str && writer_for(echo) == WRITE)
     }
 
-    fn value(&mut self, statement: &Statement, value: Fragment, escaped: bool) {
-        let calls_str = self.calls_str(value, escaped);
+    fn value(&mut self, statement: &Statement, value: Fragment) {
+        let calls_str = self.calls_str(statement);
         self.out.write(if calls_str { "str(" } else { "" });
         self.copy(statement, value);
         self.out.write(if calls_str { ")" } else { "" });
@@ -254,6 +260,15 @@ impl<'a> Emitter<'a> {
         if let Some(span) = code.span() {
             self.out.copy(statement.file, code.text, span);
         }
+    }
+}
+
+fn writer_for(echo: &Statement) -> &'static str {
+    match echo.action {
+        Action::Echo { escaped: true, skips_none: true, .. } => ESCAPE_SOME,
+        Action::Echo { escaped: true, .. } => ESCAPE,
+        Action::Echo { skips_none: true, .. } => WRITE_SOME,
+        _ => WRITE,
     }
 }
 

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
-use super::Options;
 use super::directives::Directives;
+use super::{Options, Shelf, Syntax, tag_lines};
 use crate::syntax::tree::Node;
 use crate::syntax::{Diagnostic, MAX_NESTING, MAX_PAGE_BYTES, Source, Span, decode, parse};
 
@@ -41,6 +41,9 @@ pub struct File {
     pub wanted_by: Option<(FileId, Span)>,
     /// The file behind each file name in a directive, by the name's offset.
     pub targets: HashMap<usize, FileId>,
+    /// The same for imports, which are compiled by themselves.
+    pub imported: HashMap<usize, PathBuf>,
+    pub is_modern: bool,
 }
 
 pub struct Files(Vec<File>);
@@ -124,14 +127,31 @@ impl Loading<'_> {
                 parse(&source.text).map_err(|fault| source.error(fault.span, fault.message))
             })
             .and_then(|nodes| Ok((Directives::read(&source, &nodes)?, nodes)));
-        let (directives, nodes) =
+        let (directives, mut nodes) =
             parsed.map_err(|error| self.files.with_chain(error, wanted_by))?;
+        let is_modern = directives.syntax.unwrap_or(self.options.syntax) == Syntax::Modern;
+        if is_modern {
+            tag_lines::trim(&source.text, &mut nodes);
+        }
         let id = self.files.len();
         let includes = directives.includes.iter().map(|&name| (name, false));
         let wanted: Vec<_> = includes.chain(directives.extends.map(|name| (name, true))).collect();
         self.by_path.insert(source.path.clone(), id);
         self.expanded.push((source.text.len(), 0));
-        self.files.0.push(File { source, nodes, directives, wanted_by, targets: HashMap::new() });
+        let (targets, imported) = (HashMap::new(), HashMap::new());
+        self.files.0.push(File {
+            source,
+            nodes,
+            directives,
+            wanted_by,
+            targets,
+            imported,
+            is_modern,
+        });
+        for name in self.files[id].directives.imports.clone() {
+            let path = self.find_import(id, name)?;
+            self.files.0[id].imported.insert(name.start, path);
+        }
         self.open.push(id);
         for (name, is_layout) in wanted {
             let target = self.find(id, name, is_layout)?;
@@ -186,10 +206,22 @@ impl Loading<'_> {
                 source.map_err(|error| self.files.with_chain(error, Some((from, name))))?;
             return self.add(source, Some((from, name)));
         }
+        Err(self.not_found(from, name, &candidates))
+    }
+
+    /// It is looked for as a layout is.
+    fn find_import(&mut self, from: FileId, name: Span) -> Result<PathBuf, Diagnostic> {
+        let candidates = self.candidates(from, name.of(&self.files[from].source.text), true);
+        let mut is_there =
+            |path: &&PathBuf| !self.loader.read(path).is_err_and(|error| is_absent(&error));
+        let found = candidates.iter().find(&mut is_there).cloned();
+        found.ok_or_else(|| self.not_found(from, name, &candidates))
+    }
+
+    fn not_found(&self, from: FileId, name: Span, tried: &[PathBuf]) -> Diagnostic {
+        let written = name.of(&self.files[from].source.text);
         let error = self.files.error(from, name, format!("cannot find `{written}`"));
-        Err(candidates
-            .iter()
-            .fold(error, |error, path| error.with_note(format!("tried {}", path.display()))))
+        tried.iter().fold(error, |error, path| error.with_note(format!("tried {}", path.display())))
     }
 
     fn candidates(&self, from: FileId, written: &str, is_layout: bool) -> Vec<PathBuf> {
@@ -205,8 +237,25 @@ impl Loading<'_> {
         };
         let relative = written.trim_start_matches('/');
         let mut paths: Vec<_> = folders.iter().map(|folder| tidy(&folder.join(relative))).collect();
+        if !matches!(self.options.shelf, Shelf::Root) {
+            paths.push(tidy(&root.join(relative)));
+        }
         paths.dedup();
-        paths
+        match self.options.shelf {
+            Shelf::Folders(all) => {
+                paths.iter().flat_map(|path| in_each_folder(path, all)).collect()
+            }
+            _ => paths,
+        }
+    }
+}
+
+/// The paths that have the same place in each of `folders` as this has in one.
+fn in_each_folder(path: &Path, folders: &[PathBuf]) -> Vec<PathBuf> {
+    let below = folders.iter().filter_map(|folder| path.strip_prefix(folder).ok());
+    match below.min_by_key(|below| below.as_os_str().len()) {
+        Some(below) => folders.iter().map(|folder| folder.join(below)).collect(),
+        None => vec![path.to_owned()],
     }
 }
 

@@ -11,7 +11,7 @@ pub fn hoist(statements: &mut Vec<Statement>) {
     let mut hoisted = Vec::new();
     for statement in statements.iter_mut() {
         match statement.action {
-            Action::Text(_) | Action::Pass => {}
+            Action::Text(_) | Action::Generated(_) | Action::Pass => {}
             Action::Code(line) if is_docstring(line) => {}
             Action::Code(line) if is_future(line) && !files_with_code.contains(&statement.file) => {
                 let action = std::mem::replace(&mut statement.action, Action::Pass);

@@ -96,6 +96,8 @@ pub struct Level<'a> {
     pub has_body: bool,
     /// Its latest statement is a block, which an `else:` could go on with.
     pub after_block: bool,
+    /// How much deeper than its header its statements stand.
+    pub depth: usize,
 }
 
 impl<'a> Level<'a> {
@@ -109,6 +111,7 @@ impl<'a> Level<'a> {
             spans_tags: false,
             has_body: false,
             after_block: false,
+            depth: usize::from(closing != Closing::Region),
         }
     }
 

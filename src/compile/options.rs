@@ -1,6 +1,7 @@
 //! What shapes the compilation of a page.
 
-use std::path::Path;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 
 use encoding_rs::Encoding;
 use serde::{Deserialize, Serialize};
@@ -18,12 +19,36 @@ pub enum SessionPolicy {
     None,
 }
 
+/// The rules by which a file's tags are read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Syntax {
+    #[default]
+    Classic,
+    Modern,
+}
+
+/// Where a template engine's files are, if not in the root alone.
+#[derive(Debug, Default)]
+pub enum Shelf {
+    #[default]
+    Root,
+    /// A name means the file in the first of these that has it.
+    Folders(Vec<PathBuf>),
+    Memory(HashMap<PathBuf, String>),
+}
+
 #[derive(Debug, Clone, Copy)]
 pub struct Options<'a> {
     /// What a path with a leading slash is relative to.
     pub root: &'a Path,
-    pub autoescape: bool,
-    pub literal_backslashes: bool,
+    pub shelf: &'a Shelf,
+    pub syntax: Syntax,
+    /// Where this and the next are not set, they follow each file's syntax.
+    pub autoescape: Option<bool>,
+    pub literal_backslashes: Option<bool>,
+    /// One block may be asked for by itself, even if the page does not say `only_block`.
+    pub selects_blocks: bool,
     pub encoding: Option<&'static Encoding>,
     pub optimize: bool,
     /// Also look for the likely mistakes that `psp check` reports.
@@ -36,8 +61,11 @@ impl<'a> Options<'a> {
     pub fn new(root: &'a Path) -> Self {
         Self {
             root,
-            autoescape: false,
-            literal_backslashes: false,
+            shelf: &Shelf::Root,
+            syntax: Syntax::Classic,
+            autoescape: None,
+            literal_backslashes: None,
+            selects_blocks: false,
             encoding: None,
             optimize: true,
             lint: false,

@@ -71,24 +71,7 @@ impl Generated {
     }
 
     pub(super) fn string_literal(&mut self, text: &str) {
-        // Markup is full of double quotes, and a literal with fewer escapes reads better.
-        self.python.push('\'');
-        let mut rest = text;
-        while let Some(at) =
-            rest.bytes().position(|byte| byte < b' ' || byte == b'\\' || byte == b'\'')
-        {
-            self.python.push_str(&rest[..at]);
-            match rest.as_bytes()[at] {
-                b'\n' => self.python.push_str("\\n"),
-                b'\t' => self.python.push_str("\\t"),
-                b'\\' => self.python.push_str("\\\\"),
-                b'\'' => self.python.push_str("\\'"),
-                control => drop(write!(self.python, "\\x{control:02x}")),
-            }
-            rest = &rest[at + 1..];
-        }
-        self.python.push_str(rest);
-        self.python.push('\'');
+        string_literal(&mut self.python, text);
     }
 
     /// A generated line (from 1), without its end.
@@ -116,4 +99,24 @@ impl Generated {
         });
         copied.unwrap_or(Spot { file, offset, exact: false })
     }
+}
+
+pub(super) fn string_literal(python: &mut String, text: &str) {
+    // Markup is full of double quotes, and a literal with fewer escapes reads better.
+    python.push('\'');
+    let mut rest = text;
+    while let Some(at) = rest.bytes().position(|byte| byte < b' ' || byte == b'\\' || byte == b'\'')
+    {
+        python.push_str(&rest[..at]);
+        match rest.as_bytes()[at] {
+            b'\n' => python.push_str("\\n"),
+            b'\t' => python.push_str("\\t"),
+            b'\\' => python.push_str("\\\\"),
+            b'\'' => python.push_str("\\'"),
+            control => drop(write!(python, "\\x{control:02x}")),
+        }
+        rest = &rest[at + 1..];
+    }
+    python.push_str(rest);
+    python.push('\'');
 }

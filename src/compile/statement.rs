@@ -16,7 +16,13 @@ pub enum Action<'a> {
     Code(Fragment<'a>),
     Header(Fragment<'a>),
     Text(String),
-    Echo { value: Fragment<'a>, escaped: bool },
+    Echo {
+        value: Fragment<'a>,
+        escaped: bool,
+        skips_none: bool,
+    },
+    /// A line of Python that stands for a directive.
+    Generated(String),
     Pass,
 }
 
@@ -34,7 +40,7 @@ impl<'a> Statement<'a> {
             Action::Code(code) | Action::Header(code) | Action::Echo { value: code, .. } => {
                 Some(code)
             }
-            Action::Text(_) | Action::Pass => None,
+            Action::Text(_) | Action::Generated(_) | Action::Pass => None,
         }
     }
 }

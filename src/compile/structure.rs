@@ -3,6 +3,7 @@
 use pyo3::prelude::*;
 
 use super::files::{FileId, Files};
+use super::generated::{self, BlockTree};
 use super::nesting::{Closing, Ending, Indent, Level};
 use super::options::{MAX_WARNINGS, Options};
 use super::statement::{Action, Fragment, Statement};
@@ -16,7 +17,9 @@ const MAX_DEPTH: usize = 95;
 
 pub struct Structure<'a> {
     files: &'a Files,
-    literal_backslashes: bool,
+    literal_backslashes: Option<bool>,
+    /// Blocks and echoes run only where `only_block` lets them.
+    pub selects_blocks: bool,
     lint: bool,
     /// In a page with a layout, output outside blocks has nowhere to go.
     muted: bool,
@@ -35,6 +38,8 @@ impl<'a> Structure<'a> {
         Self {
             files,
             literal_backslashes: options.literal_backslashes,
+            selects_blocks: options.selects_blocks
+                || files.iter().any(|file| file.source.text.contains(".only_block")),
             lint: options.lint,
             muted: false,
             levels: Vec::new(),
@@ -57,13 +62,45 @@ impl<'a> Structure<'a> {
 
     pub fn open_page(&mut self, muted: bool) {
         self.muted = muted;
-        self.open_block();
+        self.open_region();
         self.top().indent = Some(Indent::default());
     }
 
-    pub fn open_block(&mut self) {
+    pub fn open_region(&mut self) {
         self.flush_text();
         self.levels.push(Level::new(Closing::Region, "", (0, Span::default())));
+    }
+
+    pub fn open_block(&mut self, name: &str, file: FileId, at: usize) {
+        if !self.selects_blocks {
+            return self.open_region();
+        }
+        self.generated(file, at, generated::enter_block(name));
+        self.open_region();
+        self.top().depth = 1;
+        self.generated(file, at, "try:".into());
+        self.top().depth = 2;
+        self.push(file, at, Action::Pass);
+    }
+
+    pub fn close_block(&mut self, name: &str, file: FileId, at: usize) -> Done {
+        self.close_region()?;
+        if self.selects_blocks {
+            self.push_inside(file, at, Action::Generated(generated::leave_block(name)));
+        }
+        Ok(())
+    }
+
+    pub fn describe_blocks(&mut self, tree: &BlockTree) {
+        if self.selects_blocks {
+            let action = Action::Generated(generated::new_blocks(tree));
+            self.statements.insert(0, Statement { depth: 0, file: 0, at: 0, action });
+        }
+    }
+
+    pub fn generated(&mut self, file: FileId, at: usize, line: String) {
+        self.flush_text();
+        self.push(file, at, Action::Generated(line));
     }
 
     pub fn close_region(&mut self) -> Done {
@@ -98,11 +135,14 @@ impl<'a> Structure<'a> {
             return self.warn(file, echo.open, OUTSIDE_BLOCKS);
         }
         let value = Fragment { text: &self.files[file].source.text, tokens: &echo.tokens };
-        self.push(
-            file,
-            echo.open.start,
-            Action::Echo { value, escaped: autoescape || echo.always_escaped },
-        );
+        let (escaped, skips_none) = (autoescape || echo.always_escaped, self.files[file].is_modern);
+        let action = Action::Echo { value, escaped, skips_none };
+        if self.selects_blocks && !self.is_in_function() {
+            self.generated(file, echo.open.start, generated::IF_SHOWN.into());
+            self.push_inside(file, echo.open.start, action);
+        } else {
+            self.push(file, echo.open.start, action);
+        }
     }
 
     pub fn code(&mut self, file: FileId, code: &'a Code) -> Done {
@@ -115,6 +155,9 @@ impl<'a> Structure<'a> {
             && word.span.of(text) == "end"
         {
             return self.end(file, word.span);
+        }
+        if self.files[file].is_modern {
+            return self.modern_code(file, code);
         }
         // Inside a one-line or named block, each tag chooses its own left margin.
         if self.levels.len() > 1 && !matches!(self.top().closing, Closing::Dedent(_)) {
@@ -129,6 +172,37 @@ impl<'a> Structure<'a> {
             return Ok(());
         }
         self.place_text(file, code)
+    }
+
+    /// The tag has a margin of its own, and its blocks end with it unless it ends in a header.
+    fn modern_code(&mut self, file: FileId, code: &'a Code) -> Done {
+        let text = self.files[file].source.text.as_str();
+        let lines = code.lines.iter().enumerate().filter(|(_, line)| !line.tokens.is_empty());
+        let lines: Vec<_> = lines
+            .map(|(index, line)| {
+                let indent = (index > 0).then(|| Indent::of(&text[line.start..]));
+                (Fragment { text, tokens: &line.tokens }, indent)
+            })
+            .collect();
+        let Some((&(first, margin), rest)) = lines.split_first() else { return Ok(()) };
+        self.top().indent = margin;
+        self.line(file, first, None, false)?;
+        // A header on the line of `<%` has no column, so anything left of its body ends it.
+        if let (None, Closing::Dedent(_), Some((_, Some(body)))) =
+            (margin, self.top().closing, rest.first())
+        {
+            self.top().closing = Closing::Dedent(body.column.saturating_sub(1));
+        }
+        rest.iter().try_for_each(|&(line, indent)| self.line(file, line, indent, false))?;
+        if rest.last().map_or(first, |last| last.0).ends_with(Kind::Colon) {
+            let opened = self.levels.iter_mut().rev();
+            for level in opened.take_while(|level| matches!(level.closing, Closing::Dedent(_))) {
+                (level.closing, level.spans_tags) = (Closing::End, true);
+            }
+        }
+        self.leave_blocks(0)?;
+        self.top().after_block = false;
+        Ok(())
     }
 
     /// Adds a logical line. One that shares its line with `<%` has no `indent`.
@@ -171,7 +245,7 @@ impl<'a> Structure<'a> {
             None if indent.is_none() && ends_tag => Closing::End,
             None => Closing::Dedent(self.top().column()),
         };
-        if self.depth() == MAX_DEPTH {
+        if self.depth() >= MAX_DEPTH {
             return Err(self.files.error(
                 file,
                 span,
@@ -184,7 +258,9 @@ impl<'a> Structure<'a> {
         if let Some(suite) = suite {
             self.push(file, span.start, Action::Code(suite));
             // After `if x: y; %>` mod_python's text carries on the same line, inside the `if`.
-            if !(ends_tag && indent.is_some() && suite.ends_with(Kind::Semicolon)) {
+            let goes_on = ends_tag && indent.is_some() && suite.ends_with(Kind::Semicolon);
+            let has_own_end = self.files[file].is_modern && closing == Closing::End;
+            if !goes_on && !has_own_end {
                 self.close()?;
             }
         }
@@ -326,7 +402,7 @@ impl<'a> Structure<'a> {
         }
         let mut run = Run::default();
         pieces.iter().for_each(|piece| run.push(written(piece)));
-        let text = if self.literal_backslashes {
+        let text = if self.literal_backslashes.unwrap_or(files[file].is_modern) {
             run.literal()
         } else {
             let decoded = run.decode(&character_named);
@@ -355,16 +431,26 @@ impl<'a> Structure<'a> {
         top.after_block = false;
     }
 
+    /// Adds the body of a generated header.
+    fn push_inside(&mut self, file: FileId, at: usize, action: Action<'a>) {
+        self.statements.push(Statement { depth: self.depth() + 1, file, at, action });
+        self.text_goes_on = false;
+    }
+
     fn top(&mut self) -> &mut Level<'a> {
         self.levels.last_mut().expect("the page's region is open")
     }
 
     fn depth(&self) -> usize {
-        self.levels.iter().filter(|level| level.closing != Closing::Region).count()
+        self.levels.iter().map(|level| level.depth).sum()
     }
 
     fn is_muted(&self) -> bool {
-        self.muted && !self.levels.iter().any(|level| level.keyword == "def")
+        self.muted && !self.is_in_function()
+    }
+
+    fn is_in_function(&self) -> bool {
+        self.levels.iter().any(|level| level.keyword == "def")
     }
 }
 

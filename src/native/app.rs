@@ -1,5 +1,6 @@
 //! `App`: a site, for the Python package.
 
+use std::collections::HashMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
@@ -8,13 +9,14 @@ use pyo3::prelude::*;
 
 use super::page::PageHandle;
 use super::table::directives;
-use crate::compile::{Files, Input, Program, tidy};
+use crate::compile::{Files, Input, Options, Program, Shelf, tidy};
 use crate::runtime::App;
 use crate::runtime::errors::{page_error, syntax_error};
 use crate::runtime::table::Table;
-use crate::site::settings::{Names, Override};
+use crate::site::settings::{self, Names, Override};
 use crate::site::{
-    Direction, Origin, PageText, Phase, Settings, Site, Stamp, Visitor, bundle, private,
+    Direction, Origin, PageText, Phase, Settings, Site, Stamp, Visitor, bundle, other_languages,
+    private,
 };
 use crate::syntax::Source;
 
@@ -36,11 +38,7 @@ impl App {
             _ => PyValueError::new_err(error.to_string()),
         })?;
         let mut all = if use_environment { Override::from_environment() } else { Vec::new() };
-        all.extend(overrides.into_iter().map(|(name, value)| Override {
-            key: format!("/{name}"),
-            given_as: name,
-            value,
-        }));
+        all.extend(as_overrides(overrides));
         let site = Site::open(opened.origin.clone(), &all, false)
             .map_err(|error| PyValueError::new_err(error.to_string()))?;
         Ok(Self::of_opened(site, opened))
@@ -48,15 +46,43 @@ impl App {
 
     /// A site for one template from a string. Its includes are in the working directory.
     #[staticmethod]
-    fn for_template(py: Python, autoescape: bool, literal_backslashes: bool) -> PyResult<Self> {
-        let root = std::env::current_dir().unwrap_or_else(|_| "/".into());
-        let origin = Origin { identity: root.clone(), root, unpacked: None };
-        let site = Site::new(
-            origin,
-            Settings { autoescape, literal_backslashes, ..Settings::default() },
-            false,
-        );
-        site.map(Self::without_modules).map_err(|error| syntax_error(py, &error))
+    fn for_template(overrides: Vec<(String, String)>) -> PyResult<Self> {
+        without_files(std::env::current_dir().unwrap_or_else(|_| "/".into()), overrides)
+            .map(Self::without_modules)
+    }
+
+    /// Templates in memory, by their names.
+    #[staticmethod]
+    fn of_sources(
+        sources: HashMap<PathBuf, String>,
+        overrides: Vec<(String, String)>,
+    ) -> PyResult<Self> {
+        let mut site = without_files("/<templates>".into(), overrides)?;
+        let by_path = sources.into_iter().map(|(name, text)| (tidy(&site.root().join(name)), text));
+        site.shelf = Shelf::Memory(by_path.collect());
+        Ok(Self::without_modules(site))
+    }
+
+    /// Templates in several folders, with the settings of the first.
+    #[staticmethod]
+    fn of_folders(folders: Vec<PathBuf>, overrides: Vec<(String, String)>) -> PyResult<Self> {
+        let real = |folder: &PathBuf| {
+            let missing = || {
+                PyOSError::new_err((libc::ENOENT, "No such folder", folder.as_os_str().to_owned()))
+            };
+            folder.canonicalize().ok().filter(|real| real.is_dir()).ok_or_else(missing)
+        };
+        let folders = folders.iter().map(real).collect::<PyResult<Vec<_>>>()?;
+        let mut app = Self::open(folders.first().cloned().unwrap_or_default(), overrides, false)?;
+        app.site.shelf = Shelf::Folders(folders);
+        Ok(app)
+    }
+
+    /// Empty unless it is made of several.
+    #[getter]
+    fn folders(&self) -> Vec<&std::ffi::OsStr> {
+        let Shelf::Folders(folders) = &self.site.shelf else { return Vec::new() };
+        folders.iter().map(|folder| folder.as_os_str()).collect()
     }
 
     /// A site that is only imported from.
@@ -92,15 +118,12 @@ impl App {
         Ok(self.settings.get_or_try_init(py, convert)?.bind(py))
     }
 
-    fn page(slf: &Bound<Self>, path: PathBuf) -> PyResult<PageHandle> {
-        let path = tidy(&path);
-        Ok(PageHandle::new(
-            slf,
-            slf.get()
-                .site
-                .page(slf.py(), &path)
-                .map_err(|error| page_error(slf.py(), &path, error))?,
-        ))
+    #[pyo3(signature = (path, selects_blocks = false))]
+    fn page(slf: &Bound<Self>, path: PathBuf, selects_blocks: bool) -> PyResult<PageHandle> {
+        let (py, site, path) = (slf.py(), &slf.get().site, tidy(&path));
+        let page =
+            if selects_blocks { site.page_of_blocks(py, &path) } else { site.page(py, &path) };
+        Ok(PageHandle::new(slf, page.map_err(|error| page_error(py, &path, error))?))
     }
 
     fn page_from_text(
@@ -119,12 +142,18 @@ impl App {
         ))
     }
 
-    fn compile_text(slf: &Bound<Self>, text: String, name: PathBuf) -> PyResult<PageHandle> {
+    fn compile_text(
+        slf: &Bound<Self>,
+        text: String,
+        name: PathBuf,
+        selects_blocks: bool,
+    ) -> PyResult<PageHandle> {
         let (py, site) = (slf.py(), &slf.get().site);
         let key = PageText { text, name, folder: site.root().into() };
         Ok(PageHandle::new(
             slf,
-            key.compile(py, &site.options()).map_err(|error| page_error(py, &key.name, error))?,
+            key.compile(py, &Options { selects_blocks, ..site.options() })
+                .map_err(|error| page_error(py, &key.name, error))?,
         ))
     }
 
@@ -185,10 +214,30 @@ impl App {
         !private::is_private(&self.site, &self.site.base_of_file(&path), &path, Visitor::Client)
     }
 
+    /// Whether a file in the site is free of code and secrets, as far as its name tells.
+    fn may_send(&self, path: PathBuf) -> bool {
+        self.may_run(path.clone())
+            && !private::is_source(&self.site, &path)
+            && !other_languages::is_source(&path)
+    }
+
     /// Whether a file's text must stay on the server, though it is no page.
     fn is_secret(&self, path: PathBuf) -> bool {
         private::is_secret(&self.site, &path)
     }
+}
+
+fn as_overrides(settings: Vec<(String, String)>) -> Vec<Override> {
+    let as_override = |(name, value)| Override { key: format!("/{name}"), given_as: name, value };
+    settings.into_iter().map(as_override).collect()
+}
+
+/// A site that reads no psp.toml.
+fn without_files(root: PathBuf, overrides: Vec<(String, String)>) -> PyResult<Site> {
+    let origin = Origin { identity: root.clone(), root, unpacked: None };
+    settings::overridden(Settings::default(), &as_overrides(overrides))
+        .and_then(|settings| Site::new(origin, settings, false))
+        .map_err(|error| PyValueError::new_err(error.to_string()))
 }
 
 fn to_python<'py>(py: Python<'py>, value: &serde_json::Value) -> PyResult<Bound<'py, PyAny>> {

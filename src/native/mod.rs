@@ -9,6 +9,7 @@ mod module;
 mod page;
 mod request;
 mod request_io;
+mod request_parts;
 mod request_rules;
 mod session;
 mod table;

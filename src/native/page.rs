@@ -41,8 +41,13 @@ impl PageHandle {
     }
 
     /// Runs in a request of its own, and returns the output.
-    fn render<'py>(&self, vars: &Bound<'py, PyDict>) -> PyResult<Bound<'py, PyString>> {
-        render_to_text(self.app.bind(vars.py()), &self.page, vars)
+    #[pyo3(signature = (vars, sink = None))]
+    fn render<'py>(
+        &self,
+        vars: &Bound<'py, PyDict>,
+        sink: Option<Py<PyAny>>,
+    ) -> PyResult<Bound<'py, PyString>> {
+        render_to_text(self.app.bind(vars.py()), &self.page, vars, sink)
     }
 }
 

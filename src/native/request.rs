@@ -118,7 +118,8 @@ impl Request {
 
     #[getter]
     fn unparsed_uri(&self, py: Python) -> PyResult<String> {
-        Ok(url::encode_path(&incoming(self, py)?.mount) + self.target())
+        let omitted = if self.route.omits_prefix { self.site().url_prefix() } else { "" };
+        Ok(url::encode_path(&format!("{}{omitted}", incoming(self, py)?.mount)) + self.target())
     }
 
     #[getter]

@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyString};
 
 use super::table::Text;
-use crate::runtime::exchange::{Request, body_length, read_body, response, stream};
+use crate::runtime::exchange::{Request, read_body, response, stream, whole_body};
 use crate::runtime::table::{Table, check_header};
 use crate::wire::static_file;
 
@@ -32,7 +32,12 @@ impl Request {
     }
 
     fn _body_length(&self, py: Python) -> PyResult<u64> {
-        body_length(&self.exchange, py)
+        Ok(whole_body(&self.exchange, py)?.len())
+    }
+
+    /// All of it, whatever has been read.
+    fn _whole_body(&self, py: Python) -> PyResult<Vec<u8>> {
+        Ok(whole_body(&self.exchange, py)?.read(0, usize::MAX)?)
     }
 
     #[getter]
@@ -146,7 +151,7 @@ impl Request {
         exchange.output.get(py).discard_since(0);
         exchange.output.get(py).sealed = false;
         Self::write(slf, body, None)?;
-        exchange.output.get(py).sealed = true;
+        exchange.output.get(py).settle();
         Ok(())
     }
 

@@ -70,6 +70,14 @@ pub fn integer_argument(py: Python, error: &PyErr, index: usize) -> Option<i64> 
     error.value(py).getattr(intern!(py, "args")).ok()?.get_item(index).ok()?.extract().ok()
 }
 
+/// The status and the words for an ordinary exception that is the client's fault if nothing catches it.
+pub fn fault_of_client(py: Python, error: &PyErr) -> Option<(StatusCode, String)> {
+    let blame =
+        error.value(py).getattr(intern!(py, "__dict__")).ok()?.get_item("_psp_blame").ok()?;
+    let (status, message): (u16, String) = blame.extract().ok()?;
+    Some((StatusCode::from_u16(status).ok()?, message))
+}
+
 /// `sys.exception()`.
 pub fn handled_exception(py: Python<'_>) -> Option<Bound<'_, PyAny>> {
     // SAFETY: the GIL is held, and the call returns a new reference or null.

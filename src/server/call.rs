@@ -160,6 +160,10 @@ impl Client for Call {
         }
     }
 
+    fn set_time_limit(&self, limit: Duration) {
+        self.oversight.set_limit(limit);
+    }
+
     fn wait(&self, waiting: &mut dyn FnMut()) -> bool {
         !self.oversight.has_timed_out()
             && self.oversight.paused(|| (self.host.stand_aside)(waiting))

@@ -26,7 +26,7 @@ const IDLE_LIFE: Duration = Duration::from_secs(60);
 const MAX_WAITING: usize = 1024;
 
 thread_local! {
-    static IS_POOL_THREAD: Cell<bool> = const { Cell::new(false) };
+    static HAS_PLACE: Cell<bool> = const { Cell::new(false) };
 }
 
 pub struct Pool {
@@ -151,7 +151,7 @@ impl Pool {
     }
 
     fn work(self: &Arc<Self>, py: Python, thread: &Arc<Thread>) {
-        IS_POOL_THREAD.set(true);
+        HAS_PLACE.set(true);
         loop {
             let mut ticket = None;
             while let Some(job) = self.take(thread, &mut ticket) {
@@ -202,17 +202,18 @@ impl Pool {
     /// Gives this thread's place to another while it waits. Returns false if too many do.
     pub fn stand_aside(self: &Arc<Self>, waiting: &mut dyn FnMut()) -> bool {
         let mut state = self.state.lock();
-        // A thread that a page started has no place to give.
-        let has_place = IS_POOL_THREAD.get();
         if state.waiting >= MAX_WAITING {
             return false;
         }
+        // A thread that a page started has no place to give, nor has one that waits already.
+        let has_place = HAS_PLACE.replace(false);
         state.waiting += 1;
         state.running -= usize::from(has_place);
         self.summon(&mut state);
         MutexGuard::unlocked(&mut state, waiting);
         state.waiting -= 1;
         state.running += usize::from(has_place);
+        HAS_PLACE.set(has_place);
         true
     }
 

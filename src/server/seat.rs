@@ -50,6 +50,12 @@ impl Oversight {
             && !self.timed_out.swap(true, Ordering::Relaxed)
     }
 
+    pub fn set_limit(&self, limit: Duration) {
+        if let Some(deadline) = &mut *self.deadline.lock() {
+            *deadline = Instant::now() + limit;
+        }
+    }
+
     pub fn has_timed_out(&self) -> bool {
         self.timed_out.load(Ordering::Relaxed)
     }

@@ -17,8 +17,12 @@ pub(super) fn has_inner_extension(file: &Path, extensions: &[impl AsRef<str>]) -
     let name = file.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     name.split('.').skip(1).any(|part| {
         extensions.iter().any(|wanted| {
-            part.strip_prefix(&wanted.as_ref().trim_start_matches('.').to_lowercase())
-                .is_some_and(|rest| !rest.starts_with(|next: char| next.is_ascii_alphabetic()))
+            part.strip_prefix(&wanted.as_ref().trim_start_matches('.').to_lowercase()).is_some_and(
+                |rest| {
+                    !rest.starts_with(|next: char| next.is_ascii_alphabetic())
+                        || matches!(rest, "bak" | "old")
+                },
+            )
         })
     })
 }

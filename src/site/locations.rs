@@ -98,6 +98,8 @@ pub(super) fn apply(site: &Site, route: &mut Route) {
             other_languages::log_refusal(site, &route.file);
         }
     }
+    route.checks_origin = site.rules(&route.locations).checks_origin()
+        || (is_indirect && site.rules(&route.direct_locations).checks_origin());
     route.has_handlers = both.iter().any(|found| site.rules(found).need_python());
 }
 

@@ -9,6 +9,7 @@ mod model;
 mod origin;
 pub mod other_languages;
 mod pages;
+mod parameters;
 pub mod private;
 mod route;
 pub mod router;

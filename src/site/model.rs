@@ -15,7 +15,7 @@ use super::pages::{Page, PageCache, PageError, PageText};
 use super::route::RouteCache;
 use super::rules::Rules;
 use super::settings::{self, Isolation, Override, Settings};
-use crate::compile::{Options, tidy};
+use crate::compile::{Options, Shelf, tidy};
 use crate::syntax::Diagnostic;
 
 /// How long a look at the file system is trusted outside development.
@@ -24,6 +24,7 @@ const FRESH_FOR: Duration = Duration::from_millis(500);
 pub struct Site {
     pub origin: Origin,
     pub settings: Settings,
+    pub shelf: Shelf,
     /// Every request sees the files as they are now.
     pub dev: bool,
     precompiled: Option<Precompiled>,
@@ -50,6 +51,7 @@ impl Site {
         Ok(Self {
             origin,
             settings,
+            shelf: Shelf::Root,
             dev,
             precompiled,
             pages: LazyLock::new(PageCache::new),
@@ -68,6 +70,8 @@ impl Site {
 
     pub fn options(&self) -> Options<'_> {
         Options {
+            shelf: &self.shelf,
+            syntax: self.settings.syntax,
             autoescape: self.settings.autoescape,
             literal_backslashes: self.settings.literal_backslashes,
             encoding: self.settings.encoding.map(|encoding| encoding.0),
@@ -79,6 +83,11 @@ impl Site {
 
     pub fn is_page(&self, file: &Path) -> bool {
         has_extension(file, &self.settings.page_extensions)
+    }
+
+    /// Code sees it in every URL, so that a guard that tests for it cannot be passed by.
+    pub fn url_prefix(&self) -> &str {
+        self.settings.url_prefix.as_ref().map_or("", |prefix| &prefix.0)
     }
 
     pub fn has_includes(&self, file: &Path) -> bool {
@@ -120,6 +129,12 @@ impl Site {
     /// The compiled form of a file, by its absolute path.
     pub fn page(&self, py: Python, path: &Path) -> Result<Arc<Page>, PageError> {
         self.pages.file(py, path, &self.options(), self.precompiled(), self.fresh_for())
+    }
+
+    /// The form of it in which any block can be asked for by itself.
+    pub fn page_of_blocks(&self, py: Python, path: &Path) -> Result<Arc<Page>, PageError> {
+        let options = Options { selects_blocks: true, ..self.options() };
+        self.pages.file(py, path, &options, None, self.fresh_for())
     }
 
     pub fn page_from_text(&self, py: Python, key: &PageText) -> Result<Arc<Page>, PageError> {

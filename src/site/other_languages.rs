@@ -5,11 +5,11 @@ use std::path::Path;
 use super::files::{has_extension, has_inner_extension, has_text};
 use super::{Rules, Site};
 
-const EXTENSIONS: [&str; 20] = [
+const EXTENSIONS: [&str; 23] = [
     "php", "phtml", "phar", "phps", "cgi", "fcgi", "pl", "pm", "asp", "aspx", "asa", "asax",
-    "ascx", "ashx", "asmx", "jsp", "jspx", "jspf", "cfm", "cfc",
+    "ascx", "ashx", "asmx", "jsp", "jspx", "jspf", "cfm", "cfc", "pht", "cshtml", "wsgi",
 ];
-const WITH_INCLUDES: [&str; 2] = ["shtml", "shtm"];
+const WITH_INCLUDES: [&str; 3] = ["shtml", "shtm", "stm"];
 /// `help.pl.html` is in Polish, and `index.php.html` is a page that was saved.
 const DOCUMENTS: [&str; 14] = [
     "html", "htm", "pdf", "json", "xml", "vtt", "zip", "js", "css", "map", "png", "jpg", "gif",
@@ -23,6 +23,12 @@ pub fn is_source(file: &Path) -> bool {
         has_inner_extension(file, &EXTENSIONS)
             || (has_inner_extension(file, &WITH_INCLUDES) && has_text(file, b"<!--#python"))
     })
+}
+
+/// Whether files with this extension are never sent by default.
+pub(super) fn is_extension(extension: &str) -> bool {
+    let name = format!("a.{}", extension.trim_start_matches('.'));
+    has_inner_extension(Path::new(&name), &EXTENSIONS) || name == "a.py"
 }
 
 /// Whether a file is such source and no location publishes it.

@@ -1,8 +1,8 @@
 //! Compiled pages, cached until one of their files changes.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
+use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 use moka::sync::Cache;
@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 
 use super::Stamp;
 use super::bundle::Precompiled;
-use crate::compile::{self, Compiled, Files, Input, Options};
+use crate::compile::{self, Compiled, Files, Input, Options, Shelf};
 use crate::syntax::{Diagnostic, Source};
 
 /// The cache holds pages made from this much source, and each counts for at least `MIN_WEIGHT`.
@@ -63,6 +63,7 @@ struct Entry {
 
 pub(super) struct PageCache {
     files: Cache<PathBuf, Arc<Entry>>,
+    files_of_blocks: LazyLock<Cache<PathBuf, Arc<Entry>>>,
     texts: Cache<PageText, Arc<Entry>>,
 }
 
@@ -76,7 +77,11 @@ impl PageCache {
             };
             Cache::builder().max_capacity(capacity).weigher(weigh).build()
         }
-        Self { files: bounded(CAPACITY), texts: bounded(CAPACITY / 4) }
+        Self {
+            files: bounded(CAPACITY),
+            files_of_blocks: LazyLock::new(|| bounded(CAPACITY / 4)),
+            texts: bounded(CAPACITY / 4),
+        }
     }
 
     pub fn file(
@@ -87,7 +92,8 @@ impl PageCache {
         bundle: Option<&Precompiled>,
         fresh_for: Duration,
     ) -> Result<Arc<Page>, PageError> {
-        Self::cached(py, &self.files, path, fresh_for, |py| {
+        let cache = if options.selects_blocks { &*self.files_of_blocks } else { &self.files };
+        Self::cached(py, cache, path, fresh_for, |py| {
             match bundle.and_then(|bundle| bundle.page(py, path)) {
                 Some(compiled) => Entry::new(path, Ok(compiled), Vec::new(), 0),
                 None => Entry::compile(py, path, Input::File(path), options, 0),
@@ -188,17 +194,28 @@ impl Entry {
     ) -> Self {
         let mut stamps = Vec::new();
         let mut loader = |path: &Path| {
+            if let Shelf::Memory(sources) = options.shelf {
+                // The mark outranks any encoding that the text names.
+                let source = sources.get(path).ok_or(std::io::ErrorKind::NotFound)?;
+                return Ok(["\u{feff}", source.trim_start_matches('\u{feff}')]
+                    .concat()
+                    .into_bytes());
+            }
             let (bytes, stamp) = Stamp::read(path);
             stamps.push(stamp);
             bytes.inspect(|bytes| weight += bytes.len())
         };
         let is_file = matches!(input, Input::File(_));
+        let exists = || match options.shelf {
+            Shelf::Memory(sources) => sources.contains_key(path),
+            _ => path.is_file(),
+        };
         let result = py
             .detach(|| Files::load(input, options, &mut loader))
             .and_then(|files| compile::compile(py, &files, options));
         let result = match result {
             Ok((compiled, _)) => Ok(compiled),
-            Err(_) if is_file && !path.is_file() => Err(PageError::Missing),
+            Err(_) if is_file && !exists() => Err(PageError::Missing),
             Err(error) => Err(PageError::Invalid(Arc::new(error))),
         };
         for warning in result.iter().flat_map(|compiled| &compiled.warnings) {

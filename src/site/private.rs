@@ -58,6 +58,8 @@ pub fn has_source_name(site: &Site, file: &Path) -> bool {
     let is_asset = has_extension(file, &["js", "css", "map", "png", "jpg", "gif", "svg"]);
     site.is_run(file)
         || name.starts_with(settings::FILE_NAME)
+        || (has_extension(file, &["toml"])
+            && name.split([' ', '.', '-', '_']).any(|word| word == "psp"))
         || name.ends_with(['~', '#'])
         || has_extension(file, &BACKUPS)
         || (!is_asset && has_inner_extension(file, &SOURCES))
@@ -131,7 +133,22 @@ fn is_used_as_page(site: &Site, name: &str) -> bool {
         let pause = if site.dev { Duration::ZERO } else { started.elapsed() * 50 };
         (names, site.fresh_for().max(pause))
     };
-    site.fragments.read(search, |names| names.contains(name))
+    site.fragments
+        .read(search, |names| originals_of(name).any(|original| names.contains(&original)))
+}
+
+/// A name, and those that it may be a copy of, as `head.html.1` and `head copy.html` are.
+fn originals_of(name: &str) -> impl Iterator<Item = String> {
+    let extension = name.rfind('.').map_or("", |dot| &name[dot..]);
+    let starts = name
+        .match_indices(['.', '_', ' '])
+        .filter(|(end, _)| *end > 0)
+        .map(|(end, _)| &name[..end]);
+    let copied = name.split_once(' ').map(|(stem, _)| format!("{stem}{extension}"));
+    let is_original = move |start: &&str| {
+        start.contains('.') || name[start.len() + 1..].bytes().all(|byte| byte.is_ascii_digit())
+    };
+    std::iter::once(name).chain(starts.filter(is_original)).map(str::to_owned).chain(copied)
 }
 
 /// The names of the files that the site's code uses as pages.

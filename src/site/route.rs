@@ -55,8 +55,8 @@ pub enum Visitor {
 
 #[derive(Debug, Clone)]
 pub struct Route {
-    /// The site's `url_prefix`, if the request came by it. `uri` is what follows.
-    pub prefix: String,
+    /// The URL came without the site's `url_prefix`. `uri` never has it.
+    pub omits_prefix: bool,
     /// The path after decoding and rewriting, with the index file added to a folder's.
     pub uri: String,
     pub query: Query,
@@ -67,14 +67,18 @@ pub struct Route {
     pub locations: Vec<usize>,
     /// Those of the file's own URL, when an alias or a symlink led to it. Their guards hold too.
     pub direct_locations: Vec<usize>,
+    /// Those of the URL that was asked for, when it had parameters. So do theirs.
+    pub asked_locations: Vec<usize>,
+    pub parameters: Vec<(String, String)>,
     pub has_handlers: bool,
+    pub checks_origin: bool,
     pub session: Option<SessionPolicy>,
 }
 
 impl Route {
     pub fn new(uri: &str, file: PathBuf, target: Target) -> Self {
         Self {
-            prefix: String::new(),
+            omits_prefix: false,
             uri: uri.into(),
             query: Query::Keep,
             file,
@@ -82,7 +86,10 @@ impl Route {
             target,
             locations: Vec::new(),
             direct_locations: Vec::new(),
+            asked_locations: Vec::new(),
+            parameters: Vec::new(),
             has_handlers: false,
+            checks_origin: false,
             session: None,
         }
     }

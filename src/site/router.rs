@@ -6,7 +6,7 @@ use std::sync::Arc;
 use http::StatusCode;
 use regex::Captures;
 
-use super::{Phase, Query, Route, Site, Target, Visitor, locations, private, url};
+use super::{Phase, Query, Route, Site, Target, Visitor, locations, parameters, private, url};
 
 /// Routes a path as it stands in a request line.
 pub fn route(site: &Site, raw_path: &str, visitor: Visitor) -> Arc<Route> {
@@ -38,7 +38,7 @@ fn resolve(site: &Site, raw_path: &str, visitor: Visitor) -> Result<Route, Statu
     if let (Target::Redirect(_, to), false) = (&mut route.target, is_by_rule) {
         to.insert_str(0, &url::encode_path(prefix));
     }
-    route.prefix = prefix.into();
+    route.omits_prefix = below.is_none() && site.settings.url_prefix.is_some();
     Ok(route)
 }
 
@@ -64,15 +64,52 @@ fn redirect(site: &Site, path: &str) -> Result<Option<Route>, StatusCode> {
 }
 
 fn rewrite(site: &Site, path: &str, visitor: Visitor) -> Result<Route, StatusCode> {
-    let exists = || walk(site, path).0.exists() || with_extension(site, path, visitor).is_some();
+    let exists = || {
+        walk(site, path).0.exists()
+            || with_extension(site, path, visitor).is_some()
+            || (site.settings.clean_urls && !matches!(parameters::find(site, path), Ok(None)))
+    };
     for rule in &site.settings.rewrite {
         let Some(found) = rule.pattern.0.captures(path) else { continue };
         if !(rule.unless_exists && exists()) {
             let (to, query) = destination(&rule.to, &found, rule.append_query);
-            return Ok(Route { query, ..locate(site, url::decode(&to)?, visitor) });
+            return Ok(Route { query, ..with_parameters(site, url::decode(&to)?, visitor) });
         }
     }
-    Ok(locate(site, path.into(), visitor))
+    Ok(with_parameters(site, path.into(), visitor))
+}
+
+/// Where no real file answers, one with a name such as `[id].psp` may.
+fn with_parameters(site: &Site, path: String, visitor: Visitor) -> Route {
+    let asked = locate(site, path.clone(), visitor);
+    // Asked for by its own name, such a page would lack its parameter.
+    let is_real = || {
+        asked.file.is_file() && asked.uri.split('/').all(|name| parameters::name_in(name).is_none())
+    };
+    if !site.settings.clean_urls || matches!(asked.target, Target::Refused(_)) || is_real() {
+        return asked;
+    }
+    let found = match parameters::find(site, &path) {
+        Ok(Some(found)) => found,
+        Ok(None) if asked.target == Target::Page => {
+            return Route { target: Target::Unavailable(StatusCode::NOT_FOUND), ..asked };
+        }
+        Ok(None) => return asked,
+        Err(clash) => {
+            crate::log::error(format_args!("500 for {path}: {clash}"));
+            return Route { target: Target::Refused(StatusCode::INTERNAL_SERVER_ERROR), ..asked };
+        }
+    };
+    let mut route = locate(site, found.path, visitor);
+    if let Target::Redirect(_, to) = &mut route.target {
+        *to = url::encode_path(&path) + "/";
+    }
+    route.has_handlers |= asked.has_handlers;
+    if !asked.locations.iter().all(|index| route.locations.contains(index)) {
+        route.checks_origin |= asked.checks_origin;
+        route.asked_locations = asked.locations;
+    }
+    Route { uri: path, parameters: found.values, ..route }
 }
 
 /// Follows a path as far as there are folders. Returns where it ends and what is left.

@@ -128,6 +128,10 @@ impl<'a> Rules<'a> {
         self.setting(|location| location.deny) == Some(true)
     }
 
+    pub fn checks_origin(self) -> bool {
+        self.setting(|location| location.csrf).unwrap_or(self.settings.csrf)
+    }
+
     pub fn admits(self, visitor: Option<SocketAddr>) -> bool {
         let allowed = self.setting(|location| location.allow_from.as_ref());
         allowed.is_none_or(|networks| networks.iter().any(|network| network.has(visitor)))

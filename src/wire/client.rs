@@ -5,7 +5,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 use http::{Response, StatusCode, request};
@@ -76,6 +76,8 @@ pub trait Client: Send + Sync {
     fn send(&self, piece: Bytes) -> io::Result<()>;
     /// Ends a started response. The client can tell one that is not `complete`.
     fn end(&self, complete: bool);
+    /// Gives the request this long from now, in place of `page_timeout`.
+    fn set_time_limit(&self, _limit: Duration) {}
     /// Runs something that waits for others, and lets another request run meanwhile.
     /// Returns false, without running it, when too many are waiting already.
     fn wait(&self, waiting: &mut dyn FnMut()) -> bool {

@@ -1,6 +1,6 @@
 //! Which charset a form's bytes are in. Browsers use their page's, and seldom say so.
 
-use encoding_rs::{Encoding, UTF_8};
+use encoding_rs::{Encoding, ISO_2022_JP, UTF_8};
 
 use super::header::charset_of;
 use crate::syntax::decode::{encoding_named, lenient};
@@ -25,8 +25,18 @@ impl Charsets {
     }
 
     pub fn decode(&self, bytes: &[u8]) -> String {
+        // Its bytes are always valid UTF-8 too, and only its escapes tell.
+        let seven_bit =
+            self.of_response.filter(|&charset| charset == ISO_2022_JP && bytes.contains(&0x1b));
         // A page in UTF-16 sends its forms in UTF-8.
-        let of_form = [self.of_request, self.of_field, Some(UTF_8), self.of_response, self.of_site];
+        let of_form = [
+            self.of_request,
+            self.of_field,
+            seven_bit,
+            Some(UTF_8),
+            self.of_response,
+            self.of_site,
+        ];
         let of_form = of_form.into_iter().flatten().map(Encoding::output_encoding);
         let mut candidates = self.of_part.into_iter().chain(of_form);
         candidates

@@ -3,6 +3,7 @@
 mod append;
 pub mod body;
 mod client;
+pub mod cross_origin;
 pub mod form;
 pub mod form_charset;
 pub mod header;

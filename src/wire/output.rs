@@ -17,6 +17,10 @@ pub struct Output {
     pub limit: usize,
     /// The response is settled, by a redirect or by the request's end: writing adds nothing.
     pub sealed: bool,
+    /// It is sealed only for a while, to drop what is written meanwhile.
+    pub is_muted: bool,
+    /// It is for a caller in the page, and is never sent.
+    pub is_captured: bool,
     /// How much has left the buffer.
     pub taken: u64,
 }
@@ -44,6 +48,24 @@ impl Output {
     #[inline]
     pub fn is_full(&self) -> bool {
         self.buffer.len() >= self.limit
+    }
+
+    /// Makes what is here the whole response.
+    pub fn settle(&mut self) {
+        (self.sealed, self.is_muted) = (true, false);
+    }
+
+    pub fn is_settled(&self) -> bool {
+        self.sealed && !self.is_muted
+    }
+
+    /// Returns whether it was muted.
+    pub fn set_muted(&mut self, is_muted: bool) -> bool {
+        let was_muted = self.sealed && self.is_muted;
+        if !self.is_settled() {
+            (self.sealed, self.is_muted) = (is_muted, is_muted);
+        }
+        was_muted
     }
 
     /// How much has been written in all.

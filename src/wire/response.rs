@@ -8,14 +8,14 @@ use crate::site::{Route, Target, url};
 
 pub const HTML: HeaderValue = HeaderValue::from_static("text/html; charset=utf-8");
 
+pub fn status_page(status: StatusCode) -> String {
+    let title = format!("{} {}", status.as_u16(), status.canonical_reason().unwrap_or("Error"));
+    format!("<!doctype html>\n<title>{title}</title>\n<h1>{title}</h1>\n")
+}
+
 /// A short page that names a status.
 pub fn plain_response(status: StatusCode) -> Response<Payload> {
-    let title = format!("{} {}", status.as_u16(), status.canonical_reason().unwrap_or("Error"));
-    let mut response = with_body(
-        status,
-        HeaderMap::new(),
-        format!("<!doctype html>\n<title>{title}</title>\n<h1>{title}</h1>\n").into(),
-    );
+    let mut response = with_body(status, HeaderMap::new(), status_page(status).into());
     if has_body(status) {
         response.headers_mut().insert(header::CONTENT_TYPE, HTML);
     }

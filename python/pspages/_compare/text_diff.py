@@ -6,7 +6,10 @@ from collections.abc import Iterator
 from difflib import SequenceMatcher
 from typing import NamedTuple
 
-_WORD = re.compile(r"""[^\s<>"'=&,;]+|\s+|.""", re.DOTALL)
+# The first kind is a token in base64, whose slashes part nothing.
+_WORD = re.compile(
+    r"""(?=[\w+/]{0,24}[A-Z])(?=[\w+/]{0,24}\d)[\w+/]{20,}|[^\s<>"'=&,;|/?]+|\s+|.""", re.DOTALL
+)
 # Matching is quadratic, so a larger stretch counts as one change.
 _MAX_PIECES = 4000
 
@@ -24,6 +27,13 @@ def unexplained(first: str, second: str, new: str) -> list[Change]:
 
     def explains(own: Change, change: Change) -> bool:
         if change.old.start < own.old.start or own.old.stop < change.old.stop:
+            return False
+        words = (first, own.old), (second, own.new), (new, change.new)
+        if [text[place.start : place.stop].isdigit() for text, place in words] == [
+            True,
+            True,
+            False,
+        ]:
             return False
         # Where one word gives way to another, more words are news.
         size = _words_in(first, own.old)

@@ -5,17 +5,19 @@ from __future__ import annotations
 import os
 import sys
 
-from pspages import _native
+from pspages import _components, _native
 from pspages._mod_python import Session, apache, util
 from pspages._page_module import PageModule
 from pspages._request import Request, real_request
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Mapping
+    from collections.abc import Callable, Iterable, Mapping
     from typing import Any, NoReturn
 
 STRING_NAME = "__psp__"
+# The key in a session.
+FLASHES = "_psp_flashes"
 
 
 class PSP:
@@ -53,6 +55,12 @@ class PSP:
         if flush:
             self.req.flush()
 
+    def render(self, vars: Mapping[str, object] | None = None) -> str:
+        """Run the page, and return its output instead of writing it."""
+        request = self.req if isinstance(self.req, Request) else self._request
+        names = {**self.vars, **(vars or {})}
+        return request._capture(lambda: self._page.run(request, request, names))
+
     def __str__(self) -> str:
         """Run the page, which writes its own output."""
         self.run()
@@ -84,22 +92,65 @@ class PSPInterface:
         elif filename.startswith("/"):
             self.error_page = request.document_root() + filename
         else:
-            page = self.filename if os.path.isabs(self.filename) else request.filename
-            self.error_page = os.path.join(os.path.dirname(page), filename)
+            self.error_page = os.path.join(self._folder(), filename)
 
     def apply_data(self, object: Callable[..., Any], **kw: Any) -> Any:
         return util.apply_fs_data(object, self.form, **{"req": self.req, **kw})
 
-    def redirect(self, location: str, permanent: int = 0) -> NoReturn:
-        util.redirect(self.req, location, permanent)
+    def redirect(self, location: str, permanent: int = 0, *, status: int | None = None) -> NoReturn:
+        util.redirect(self.req, location, permanent, status=status)
+
+    def only_block(self, name: str) -> None:
+        """Make one block the whole response. The code outside blocks still runs."""
+        _components.only_block(real_request(self.req), name)
+
+    def json(self, value: object, status: int = 200) -> NoReturn:
+        from pspages._responses import send_json
+
+        send_json(real_request(self.req), value, status)
+
+    def download(self, path: str | os.PathLike[str], name: str | None = None) -> NoReturn:
+        """Send a file as an attachment. A relative path cannot leave the site."""
+        from pspages._responses import send_download
+
+        send_download(real_request(self.req), self._folder(), os.fspath(path), name)
+
+    def events(self, iterable: Iterable[object]) -> NoReturn:
+        """Send server-sent events until there are no more, or the client has left."""
+        from pspages._responses import send_events
+
+        send_events(real_request(self.req), iterable)
+
+    def flash(self, text: str) -> None:
+        """Keep a message for this visitor's next call of `flashes`."""
+        request = real_request(self.req)
+        request.session[FLASHES] = [*request.session.get(FLASHES, ()), text]
+        vars(request)[FLASHES] = True
+
+    def flashes(self) -> list[str]:
+        request = real_request(self.req)
+        # A layout asks on every page, which must not give every visitor a session.
+        has_cookie = request._session_cookie_name in request.headers_in.get("Cookie", "")
+        if not (has_cookie or FLASHES in vars(request)) or FLASHES not in request.session:
+            return []
+        return list(request.session.pop(FLASHES))
+
+    def _folder(self) -> str:
+        is_file = os.path.isabs(self.filename)
+        return os.path.dirname(self.filename if is_file else real_request(self.req).filename)
 
 
 def _translate(path: str, text: str | None) -> str:
     req = _native.current_request()
-    app = req._app if req else _native.App.for_template(False, False)
+    app = req._app if req else _native.App.for_template([])
     # Callers may `exec` this with nothing but `req`, as they could mod_python's.
-    imports = "from pspages._native import _psp_escape, _psp_relocate, _psp_write\n"
-    return imports + app.translate(os.path.abspath(path), text)
+    python = app.translate(os.path.abspath(path), text)
+    imports = "from pspages._native import _psp_escape, _psp_relocate, _psp_write"
+    if "_some(" in python:
+        imports += ", _psp_escape_some, _psp_write_some"
+    if "_psp_import(" in python:
+        imports += "; from pspages._components import import_file as _psp_import"
+    return f"{imports}\n{python}"
 
 
 def parse(filename: str, dir: str | None = None) -> str:

@@ -68,17 +68,27 @@ def _arguments_for(
     return {name: value for name, value in arguments.items() if name in names}
 
 
-def redirect(req: object, location: str, permanent: int = 0, text: str | None = None) -> NoReturn:
+def redirect(
+    req: object,
+    location: str,
+    permanent: int = 0,
+    text: str | None = None,
+    *,
+    status: int | None = None,
+) -> NoReturn:
     """End the request with a redirect, in place of whatever has been written."""
     request = real_request(req)
     if not isinstance(location, str):
         raise TypeError(f"the location must be a str, not {type(location).__name__}")
+    if status not in (None, 301, 302, 303, 307, 308):
+        raise ValueError(f"{status!r} is no status to redirect with")
     location = "".join(
         letter if letter.isascii() else "".join(f"%{byte:02X}" for byte in letter.encode())
         for letter in location
     )
     request.err_headers_out["Location"] = location
-    request.status = apache.HTTP_MOVED_PERMANENTLY if permanent else apache.HTTP_MOVED_TEMPORARILY
+    usual = apache.HTTP_MOVED_PERMANENTLY if permanent else apache.HTTP_MOVED_TEMPORARILY
+    request.status = status or usual
     if text is None:
         link = _native.escape(location, True)
         text = f'<p>The document has moved <a href="{link}">here</a></p>\n'

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::names::Names;
+use crate::compile::generated::{IMPORT, NEW_BLOCKS};
 
 /// Names and modules with which a page can look at its own namespace.
 const OBSERVERS: &[&str] =
@@ -38,6 +39,9 @@ pub struct Needs {
     /// The site's importer, and the module that the page's classes say they are from.
     pub imports: bool,
     pub defines_class: bool,
+    /// `capture`, `tojson`, and what directives call.
+    #[serde(default)]
+    pub components: bool,
 }
 
 impl Needs {
@@ -54,12 +58,21 @@ impl Needs {
                 || names.defines_class
                 || uses_any(&["__import__", "importlib"]),
             defines_class: names.defines_class,
+            components: uses_any(&["capture", "tojson", IMPORT, NEW_BLOCKS]),
         }
     }
 
     /// For a page that may reach any name without spelling it.
     pub(super) fn or_anything(self) -> Self {
-        Self { form: true, psp: true, session: true, mod_python: true, imports: true, ..self }
+        Self {
+            form: true,
+            psp: true,
+            session: true,
+            mod_python: true,
+            imports: true,
+            components: true,
+            ..self
+        }
     }
 }
 

@@ -11,6 +11,8 @@ use super::tree::Tree;
 const REQUEST_DATA: &[&str] = &[
     "form",
     "args",
+    "json",
+    "params",
     "uri",
     "unparsed_uri",
     "parsed_uri",
@@ -29,6 +31,7 @@ const READERS: &[&str] = &["FieldStorage", "get_cookie", "get_cookies"];
 const CLEANERS: &[&str] = &[
     "escape",
     "raw",
+    "tojson",
     "int",
     "float",
     "len",

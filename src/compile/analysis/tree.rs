@@ -47,7 +47,8 @@ fn without_text(statements: &[Statement]) -> (String, Vec<Line>) {
     let mut python = String::new();
     let mut lines = Vec::with_capacity(statements.len());
     for statement in statements {
-        let (before, after) = match statement.action {
+        let (before, after) = match &statement.action {
+            Action::Generated(line) => (line.as_str(), "\n"),
             Action::Text(_) | Action::Pass => ("pass", "\n"),
             Action::Echo { .. } => ("str(", ")\n"),
             Action::Code(_) | Action::Header(_) => ("", "\n"),

@@ -9,7 +9,7 @@ use super::state::Exchange;
 use crate::runtime::errors::refused;
 use crate::wire::body::Spool;
 
-pub(super) fn whole_body(exchange: &Exchange, py: Python) -> PyResult<Arc<Spool>> {
+pub fn whole_body(exchange: &Exchange, py: Python) -> PyResult<Arc<Spool>> {
     exchange.check_open(py)?;
     let known = exchange.state.get(py).body.clone();
     let body = match known {
@@ -33,10 +33,6 @@ pub(super) fn whole_body(exchange: &Exchange, py: Python) -> PyResult<Arc<Spool>
         }
     };
     body.map_err(|status| refused(status, "the request body could not be read"))
-}
-
-pub fn body_length(exchange: &Exchange, py: Python) -> PyResult<u64> {
-    Ok(whole_body(exchange, py)?.len())
 }
 
 /// The next part of the body, which `read` takes from the spool at the given position.

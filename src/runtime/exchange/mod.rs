@@ -3,6 +3,7 @@
 mod body;
 mod charset;
 pub mod current;
+pub mod events;
 mod filter_chain;
 pub mod filters;
 pub mod form;
@@ -14,7 +15,7 @@ pub mod session;
 mod state;
 pub mod stream;
 
-pub use body::{body_length, read_body};
+pub use body::{read_body, whole_body};
 pub use handler::Handler;
 pub use outcome::Outcome;
 pub use request::{InternalRedirect, Member, REQUEST_TYPE, Request};

@@ -120,7 +120,8 @@ impl Request {
         if let Some(known) = &self.view.get(py).members[member as usize] {
             return Ok(known.bind(py).clone());
         }
-        let Route { prefix, uri, query, file, path_info, locations, .. } = &*self.route;
+        let prefix = self.site().url_prefix();
+        let Route { uri, query, file, path_info, locations, .. } = &*self.route;
         let initial = match member {
             Member::Uri => {
                 format!("{}{prefix}{uri}", self.exchange.incoming.mount).into_bound_py_any(py)

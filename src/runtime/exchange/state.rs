@@ -73,6 +73,8 @@ pub struct State {
     pub verdict: Option<Outcome>,
     pub streaming: Option<Streaming>,
     pub bytes_sent: u64,
+    /// Takes the output as text, for a caller that has no client.
+    pub sink: Option<Py<PyAny>>,
 
     // Left for the end.
     /// Each function with its argument.
@@ -84,6 +86,8 @@ pub struct State {
     pub redirects: Vec<Py<PyAny>>,
     /// The globals of pages that have ended, where something still refers to them.
     pub namespaces: Vec<Py<PyDict>>,
+    /// Those of imported files, which are in use until the request ends.
+    pub imported: Vec<Py<PyDict>>,
 
     // For the development error page: the pages that ran, and the errors that error pages took.
     pub pages: Vec<Arc<Page>>,

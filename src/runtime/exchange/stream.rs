@@ -13,6 +13,7 @@ use super::state::{Exchange, Streaming};
 use crate::compile::relocate::real_place;
 use crate::hooks;
 use crate::runtime::errors::ClientGone;
+use crate::syntax::decode::lenient;
 use crate::wire::Payload;
 use crate::wire::output::Output;
 use crate::wire::response::{has_body, plain_response, with_body};
@@ -34,9 +35,12 @@ pub fn write(request: &Bound<Request>, add: impl FnOnce(&mut Output)) -> PyResul
 pub fn flush(request: &Bound<Request>) -> PyResult<()> {
     let (py, exchange) = (request.py(), &*request.get().exchange);
     exchange.check_own(py)?;
-    let Some(client) = exchange.client.as_ref().filter(|_| !exchange.output.get(py).sealed) else {
+    let output = exchange.output.get(py);
+    if output.sealed || output.is_captured {
         return Ok(());
-    };
+    }
+    drop(output);
+    let Some(client) = &exchange.client else { return empty_into_sink(exchange, py) };
     if exchange.is_streaming(py) {
         return send_piece(exchange, py, false);
     }
@@ -75,6 +79,13 @@ pub fn flush(request: &Bound<Request>) -> PyResult<()> {
     }
     head.map_or(Ok(()), |head| client.start(head)).map_err(gone)?;
     send_piece(exchange, py, false)
+}
+
+fn empty_into_sink(exchange: &Exchange, py: Python) -> PyResult<()> {
+    let sink = exchange.state.get(py).sink.as_ref().map(|sink| sink.clone_ref(py));
+    let Some(sink) = sink else { return Ok(()) };
+    let (bytes, _) = exchange.output.get(py).take();
+    sink.call1(py, (lenient(&bytes),)).map(drop)
 }
 
 fn send_piece(exchange: &Exchange, py: Python, last: bool) -> PyResult<()> {

@@ -12,6 +12,9 @@ use crate::site::{Direction, Phase, Target, private};
 pub(super) fn dispatch(request: &Bound<Request>) -> PyResult<()> {
     let (py, this) = (request.py(), request.get());
     let route = &this.route;
+    if route.checks_origin {
+        guards::check_origin(request)?;
+    }
     if !route.has_handlers {
         return respond::with_target(request, &route.target, &route.file);
     }

@@ -6,7 +6,8 @@ use pyo3::prelude::*;
 
 use super::forked::end_if_child;
 use crate::runtime::errors::{
-    ClientGone, DECLINED, DONE, OK, PageTimeout, Refused, SERVER_RETURN, describe, integer_argument,
+    ClientGone, DECLINED, DONE, OK, PageTimeout, Refused, SERVER_RETURN, describe, fault_of_client,
+    integer_argument,
 };
 use crate::runtime::exchange::{Outcome, Request};
 
@@ -42,6 +43,9 @@ pub(super) fn outcome_of(request: &Bound<Request>, result: PyResult<()>) -> Outc
             _ => {}
         }
     }
+    if let Some((status, _)) = fault_of_client(py, &error) {
+        return Outcome::Failed(status, error);
+    }
     Outcome::Failed(
         if error.is_instance_of::<PageTimeout>(py) {
             StatusCode::GATEWAY_TIMEOUT
@@ -67,6 +71,7 @@ pub(super) fn report(request: &Bound<Request>, outcome: &Outcome) {
             format_args!("{}: {reason}", status.as_u16()),
         );
     } else if !error.is_instance_of::<ClientGone>(py) && !error.is_instance_of::<PageTimeout>(py) {
-        request.get().log("error", describe(py, error));
+        let level = if status.is_server_error() { "error" } else { "warning" };
+        request.get().log(level, describe(py, error));
     }
 }

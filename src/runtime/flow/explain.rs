@@ -6,9 +6,10 @@ use pyo3::prelude::*;
 use super::ending::{outcome_of, report};
 use super::redirect::redirect;
 use crate::hooks;
-use crate::runtime::errors::{Refused, value_of};
+use crate::runtime::errors::{Refused, fault_of_client, value_of};
 use crate::runtime::exchange::{Outcome, Request, stream};
 use crate::site::settings::Status;
+use crate::wire::response::status_page;
 
 /// Swaps the output for the development error page or the site's error document, if there is one.
 pub(super) fn explain(request: &Bound<Request>, outcome: Outcome) -> Outcome {
@@ -39,6 +40,16 @@ pub(super) fn explain(request: &Bound<Request>, outcome: Outcome) -> Outcome {
                 redirect(request, path).unwrap_or_else(|error| outcome_of(request, Err(error)))
             }
             (_, Some(text)) => outcome_of(request, show_text(request, text)),
+            (Outcome::Failed(_, error), None)
+                if let Some((_, why)) = fault_of_client(py, error) =>
+            {
+                let page = format!(
+                    "{}<p>{}</p>\n",
+                    status_page(status),
+                    html_escape::encode_quoted_attribute(&why)
+                );
+                outcome_of(request, show_text(request, &page))
+            }
             (_, None) => return outcome,
         };
     if matches!(explained, Outcome::Done | Outcome::File(_)) {

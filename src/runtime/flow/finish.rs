@@ -36,8 +36,10 @@ impl Drop for UnderWay<'_, '_> {
         let mut state = self.request.get().exchange.close(py);
         let redirected = state.redirects.iter().filter_map(|other| other.bind(py).cast().ok());
         redirected.chain([self.request]).for_each(Request::forget);
-        let namespaces = std::mem::take(&mut state.namespaces);
+        let mut namespaces = std::mem::take(&mut state.namespaces);
+        let imported = std::mem::take(&mut state.imported);
         drop(state);
+        namespaces.extend(release::end_imports(py, imported));
         release::free(py, namespaces);
     }
 }

@@ -6,17 +6,35 @@ use http::StatusCode;
 use pyo3::prelude::*;
 
 use super::phases::{has_handlers, run_all, run_first};
-use crate::runtime::errors::ended_with;
+use crate::runtime::errors::{ended_with, refused};
 use crate::runtime::exchange::{Member, Request};
 use crate::site::{Phase, locations};
+use crate::wire::cross_origin::is_forged;
 
 /// Applies the guards of the requested URL, after those of its file's own URL.
 pub(super) fn admit(request: &Bound<Request>) -> PyResult<()> {
-    let direct = &request.get().route.direct_locations;
-    if !direct.is_empty() {
-        admit_under(request, direct.clone())?;
+    let route = &request.get().route;
+    for others in [&route.direct_locations, &route.asked_locations] {
+        if !others.is_empty() {
+            admit_under(request, others.clone())?;
+        }
     }
     run_guards(request)
+}
+
+/// Refuses a request that another site has made a browser send.
+pub(super) fn check_origin(request: &Bound<Request>) -> PyResult<()> {
+    let exchange = &request.get().exchange;
+    let is_error_document =
+        exchange.state.get(request.py()).status.as_u16() >= 400 && request.get().redirect.is_some();
+    if is_error_document
+        || !is_forged(&exchange.incoming.head, &exchange.site().settings.trusted_origins)
+    {
+        return Ok(());
+    }
+    let why =
+        "`csrf` is on, and this request comes from another site that is not in `trusted_origins`";
+    Err(refused(StatusCode::FORBIDDEN, why))
 }
 
 /// Applies the guards of every other URL that leads the publisher to `path` in `module`.
@@ -24,6 +42,9 @@ pub fn admit_to_published(request: &Bound<Request>, module: &Path, path: &str) -
     let this = request.get();
     let spellings = locations::of_published(this.site(), &this.route, module, path);
     for locations in spellings.ok_or_else(|| ended_with(StatusCode::FORBIDDEN))? {
+        if this.site().rules(&locations).setting(|location| location.csrf) == Some(true) {
+            check_origin(request)?;
+        }
         admit_under(request, locations)?;
     }
     this.enter_phase(request.py(), Phase::Content);

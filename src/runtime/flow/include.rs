@@ -10,7 +10,7 @@ use super::dispatch::dispatch;
 use super::ending::outcome_of;
 use super::redirect::{link_to, next_request};
 use super::respond::copy_to_output;
-use crate::runtime::exchange::{Outcome, Request, current};
+use crate::runtime::exchange::{Member, Outcome, Request, current};
 use crate::site::{Route, Target, Visitor, private, router};
 
 pub fn include(request: &Bound<Request>, url: &str) -> PyResult<()> {
@@ -29,7 +29,13 @@ pub fn include(request: &Bound<Request>, url: &str) -> PyResult<()> {
         let form = state.form.as_ref().map(|form| form.clone_ref(py));
         (state.status, state.content_type.clone(), form)
     };
+    let headers = exchange.headers_out(py)?;
+    let own_headers = headers.borrow(py).entries.clone();
     let next = next_request(request, route, link)?;
+    if next.get().route.target == Target::Includes {
+        let variables = request.get().member(py, Member::SubprocessEnv)?;
+        next.get().set_member(py, Member::SubprocessEnv, Some(&variables))?;
+    }
     let serving = current::serving(&next);
     let outcome = outcome_of(&next, dispatch(&next));
     drop(serving);
@@ -43,6 +49,13 @@ pub fn include(request: &Bound<Request>, url: &str) -> PyResult<()> {
         Outcome::Done => {}
     }
     exchange.replace(py, |state| &mut state.form, form)?;
+    // Its headers were about its own output, except for cookies.
+    let is_cookie = |(name, _): &(String, String)| name.eq_ignore_ascii_case("set-cookie");
+    exchange.retain_headers(py, |name| name == "set-cookie");
+    headers
+        .borrow_mut(py)
+        .entries
+        .extend(own_headers.into_iter().filter(|header| !is_cookie(header)));
     exchange.output.get(py).sealed = false;
     let mut state = exchange.state.get(py);
     (state.status, state.content_type) = (status, content_type);

@@ -17,7 +17,7 @@ pub fn internal_redirect(request: &Bound<Request>, to: &str) -> PyResult<()> {
     exchange.check_open(py)?;
     exchange.retain_headers(py, |name| name == "set-cookie");
     exchange.set_verdict(py, Some(redirect(request, to)?));
-    exchange.output.get(py).sealed = true;
+    exchange.output.get(py).settle();
     Ok(())
 }
 

@@ -15,6 +15,7 @@ use crate::runtime::exchange::{Exchange, Outcome, Request, response};
 use crate::runtime::{App, page};
 use crate::site::{Page, Route, Target};
 use crate::syntax::decode::lenient;
+use crate::wire::body::CHUNK;
 use crate::wire::{Connection, Incoming, Payload};
 
 const MAX_SPARE: usize = 2 << 20;
@@ -36,7 +37,7 @@ pub fn render(
     vars: &Bound<PyDict>,
     uri: Uri,
 ) -> PyResult<Rendered> {
-    run(app, page, vars, uri, |exchange| {
+    run(app, page, vars, uri, None, |exchange| {
         let (head, body) = response::whole(exchange, app.py())?.into_parts();
         Ok(Rendered {
             status: head.status,
@@ -45,13 +46,15 @@ pub fn render(
     })
 }
 
+/// With a `sink`, that gets the text as it comes, and only the last of it is returned.
 pub fn render_to_text<'py>(
     app: &Bound<'py, App>,
     page: &Arc<Page>,
     vars: &Bound<'py, PyDict>,
+    sink: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyString>> {
     let py = app.py();
-    run(app, page, vars, Uri::default(), |exchange| {
+    run(app, page, vars, Uri::default(), sink, |exchange| {
         let (mut bytes, _) = exchange.output.get(py).take();
         let text = PyString::from_bytes(py, &bytes)
             .unwrap_or_else(|_| PyString::new(py, &lenient(&bytes)));
@@ -68,6 +71,7 @@ fn run<T>(
     page: &Arc<Page>,
     vars: &Bound<PyDict>,
     uri: Uri,
+    sink: Option<Py<PyAny>>,
     collect: impl FnOnce(&Exchange) -> PyResult<T>,
 ) -> PyResult<T> {
     static NO_CONNECTION: LazyLock<Arc<Connection>> = LazyLock::new(Arc::default);
@@ -85,6 +89,10 @@ fn run<T>(
     let exchange =
         Exchange::new(app.clone().unbind(), Incoming::new(head, NO_CONNECTION.clone()), None);
     exchange.output.get(py).buffer = SPARE_BUFFER.take();
+    if sink.is_some() {
+        exchange.output.get(py).limit = CHUNK;
+        exchange.state.get(py).sink = sink;
+    }
     let request = Request::create(
         py,
         exchange.clone(),

@@ -55,6 +55,9 @@ pub fn new<'py>(
     if needs.mod_python {
         globals.update(hooks::MOD_PYTHON_NAMES.get(py)?.cast::<PyDict>()?.as_mapping())?;
     }
+    if needs.components {
+        globals.update(hooks::COMPONENT_NAMES.get(py)?.cast::<PyDict>()?.as_mapping())?;
+    }
     if needs.imports || needs.mod_python {
         let folder =
             page.path.parent().filter(|folder| folder.is_absolute()).or(route.file.parent());

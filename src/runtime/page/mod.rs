@@ -8,5 +8,5 @@ mod values;
 pub mod writer;
 
 pub use globals::{IMPORTER, SessionGlobals};
-pub use run::run;
+pub use run::{import, run};
 pub use writer::Relocator;

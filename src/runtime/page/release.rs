@@ -30,6 +30,17 @@ pub(super) fn end_page(exchange: &Exchange, globals: Bound<PyDict>, needs: Needs
     }
 }
 
+/// Frees the names of imported files, the importers' first. Returns those that need a closer look.
+pub fn end_imports(py: Python, imported: Vec<Py<PyDict>>) -> impl Iterator<Item = Py<PyDict>> {
+    imported.into_iter().filter(move |globals| {
+        let is_free = is_held_only_by_its_functions(globals.bind(py));
+        if is_free {
+            globals.bind(py).clear();
+        }
+        !is_free
+    })
+}
+
 /// The usual case, which needs no search.
 fn is_held_only_by_its_functions(globals: &Bound<PyDict>) -> bool {
     let is_own_function = |(_, value): &(Bound<PyAny>, Bound<PyAny>)| {

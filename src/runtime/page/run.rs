@@ -72,6 +72,20 @@ pub fn run(
     }
 }
 
+/// Runs a file for the sake of its names.
+pub fn import<'py>(
+    page: &Page,
+    req: &Bound<'py, PyAny>,
+    request: &Bound<'py, Request>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let (globals, _) = globals::new(page, req, request)?;
+    let mut state = request.get().exchange.open_state(req.py())?;
+    state.may_use_session |= page.compiled.needs.names_session;
+    state.imported.push(globals.clone().unbind());
+    drop(state);
+    evaluate(page, &globals).map(|()| globals)
+}
+
 /// An error page replaces the failed page's unsent output, and the headers that described it.
 fn make_way_for_error_page(request: &Bound<Request>, req: &Bound<PyAny>, start: u64) {
     let (py, exchange) = (request.py(), &request.get().exchange);
@@ -118,6 +132,9 @@ fn run_once<'py>(
     vars: Option<&Bound<'py, PyDict>>,
 ) -> Result<(), (PyErr, Option<Bound<'py, PyAny>>)> {
     let (py, exchange) = (req.py(), &request.get().exchange);
+    if let (Some(limit), Some(client)) = (page.compiled.timeout, &exchange.client) {
+        client.set_time_limit(limit);
+    }
     let outer_policy = {
         let mut state = exchange.state.get(py);
         state.is_html = true;
@@ -150,11 +167,13 @@ fn run_once<'py>(
 
 fn evaluate(page: &Page, globals: &Bound<PyDict>) -> PyResult<()> {
     let py = globals.py();
-    let [write, escape, relocate, each] = writer::functions(py)?;
+    let [write, escape, write_some, escape_some, relocate, each] = writer::functions(py)?;
     let req = globals.as_any().get_item(intern!(py, "req"))?;
     let args = [
         write.as_ptr(),
         escape.as_ptr(),
+        write_some.as_ptr(),
+        escape_some.as_ptr(),
         relocate.as_ptr(),
         each.as_ptr(),
         req.as_ptr(),

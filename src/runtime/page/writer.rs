@@ -14,7 +14,7 @@ use pyo3::{ffi, intern};
 
 use super::values::{exact_int, exact_str, sequence};
 use crate::compile::relocate::relocate;
-use crate::compile::{EACH, ESCAPE, RELOCATE, WRITE};
+use crate::compile::{EACH, ESCAPE, ESCAPE_SOME, RELOCATE, WRITE, WRITE_SOME};
 use crate::hooks;
 use crate::runtime::errors::handled_exception;
 use crate::runtime::exchange::{REQUEST_TYPE, Request, stream};
@@ -22,16 +22,18 @@ use crate::wire::output::Output;
 
 const MISUSE: &str = "this function is for generated code";
 
-pub const NAMES: [&str; 4] = [WRITE, ESCAPE, RELOCATE, EACH];
+pub const NAMES: [&str; 6] = [WRITE, ESCAPE, WRITE_SOME, ESCAPE_SOME, RELOCATE, EACH];
 
 /// The functions behind [`NAMES`].
-pub fn functions(py: Python<'_>) -> PyResult<&[Py<PyAny>; 4]> {
-    static FUNCTIONS: PyOnceLock<[Py<PyAny>; 4]> = PyOnceLock::new();
+pub fn functions(py: Python<'_>) -> PyResult<&[Py<PyAny>; 6]> {
+    static FUNCTIONS: PyOnceLock<[Py<PyAny>; 6]> = PyOnceLock::new();
     FUNCTIONS.get_or_try_init(py, || {
         let relocate: Bound<PyCFunction> = wrap_pyfunction!(relocate_caught, py)?;
         Ok([
-            fastcall(py, c"_psp_write", write::<false>)?,
-            fastcall(py, c"_psp_escape", write::<true>)?,
+            fastcall(py, c"_psp_write", write::<false, false>)?,
+            fastcall(py, c"_psp_escape", write::<true, false>)?,
+            fastcall(py, c"_psp_write_some", write::<false, true>)?,
+            fastcall(py, c"_psp_escape_some", write::<true, true>)?,
             relocate.into_any().unbind(),
             fastcall(py, c"_psp_each", each)?,
         ])
@@ -88,7 +90,7 @@ fn guarded(call: impl FnOnce() -> *mut ffi::PyObject) -> *mut ffi::PyObject {
     catch_unwind(AssertUnwindSafe(call)).unwrap_or_else(|_| failure("pspages failed while writing"))
 }
 
-unsafe extern "C" fn write<const ESCAPED: bool>(
+unsafe extern "C" fn write<const ESCAPED: bool, const SKIPS_NONE: bool>(
     _: *mut ffi::PyObject,
     args: *mut *mut ffi::PyObject,
     count: ffi::Py_ssize_t,
@@ -97,7 +99,9 @@ unsafe extern "C" fn write<const ESCAPED: bool>(
     let [req, items @ ..] = (unsafe { arguments(args, count) }) else { return failure(MISUSE) };
     guarded(|| {
         let written = write_simple::<ESCAPED>(req, items);
-        if written != Some(items.len()) && !write_rest(req, items, written.unwrap_or(0), ESCAPED) {
+        if written != Some(items.len())
+            && !write_rest(req, items, written.unwrap_or(0), ESCAPED, SKIPS_NONE)
+        {
             return std::ptr::null_mut();
         }
         req.py().None().into_ptr()
@@ -220,9 +224,16 @@ fn append<const ESCAPED: bool>(output: &mut Output, value: &Bound<PyAny>) -> boo
 
 /// Writes the items from `start` one at a time. Returns false with an exception set.
 #[inline(never)]
-fn write_rest(req: &Bound<PyAny>, items: &[Bound<PyAny>], start: usize, escape: bool) -> bool {
+fn write_rest(
+    req: &Bound<PyAny>,
+    items: &[Bound<PyAny>],
+    start: usize,
+    escape: bool,
+    skips_none: bool,
+) -> bool {
     Python::attach(|py| {
-        let mut rest = items.iter().enumerate().skip(start);
+        let rest = items.iter().enumerate().skip(start);
+        let mut rest = rest.filter(|(_, item)| !(skips_none && item.is_none()));
         let result = rest.try_for_each(|(index, item)| {
             if item.is_exact_instance_of::<PyBytes>() || item.is_exact_instance_of::<PyByteArray>()
             {

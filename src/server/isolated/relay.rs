@@ -3,6 +3,7 @@
 use std::io;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use http::{Response, StatusCode};
@@ -135,6 +136,10 @@ impl Client for Relay {
     fn end(&self, is_complete: bool) {
         let frame = Frame::of(&ToFront::End { is_complete });
         let _ = self.advance(Stage::Streaming, Stage::Answered, frame);
+    }
+
+    fn set_time_limit(&self, limit: Duration) {
+        self.oversight.set_limit(limit);
     }
 
     fn wait(&self, waiting: &mut dyn FnMut()) -> bool {

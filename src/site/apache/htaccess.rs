@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::{rewrite, syntax};
 use crate::compile::is_absent;
-use crate::site::{Route, Site, Stamp};
+use crate::site::{Route, Site, Stamp, other_languages};
 
 pub(in crate::site) const FILE_NAME: &str = ".htaccess";
 
@@ -70,21 +70,28 @@ impl Directive {
 }
 
 fn first_restricting(directives: &[Directive]) -> Option<usize> {
-    // Inside <Files> or <Limit>, it would allow only some requests.
-    let is_section = |name: &str| name.starts_with("<files") || name.starts_with("<limit");
-    let allows_all = directives
-        .iter()
-        .take_while(|directive| !is_section(&directive.words[0]))
-        .any(|directive| directive.words == ["allow", "from", "all"]);
+    // `Allow from all` makes up only for an `Order` in the same section.
+    let stretches = directives.split_inclusive(|directive| directive.words[0].starts_with('<'));
+    let mut with_allowance = stretches.flat_map(|stretch| {
+        let allows_all =
+            stretch.iter().any(|directive| directive.words == ["allow", "from", "all"]);
+        stretch.iter().map(move |directive| (directive, allows_all))
+    });
     let mut conditions = Vec::new();
-    directives.iter().position(|Directive { words, arguments }| match words[0].as_str() {
-        "rewritecond" => {
-            conditions.push(arguments.clone());
-            false
+    with_allowance.position(|(Directive { words, arguments }, allows_all)| {
+        match words[0].as_str() {
+            "rewritecond" => {
+                conditions.push(arguments.clone());
+                false
+            }
+            "rewriterule" => rewrite::restricts(&std::mem::take(&mut conditions), arguments),
+            _ => restricts(&words.iter().map(String::as_str).collect::<Vec<_>>(), allows_all),
         }
-        "rewriterule" => rewrite::restricts(&std::mem::take(&mut conditions), arguments),
-        _ => restricts(&words.iter().map(String::as_str).collect::<Vec<_>>(), allows_all),
     })
+}
+
+fn runs_scripts(handler: &str) -> bool {
+    ["cgi-script", "fcgid-script", "x-httpd-"].iter().any(|kind| handler.contains(kind))
 }
 
 fn restricts(words: &[&str], allows_all: bool) -> bool {
@@ -93,7 +100,12 @@ fn restricts(words: &[&str], allows_all: bool) -> bool {
         ["require" | "deny" | "sslrequiressl" | "sslrequire" | "sslverifyclient", ..] => true,
         ["pythonaccesshandler" | "pythonauthenhandler" | "pythonauthzhandler", ..] => true,
         ["pythonheaderparserhandler" | "pythoninithandler" | "pythonhandlermodule", ..] => true,
-        ["pythontypehandler", ..] => true,
+        ["pythontypehandler" | "pythonfixuphandler", ..] => true,
+        // Scripts would be sent as they are.
+        ["sethandler", handler] => runs_scripts(handler),
+        ["addhandler" | "addtype", handler, extensions @ ..] => {
+            runs_scripts(handler) && !extensions.iter().all(|it| other_languages::is_extension(it))
+        }
         ["order", order, ..] => !order.starts_with("deny") && !allows_all,
         ["redirect" | "redirectmatch", status, ..] => {
             status.starts_with(['4', '5']) || *status == "gone"

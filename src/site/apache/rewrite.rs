@@ -34,7 +34,7 @@ const FLAGS: [(&str, &str); 23] = [
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Subject {
     Path,
-    /// The scheme, the host or the port.
+    /// The scheme, the host, the port or the method.
     Origin,
     Query,
     Unknown,
@@ -51,9 +51,13 @@ fn subject_of(variable: &str) -> Subject {
         | "context_prefix"
         | "env:redirect_status"
         | "env:base"
-        | "is_subreq" => Subject::Path,
+        | "is_subreq"
+        | "the_request"
+        | "http:accept-encoding" => Subject::Path,
         "https"
         | "env:https"
+        | "env:proto"
+        | "request_method"
         | "request_scheme"
         | "server_port"
         | "server_name"
@@ -64,7 +68,7 @@ fn subject_of(variable: &str) -> Subject {
         | "http:x-forwarded-port"
         | "http:x-forwarded-host"
         | "http:cf-visitor" => Subject::Origin,
-        "query_string" | "the_request" => Subject::Query,
+        "query_string" => Subject::Query,
         _ => Subject::Unknown,
     }
 }
@@ -107,6 +111,27 @@ pub fn restricts(conditions: &[Vec<String>], rule: &[String]) -> bool {
     flags.iter().any(|(flag, value)| refuses(flag, value))
         || subject_in(target) == Subject::Unknown
         || conditions.iter().any(|condition| tells_visitors_apart(condition, target))
+        || hides_files(conditions, target, flags.contains_key("r"))
+}
+
+/// Whether files that exist are sent elsewhere for their path's sake, as under Laravel's `public/`.
+fn hides_files(conditions: &[Vec<String>], target: &str, is_redirect: bool) -> bool {
+    let tests =
+        || conditions.iter().filter_map(|condition| condition.first().zip(condition.get(1)));
+    let keeps_path = is_redirect && target.contains(['$', '%']);
+    let spares_files =
+        tests().any(|(_, pattern)| matches!(pattern.as_str(), "!-f" | "!-s" | "-f" | "-s"));
+    let is_front_controller =
+        [".psp", ".py", ".php", ".cgi", ".fcgi"].iter().any(|kind| target.contains(kind));
+    let picks_by_path = |(tested, pattern): (&String, &String)| {
+        let is_file_test = pattern.trim_start_matches('!').starts_with('-');
+        let is_exception = is_front_controller && pattern.starts_with('!');
+        subject_in(tested) == Subject::Path
+            && !tested.contains("ENV:")
+            && !is_file_test
+            && !is_exception
+    };
+    target != "-" && !keeps_path && !spares_files && tests().any(picks_by_path)
 }
 
 fn refuses(flag: &str, value: &str) -> bool {
@@ -124,7 +149,7 @@ fn tells_visitors_apart(condition: &[String], target: &str) -> bool {
     match subject_in(tested) {
         // These two ask whether Apache would let the visitor have another URL.
         Subject::Path => matches!(pattern.trim_start_matches('!'), "-F" | "-U"),
-        Subject::Origin => is_gate && !target.contains("://"),
+        Subject::Origin => is_gate && !(target.contains("://") && target.contains(['$', '%'])),
         Subject::Query => is_gate,
         Subject::Unknown => true,
     }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use pyo3::marshal;
 use pyo3::prelude::*;
@@ -71,9 +72,10 @@ impl Toolchain {
 
 pub(super) fn compile_settings(settings: &Settings) -> String {
     let encoding = settings.encoding.map_or("none", |encoding| encoding.0.name());
-    let Settings { autoescape, literal_backslashes, optimize, .. } = settings;
+    let Settings { syntax, autoescape, literal_backslashes, optimize, .. } = settings;
     format!(
-        "autoescape={autoescape} literal_backslashes={literal_backslashes} encoding={encoding} optimize={optimize}"
+        "syntax={syntax:?} autoescape={autoescape:?} literal_backslashes={literal_backslashes:?} \
+         encoding={encoding} optimize={optimize}"
     )
 }
 
@@ -82,11 +84,13 @@ pub struct PageFacts {
     optimized: bool,
     needs: Needs,
     session: Option<SessionPolicy>,
+    timeout: Option<Duration>,
 }
 
 impl PageFacts {
     pub fn of(compiled: &Compiled) -> Self {
-        Self { optimized: compiled.optimized, needs: compiled.needs, session: compiled.session }
+        let Compiled { optimized, needs, session, timeout, .. } = *compiled;
+        Self { optimized, needs, session, timeout }
     }
 }
 
@@ -137,13 +141,15 @@ impl Precompiled {
     }
 
     pub(in crate::site) fn page(&self, py: Python, path: &Path) -> Option<Compiled> {
-        let PageFacts { optimized, needs, session } = *self.pages.get(self.relative(path)?)?;
+        let PageFacts { optimized, needs, session, timeout } =
+            *self.pages.get(self.relative(path)?)?;
         let code = self.code(py, path)?.unbind();
         Some(Compiled {
             code,
             optimized,
             needs,
             session,
+            timeout,
             warnings: Vec::new(),
             inclusions: Vec::new(),
         })

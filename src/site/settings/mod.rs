@@ -6,4 +6,6 @@ mod values;
 
 pub use load::{FILE_NAME, Override, load, overridden};
 pub use schema::{AccessLog, Isolation, Limits, Location, Server, Settings};
-pub use values::{Bytes, EncodingName, Endpoint, Names, Network, Pattern, Seconds, Status};
+pub use values::{
+    Bytes, EncodingName, Endpoint, Names, Network, Pattern, Seconds, Status, WebOrigin,
+};

@@ -7,14 +7,15 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::values::{self, Bytes, EncodingName, Names, Network, Pattern, Seconds, Status, UrlPath};
-use crate::compile::SessionPolicy;
+use crate::compile::{SessionPolicy, Syntax};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
     pub version: values::Version,
-    pub autoescape: bool,
-    pub literal_backslashes: bool,
+    pub syntax: Syntax,
+    pub autoescape: Option<bool>,
+    pub literal_backslashes: Option<bool>,
     pub encoding: Option<EncodingName>,
     pub optimize: bool,
     pub session: SessionPolicy,
@@ -22,6 +23,8 @@ pub struct Settings {
     pub page_extensions: Names,
     pub clean_urls: bool,
     pub url_prefix: Option<UrlPath>,
+    pub csrf: bool,
+    pub trusted_origins: Vec<values::WebOrigin>,
     pub ssi: bool,
     pub python_path: Names,
     pub debug: Option<bool>,
@@ -40,8 +43,9 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             version: values::Version,
-            autoescape: false,
-            literal_backslashes: false,
+            syntax: Syntax::Classic,
+            autoescape: None,
+            literal_backslashes: None,
             encoding: None,
             optimize: true,
             session: SessionPolicy::Write,
@@ -49,6 +53,8 @@ impl Default for Settings {
             page_extensions: Names(vec![".psp".into()]),
             clean_urls: false,
             url_prefix: None,
+            csrf: false,
+            trusted_origins: Vec::new(),
             ssi: false,
             python_path: Names::default(),
             debug: None,
@@ -92,6 +98,7 @@ pub struct Location {
     pub files: Option<Pattern>,
     pub deny: Option<bool>,
     pub allow_from: Option<Vec<Network>>,
+    pub csrf: Option<bool>,
     pub send_source: Option<bool>,
     pub session: Option<SessionPolicy>,
     pub debug: Option<bool>,

@@ -199,6 +199,27 @@ stored_as!(
     |endpoint| &endpoint.0
 );
 
+/// As a browser writes it in the `Origin` header.
+#[derive(Debug, Clone)]
+pub struct WebOrigin(pub String);
+
+stored_as!(
+    WebOrigin,
+    String,
+    |text| {
+        let host = text.strip_prefix("https://").or(text.strip_prefix("http://")).unwrap_or("");
+        let is_host = |letter: char| letter.is_ascii_alphanumeric() || "-._:[]".contains(letter);
+        match !host.is_empty() && host.chars().all(is_host) {
+            true => Ok(Self(text.to_ascii_lowercase())),
+            false => {
+                Err(r#"expected an origin such as "https://pay.example", with no path or wildcard"#
+                    .into())
+            }
+        }
+    },
+    |origin| &origin.0
+);
+
 /// An error status, as a key.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Status(pub u16);

@@ -120,10 +120,19 @@ class _Server:
             for folder in folders
             if folder.name == top.name and self._may_be_root(folder)
         ]
-        if len({layout.site_folder for layout in named}) == 1:
+        if len({layout.site_folder for layout in named}) == 1 and self._fits(named[0]):
             return Fit.NAME, named[0]
         home = next(iter(self._tops() or sorted(self.site_folders)), PurePosixPath(old))
         return Fit.GUESS, named[0] if named else self._layout(old, home)
+
+    def _fits(self, layout: Layout) -> bool:
+        """False if a configured folder is missing there, and is found by another reading."""
+        root = layout.document_root
+        below = [each.relative_to(root) for each in self.site_folders if root in each.parents]
+        return all(
+            (layout.site_folder / each).exists() or not (self._old / each).exists()
+            for each in below
+        )
 
     def rule_for_a_place(self) -> Directive | None:
         """One that would guard the wrong files if the site were somewhere else."""

@@ -9,6 +9,7 @@ _IDLE = re.compile(
     |log(level|format)|errorlog\w*|rewritelog\w*|hostnamelookups|usecanonicalname|traceenable
     |extendedstatus|allowoverride\w*|enable(mmap|sendfile)|fileetag|requestreadtimeout
     |addicon\w*|index(options|ignore)|readmename|headername|browsermatch\w*|typesconfig
+    |define|addcharset|addencoding|addoutputfilterbytype|removetype
     |addlanguage|languagepriority|forcelanguagepriority|multiviewsmatch|mimemagicfile
     |ssl(engine|protocol|ciphersuite|honorcipherorder|options|session\w+|randomseed|passphrasedialog)
     |python(autoreload|interp\w+|optimize)|auth(basic)?(authoritative|provider)""",

@@ -15,6 +15,7 @@ from .syntax import Directive, denial, walk
 _SERVER, _DIRECTORY, _DIRECTORY_MATCH, _FILES, _LOCATION = range(5)
 _PLACES = ("<directory", "<directorymatch", "<files", "<filesmatch", "<location", "<locationmatch")
 
+_USUAL_MODULES = re.compile("auth[nz]?_(core|host|user|basic)|access|alias|mime|python|rewrite|ssl")
 _TO_OPEN = "say in a location what should hold, then remove `deny`"
 
 
@@ -67,8 +68,43 @@ class ScopeTree:
         if folder.is_relative_to(old):
             directory = self._layout.home / folder.relative_to(old)
         rank = (_DIRECTORY, len(directory.parts), 1)
-        looks_restricted = any(map(is_about_access, walk(directives)))
+        looks_restricted = any(
+            is_about_access(each) or _runs_scripts(each) for each in walk(directives)
+        )
+        if not self._allows_overrides(directory):
+            directives = self._without_grants(directives, "`AllowOverride` had Apache ignore it")
         self._add(Scope(rank, directory, looks_restricted=looks_restricted), directives)
+
+    def add_htaccess_above(self, directory: PurePosixPath, directives: list[Directive]) -> None:
+        """Of a file above the site only the access rules are taken."""
+        rules = [each for each in directives if any(map(is_about_access, walk([each])))]
+        if restricts(list(walk(rules))) and self._allows_overrides(directory):
+            rules = [denial(each) if any(map(forbids, walk([each]))) else each for each in rules]
+            rules[0].tell(self._report, "denied", "this file above the site restricts it too")
+            self._add(Scope((_DIRECTORY, len(directory.parts), 1), directory), rules)
+
+    def _allows_overrides(self, directory: PurePosixPath) -> bool:
+        said = [
+            each.words
+            for scope in self.in_order()
+            if scope.directory and directory.is_relative_to(scope.directory)
+            for each in scope.directives
+            if each.name == "allowoverride"
+        ]
+        return said[-1:] != [["none"]]
+
+    def _without_grants(self, directives: list[Directive], doubt: str) -> list[Directive]:
+        """For rules that may not have counted: they can close more, but open nothing."""
+        rules = [each for each in directives if each.name in ACCESS_DIRECTIVES]
+        for each in rules:
+            if each.words in (["all", "granted"], ["any"]) or each.name == "allow":
+                each.tell(self._report, "review", f"lifts no other rule, since {doubt}")
+        others = [
+            replace(each, children=self._without_grants(each.children, doubt))
+            for each in directives
+            if each not in rules
+        ]
+        return others + [replace(each, spelling="<condition", children=rules) for each in rules[:1]]
 
     def _add(self, scope: Scope, directives: list[Directive]) -> None:
         self._scopes.append(scope)
@@ -79,7 +115,10 @@ class ScopeTree:
             if directive.name in _PLACES:
                 self._add_section(scope, directive)
             elif directive.name == "<ifmodule" and not "".join(directive.args).startswith("!"):
-                self._fill(scope, directive.children)
+                inside = directive.children
+                if not _USUAL_MODULES.search("".join(directive.args)):
+                    inside = self._without_grants(inside, "its module may not have been loaded")
+                self._fill(scope, inside)
             elif directive.name == "<ifmodule" and "python" in "".join(directive.args):
                 continue
             elif directive.name.startswith("<") and directive.name not in ACCESS_DIRECTIVES:
@@ -113,8 +152,10 @@ class ScopeTree:
             elif child.name in GUARD_HANDLERS or (forbids(child) and child.name != "rewriterule"):
                 child.tell(self._report, "review", "now holds whatever the condition around it")
                 self._fill(scope, [child])
-            elif forbids(child) or _is_own_handler(child):
+            elif forbids(child) or _is_own_handler(child) or _runs_scripts(child):
                 self._deny(scope, child)
+            elif child.name == "scriptalias" and child.args[:1] == ["/cgi-bin/"]:
+                self._fill(scope, [child])
             elif child.children:
                 self._add_condition(scope, child)
             else:
@@ -203,3 +244,8 @@ def _is_own_handler(directive: Directive) -> bool:
 def _may_guard(section: Directive) -> bool:
     inside = list(walk(section.children))
     return restricts(inside) or any(map(_is_own_handler, inside))
+
+
+def _runs_scripts(directive: Directive) -> bool:
+    handler = "".join(directive.words[:1]) if directive.name in ("addhandler", "sethandler") else ""
+    return bool(re.search("cgid?-script|x-httpd-", handler))

@@ -3,7 +3,7 @@
 import glob
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pspages import _native
@@ -15,7 +15,7 @@ from .idle import is_idle
 _MAX_DEPTH = 64
 _SECRET = re.compile(r"(?i)^[^/]*(passw|secret|token|[_.]key|[_.]pass|^pass|dbdparams)[^/]*$")
 # Without these, some URL answers differently.
-_FOR_URLS = ("alias", "proxypass", "python", "redirect", "rewrite", "script", "wsgi")
+_FOR_URLS = ("alias", "proxypass", "python", "redirect", "rewrite", "script", "unsetenv", "wsgi")
 
 
 @dataclass(eq=False)
@@ -121,6 +121,13 @@ class Reader:
                 self._server_root = Path(folder)
             case "include" | "includeoptional", [pattern]:
                 return self._include(directive, self._matches(pattern), section)
+            # Both had the server run files that would now be sent as they are.
+            case "addtype", [kind, *_] if "x-httpd-" in kind.lower():
+                return [replace(directive, spelling="AddHandler")]
+            case "addoutputfilter", [name, *extensions] if name.upper() == "INCLUDES" and (
+                others := [each for each in extensions if each.lstrip(".") != "shtml"]
+            ):
+                return [replace(directive, spelling="AddHandler", args=[name, *others])]
             case "rewritecond", _:
                 self._conditions.append(directive.args)
                 return [directive]

@@ -1,5 +1,6 @@
 """From the configuration files to the settings, with every directive accounted for."""
 
+import os
 import re
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -52,6 +53,9 @@ def translate(
     tree = ScopeTree(layout, sorted({old, *(file.parent for file in files)}), report)
     tree.add_server(directives)
     names = [each.args for each in walk(directives) if each.name == "accessfilename"]
+    for above, directory in zip(layout.old.parents, layout.home.parents, strict=False):
+        if os.path.isfile(file := above / ".htaccess"):
+            tree.add_htaccess_above(directory, _read_htaccess(file, report))
     mounts = _mounts(tree.in_order(), layout, report)
     outside = [Path(folder) for folder in mounts.values() if not layout.setting_for(folder)]
     for file in dict.fromkeys(

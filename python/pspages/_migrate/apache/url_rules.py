@@ -83,7 +83,10 @@ class UrlRules:
                 raise Unsupported("it has the wrong number of arguments")
             source, to = _everything_under(url), self._target(args[0]) if args else ""
         elif directive.name == "redirectmatch":
-            source, to = self._pattern(args[0]), self._target(args[-1]) if has_target else ""
+            source, to = (
+                _only_under(url, self._pattern(args[0])),
+                self._target(args[-1]) if has_target else "",
+            )
         else:
             prefix = self._layout.new_url(args[0])
             if prefix is None or not args[0].startswith("/"):
@@ -195,6 +198,18 @@ class UrlRules:
 
 def _everything_under(url: str) -> str:
     return f"^{patterns.escape(url.rstrip('/'))}(?:/.*)?$"
+
+
+def _only_under(url: str, pattern: str) -> str:
+    """A folder's RedirectMatch sees the whole path, but only of requests for that folder."""
+    folder = patterns.escape(url)
+    if url == "/" or pattern.removeprefix("(?i)").startswith(f"^{folder}"):
+        return pattern
+    if "|" not in pattern and (start := re.match(r"\^?(\(?)\.[*+]", pattern)):
+        return f"^{start[1]}{folder}/.*{pattern[start.end() :]}"
+    if "^" in re.sub(r"\[\^", "", pattern):
+        raise Unsupported("its pattern cannot be limited to its folder")
+    return pattern if pattern.startswith(folder) else f"^{folder}(?:/.*?)?(?:{pattern})"
 
 
 def _unchanged(pattern: str) -> Table:

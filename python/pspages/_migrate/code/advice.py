@@ -8,6 +8,7 @@ from ..modules import is_installed
 from ..packages import ON_PYPI
 from .fix_bytes import HASHES
 from .fix_classes import methods_of
+from .fix_gone import generators
 from .job import Job
 from .library import MOVED_NAMES, REPLACEMENTS, new_module
 from .references import Reference
@@ -119,6 +120,7 @@ def advise_on_python2(job: Job) -> None:
     _exceptions(job)
     _comprehension_variables(job)
     _exec_in_functions(job)
+    _next_in_generators(job)
     for found in job.references:
         if found.arguments is None:
             continue
@@ -161,6 +163,19 @@ def _about_bytes(found: Reference, given: list[Node]) -> str | None:
 
 def _looked_up(table: list[tuple[str, str]], found: Reference) -> str | None:
     return next((advice for names, advice in table if re.fullmatch(names, found.name)), None)
+
+
+def _next_in_generators(job: Job) -> None:
+    calls = [method for method, given in method_calls(job.tree, "next") if not given]
+    calls += [
+        each.first
+        for each in job.references
+        if each.name == "builtins.next" and len(each.arguments or []) == 1
+    ]
+    within = generators(job)
+    for call in calls:
+        if id(scope_of(call)) in within and not is_guarded(call, "StopIteration"):
+            job.note(call, "StopIteration no longer ends a generator: catch it, and `return`")
 
 
 def _exec_in_functions(job: Job) -> None:

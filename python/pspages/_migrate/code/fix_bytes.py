@@ -2,7 +2,7 @@
 
 import re
 
-from .flow import assigned_value, is_bytes, is_text, is_used_as_text
+from .flow import assigned_value, is_bytes, is_text, is_used_as_text, may_hold_bytes
 from .job import Job
 from .references import Reference
 from .tree import (
@@ -76,7 +76,7 @@ def _encode(job: Job, value: Node) -> bool:
     if is_bytes(job, value):
         job.settled |= {offset(method) for method, _ in method_calls(value, "encode")}
         return True
-    if not job.is_python2 or not is_text(job, value):
+    if not job.is_python2 or not is_text(job, value) or may_hold_bytes(job, value):
         return False
     if value.type == token.STRING and re.fullmatch(r"['\"][ -\[\]-~]*", value.value):
         value.value = "b" + value.value

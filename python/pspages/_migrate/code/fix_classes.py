@@ -51,8 +51,25 @@ def fix_classes(job: Job) -> None:
         if "has_key" in members and "__contains__" not in members and body.type == syms.suite:
             # Its callers now say `in`.
             job.run_first(body, "def __contains__(self, key): return self.has_key(key)")
-        if "__cmp__" in members and body.type == syms.suite:
+        if (
+            "__cmp__" in members
+            and body.type == syms.suite
+            and _inherits_no_comparison(job, definition)
+        ):
             _add_comparisons(job, body, members)
+
+
+def _inherits_no_comparison(job: Job, definition: Node) -> bool:
+    """An inherited one came before `__cmp__`."""
+    classes = {each.children[1].value: each for each in nodes(job.tree, syms.classdef)}
+    for _ in classes:
+        bases = "".join(map(text_of, definition.children[3:-3]))
+        if bases in ("", "object"):
+            return True
+        if bases not in classes or methods_of(classes[bases]).keys() & _COMPARISONS:
+            break
+        definition = classes[bases]
+    return False
 
 
 def _add_comparisons(job: Job, body: Node, members: dict[str, Node]) -> None:

@@ -65,12 +65,16 @@ def _universal_newlines(job: Job) -> None:
                 mode.value = mode.value.replace("U", "" if "r" in mode.value else "r")
 
 
+def generators(job: Job) -> set[int]:
+    """The `id` of each function that yields."""
+    return {id(scope_of(each)) for each in nodes(job.tree, token.NAME) if each.value == "yield"}
+
+
 def _stop_iteration(job: Job) -> None:
-    yields = (each for each in nodes(job.tree, token.NAME) if each.value == "yield")
-    generators = {id(scope_of(each)) for each in yields}
+    within = generators(job)
     for statement in nodes(job.tree, syms.raise_stmt):
         is_stop = re.fullmatch(r"raise\s+StopIteration\s*(\(\s*\))?", text_of(statement))
-        if is_stop and id(scope_of(statement)) in generators and not _may_be_caught(statement):
+        if is_stop and id(scope_of(statement)) in within and not _may_be_caught(statement):
             statement.replace(leaf("return", statement.prefix))
 
 

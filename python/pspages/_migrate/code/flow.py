@@ -3,11 +3,15 @@
 import re
 
 from .job import Job
-from .tree import Node, attribute, end_offset, is_word, syms, text_of, token
+from .tree import Node, attribute, end_offset, is_word, nodes, syms, text_of, token
 
 _TEXT_FUNCTIONS = ("str", "unicode", "repr")
 _GIVE_TEXT = ("hexdigest", "strftime", "isoformat", "format", "decode", "getfirst")
 _KEEP_KIND = ("join", "lower", "upper", "strip", "lstrip", "rstrip", "replace")
+_MAKES_BYTES = re.compile(
+    r"""(\.encode|\.digest|\.read|\burandom|\bchr|\bpack|\bdumps|decode\w+|\db?decode|unhexlify)\("""
+    r"""|(?<![\w'"])b['"]|\\x[89a-fA-F]"""
+)
 _MAX_STEPS = 20
 
 
@@ -50,8 +54,17 @@ def _is_text_call(job: Job, parts: list[Node], steps: int) -> bool:
     return attribute(parts[-2]) in _GIVE_TEXT or text_of(parts[-1]).startswith(".decode(")
 
 
+def may_hold_bytes(job: Job, node: Node, steps: int = 0) -> bool:
+    """Whether binary data goes into it. Formatted, that would turn into `b'...'` without a word."""
+    if steps > _MAX_STEPS // 4 or _MAKES_BYTES.search(text_of(node)):
+        return True
+    values = (assigned_value(job, name) for name in nodes(node, token.NAME))
+    return any(may_hold_bytes(job, value, steps + 1) for value in values if value is not None)
+
+
 def is_bytes(job: Job, node: Node) -> bool:
-    text = text_of(assigned_value(job, node) or node)
+    node = assigned_value(job, node) or node
+    text = text_of(node) if node.type in (token.STRING, syms.power) else ""
     return bool(
         re.fullmatch(r"""(?s)[bB]r?['"].*|.*(\.encode|\.digest|\burandom)\([^()]*\)""", text)
     )

@@ -8,4 +8,6 @@ mod store;
 
 pub use life::{OpenSession, seconds};
 pub use object::{Life, Session};
-pub use open::{Opening, before_streaming, checked_id, current, finish_all, open, reopen};
+pub use open::{
+    Opening, before_streaming, checked_id, current, finish_all, open, reopen, save_and_let_go,
+};

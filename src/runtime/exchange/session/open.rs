@@ -160,3 +160,22 @@ pub fn finish_all(request: &Bound<Request>) -> PyResult<()> {
     };
     (0..).map_while(nth).try_for_each(|session| OpenSession::of(&session)?.finish())
 }
+
+/// Saves them now, and leaves the rest of the request a reader.
+pub fn save_and_let_go(request: &Bound<Request>) -> PyResult<()> {
+    let (py, exchange) = (request.py(), &request.get().exchange);
+    finish_all(request)?;
+    let mut state = exchange.open_state(py)?;
+    if state.session_policy == SessionPolicy::Write {
+        state.session_policy = SessionPolicy::Read;
+    }
+    for session in &state.sessions {
+        let mut facts = session.get().facts(py);
+        if facts.life != Life::Invalidated {
+            facts.life = Life::Reading;
+        }
+    }
+    drop(state);
+    exchange.release_locks(py);
+    Ok(())
+}

@@ -1,0 +1,121 @@
+"""Parts of pages: imported files, captured output, and one block as the whole response."""
+
+from __future__ import annotations
+
+from pspages._json import tojson
+from pspages._page_names import raw
+from pspages._request import Request, real_request
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+
+def capture(function: Callable[..., object], /, *args: Any, **kwargs: Any) -> raw:
+    """Call a function of a page, and return what it writes as safe HTML."""
+    return raw(real_request(None)._capture(lambda: function(*args, **kwargs)))
+
+
+class Imported:
+    """What ``<%@ import %>`` gives: a file's names as attributes."""
+
+    __slots__ = ("__dict__", "_path")
+
+    def __init__(self, path: str, names: dict[str, Any]) -> None:
+        self._path, self.__dict__ = path, names
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"{self._path} defines no {name!r}", name=name, obj=self)
+
+
+class _LateWriter:
+    """Stands in for a page's own stand-in for ``req``, and drops what comes before it is open."""
+
+    def __init__(self, req: Any) -> None:
+        self._req, self.is_open = req, False
+
+    def write(self, *arguments: object) -> None:
+        if self.is_open:
+            self._req.write(*arguments)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._req, name)
+
+
+def import_file(req: object, path: str) -> Imported:
+    request = real_request(req)
+    known: dict[tuple[int, str], Imported | None] = vars(request).setdefault("_imported", {})
+    key = id(req), path
+    if key in known:
+        return known[key] or _refuse_cycle(path)
+    known[key] = None
+    writer = req if req is request else _LateWriter(req)
+    was_muted = request._mute(True)
+    try:
+        imported = known[key] = Imported(path, request._import(writer, path))
+    except BaseException:
+        del known[key]
+        raise
+    finally:
+        request._mute(was_muted)
+    if isinstance(writer, _LateWriter):
+        writer.is_open = True
+    return imported
+
+
+def _refuse_cycle(path: str) -> Imported:
+    raise ImportError(f"{path} imports itself, through the files that it imports")
+
+
+class Blocks:
+    """Decides which of a page's blocks run, once one has been chosen as the whole response."""
+
+    def __init__(self, req: object, inside: dict[str, tuple[str, ...]], only: str | None) -> None:
+        self._request, self._inside = real_request(req), inside
+        self._only: str | None = None
+        self._begun: set[str] = set()
+        self.is_showing = True
+        vars(self._request)["_blocks"] = self
+        if only is not None:
+            self.choose(only)
+
+    def choose(self, name: str) -> None:
+        if name not in self._inside:
+            known = ", ".join(self._inside) or "none"
+            raise LookupError(f"the page shows no block {name!r}; its blocks are: {known}")
+        if name in self._begun:
+            raise RuntimeError(f"block {name!r} has run already; choose it in the code above it")
+        self._request._discard_output()
+        self._only = name
+        self._show(False)
+
+    def enter(self, name: str) -> bool:
+        self._begun.add(name)
+        if name == self._only:
+            self._show(True)
+        return self.is_showing or self._only in self._inside[name]
+
+    def leave(self, name: str) -> None:
+        if name == self._only:
+            self._show(False)
+
+    def _show(self, is_showing: bool) -> None:
+        self.is_showing = is_showing
+        self._request._mute(not is_showing)
+
+
+def only_block(request: Request, name: str) -> None:
+    blocks: Blocks | None = vars(request).get("_blocks")
+    if blocks is None:
+        raise RuntimeError("only_block must be written in the page, its includes or its layouts")
+    blocks.choose(name)
+
+
+PAGE_NAMES = {
+    "_psp_import": import_file,
+    "_psp_new_blocks": Blocks,
+    "_psp_only": None,
+    "capture": capture,
+    "tojson": tojson,
+}

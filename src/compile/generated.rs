@@ -1,0 +1,38 @@
+//! The statements that directives stand for. `pspages._components` has what they call.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::printer::string_literal;
+
+pub const IMPORT: &str = "_psp_import";
+pub const NEW_BLOCKS: &str = "_psp_new_blocks";
+pub const IF_SHOWN: &str = "if _psp_blocks.is_showing:";
+
+/// Each block of a page, with the blocks inside it.
+pub type BlockTree<'a> = BTreeMap<&'a str, BTreeSet<&'a str>>;
+
+fn quoted(text: &str) -> String {
+    let mut python = String::new();
+    string_literal(&mut python, text);
+    python
+}
+
+pub fn import(name: &str, path: &str) -> String {
+    format!("{name} = {IMPORT}(req, {})", quoted(path))
+}
+
+pub fn new_blocks(tree: &BlockTree) -> String {
+    let entries = tree.iter().map(|(name, inner)| {
+        let inner: String = inner.iter().map(|name| quoted(name) + ", ").collect();
+        format!("{}: ({inner}), ", quoted(name))
+    });
+    format!("_psp_blocks = {NEW_BLOCKS}(req, {{{}}}, _psp_only)", entries.collect::<String>())
+}
+
+pub fn enter_block(name: &str) -> String {
+    format!("if _psp_blocks.enter({}):", quoted(name))
+}
+
+pub fn leave_block(name: &str) -> String {
+    format!("finally: _psp_blocks.leave({})", quoted(name))
+}

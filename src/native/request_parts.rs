@@ -1,0 +1,81 @@
+//! The members of `req` behind components, fragments, downloads and events.
+
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::runtime::errors::page_error;
+use crate::runtime::exchange::{Outcome, Request, events};
+use crate::runtime::page;
+use crate::syntax::decode::lenient;
+use crate::wire::output::Output;
+
+#[pymethods]
+impl Request {
+    #[getter]
+    fn _route_parameters(&self) -> Vec<(String, String)> {
+        self.route.parameters.clone()
+    }
+
+    #[getter]
+    fn _omits_prefix(&self) -> bool {
+        self.route.omits_prefix
+    }
+
+    /// Runs a file, by its path from the site's root, and returns its names.
+    fn _import<'py>(
+        slf: &Bound<'py, Self>,
+        req: &Bound<'py, PyAny>,
+        path: PathBuf,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let (py, site) = (slf.py(), slf.get().site());
+        let path = site.root().join(path);
+        let imported = site.page(py, &path).map_err(|error| page_error(py, &path, error))?;
+        page::import(&imported, req, slf)
+    }
+
+    /// Turns the dropping of output on or off, and returns whether it was on.
+    fn _mute(&self, py: Python, is_muted: bool) -> bool {
+        self.exchange.output.get(py).set_muted(is_muted)
+    }
+
+    fn _discard_output(&self, py: Python) -> PyResult<()> {
+        if !self.exchange.output.get(py).is_captured {
+            self.exchange.check_headers_unsent(py)?;
+        }
+        self.exchange.output.get(py).discard_since(0);
+        Ok(())
+    }
+
+    /// What `function` writes, which then goes nowhere else.
+    fn _capture(&self, function: &Bound<PyAny>) -> PyResult<String> {
+        let (py, exchange) = (function.py(), &self.exchange);
+        exchange.check_open(py)?;
+        let apart = Output { limit: usize::MAX, is_captured: true, ..Output::default() };
+        let outer = std::mem::replace(&mut *exchange.output.get(py), apart);
+        let result = function.call0();
+        let mut output = exchange.output.get(py);
+        let captured = std::mem::replace(&mut *output, outer);
+        // A redirect or the like has made that the whole response.
+        if captured.is_settled() {
+            output.discard_since(0);
+            (output.buffer, output.binary) = (captured.buffer, captured.binary);
+            output.settle();
+            return result.map(|_| String::new());
+        }
+        drop(output);
+        result.map(|_| lenient(&captured.buffer).into_owned())
+    }
+
+    /// Makes a file the response, with the type that goes with `name` unless the page chose one.
+    fn _answer_with_file(&self, py: Python, path: PathBuf, name: &str) {
+        let guess = || mime_guess::from_path(name).first_or_octet_stream().to_string();
+        self.exchange.state.get(py).content_type.get_or_insert_with(guess);
+        self.exchange.set_verdict(py, Some(Outcome::File(path)));
+    }
+
+    fn _run_detached(slf: &Bound<Self>, send_all: Py<PyAny>) -> PyResult<()> {
+        events::run_detached(slf, &send_all)
+    }
+}
