@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from harness import multipart, write
+from harness import FIXTURES, multipart, write
 
 
 def test_a_form_in_the_session(serve):
@@ -71,3 +71,13 @@ def test_the_server_keeps_its_own_values_through_migration(psp, serve, tmp_path)
     })  # fmt: skip
     psp("migrate", "old", "-o", "new", "--apache", "httpd.conf")
     assert serve(root=tmp_path / "new").get().text == "[('folder', '0'), ('server', '1')]"
+
+
+def test_a_stored_form_and_stored_flashes_open(serve):
+    stored = str(FIXTURES / "formats" / "session-values-1.pickle")
+    page = f"<% import pickle; session.update(pickle.load(open({stored!r}, 'rb'))) %><%= (session['form'].getlist('a'), psp.flashes()) %>"
+    site = serve(page)
+    assert (
+        site.get(headers=site.get().cookie).text
+        == "([Field('a', 'tea'), Field('a', 'é')], ['Saved.'])"
+    )

@@ -75,12 +75,15 @@ def is_optimised(template):
 
 
 @pytest.mark.filterwarnings("ignore::SyntaxWarning")
-@pytest.mark.parametrize("seed", range(4))
-def test_optimised_and_plain_pages_agree(tmp_path, seed):
+@pytest.mark.parametrize(("seed", "syntax"), [*enumerate(["classic"] * 4 + ["modern"])])
+def test_optimised_and_plain_pages_agree(tmp_path, seed, syntax):
     maker = random_pages.Scoped(seed)
     pages = {f"{n}.psp": PROBE + maker.page() for n in range(1500)}
     sites = [
-        write(tmp_path / flag, {**pages, **maker.files, "psp.toml": f"optimize = {flag}"})
+        write(
+            tmp_path / flag,
+            {**pages, **maker.files, "psp.toml": f'optimize = {flag}\nsyntax = "{syntax}"'},
+        )
         for flag in ("true", "false")
     ]
     fast, plain = ((site, pspages.Environment(site)) for site in sites)

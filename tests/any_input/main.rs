@@ -52,6 +52,9 @@ const PIECES: &[&str] = &[
     "<%@ extends file=\"b\" %>",
     "<%@ block name=\"c\" %>",
     "<%@ endblock %>",
+    "<%@ super %>",
+    "<%@ import file=\"a\" as=\"a\" %>",
+    "<%@ page syntax=\"classic\" %>",
     "page encoding=\"gbk\"",
 ];
 

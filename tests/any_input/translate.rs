@@ -2,15 +2,20 @@
 
 use std::path::Path;
 
-use pspages::compile::{Files, Input, Options, Program};
+use pspages::compile::{Files, Input, Options, Program, Syntax};
 
 /// The bytes are a page and, after a NUL, every file that it asks for.
 pub fn check(bytes: &[u8]) {
+    check_as(bytes, Syntax::Classic, false);
+    check_as(bytes, Syntax::Modern, true);
+}
+
+fn check_as(bytes: &[u8], syntax: Syntax, selects_blocks: bool) {
     let mut parts = bytes.splitn(2, |&byte| byte == 0);
     let (page, other) = (parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
     let path = Path::new("/page.psp");
     let mut loader = |file: &Path| Ok(if file == path { page } else { other }.to_vec());
-    let options = Options { lint: true, ..Options::new(Path::new("/")) };
+    let options = Options { lint: true, syntax, selects_blocks, ..Options::new(Path::new("/")) };
     let translated = Files::load(Input::File(path), &options, &mut loader).and_then(|files| {
         let program = Program::new(&files, &options)?;
         for generated in [program.generate(true), program.generate(false)] {
