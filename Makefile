@@ -35,7 +35,7 @@ check-3.14:
 bench:
 	.ci/install apache2 chromium libapache2-mod-php libapache2-mod-python python3-dev python3-venv wrk
 	$(MAKE) PYTHON=/usr/bin/python3 VENV=.venv-bench .venv-bench/installed .venv-bench/group-bench
-	for part in render serve scaling reload; do .venv-bench/bin/python benches/$$part.py || exit; done
+	for part in render serve scaling reload editor; do .venv-bench/bin/python benches/$$part.py || exit; done
 
 soak: $(VENV)/installed
 	.ci/install wrk

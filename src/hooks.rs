@@ -57,6 +57,7 @@ impl Hook {
 pub static PAGE_NAMES: Hook = package("page_names");
 pub static MOD_PYTHON_NAMES: Hook = package("mod_python_names");
 pub static COMPONENT_NAMES: Hook = package("component_names");
+pub static CORRECT_LIVE_LINES: Hook = package("correct_live_lines");
 pub static PSP_INTERFACE: Hook = package("psp_interface");
 pub static IMPORT_SCOPE: Hook = package("import_scope");
 pub static REFRESH_MODULES: Hook = package("refresh_modules");
@@ -100,6 +101,8 @@ pub static END_CHILD: Hook = package("end_child");
 
 // Commands.
 pub static EXAMINE_BATCHES: Hook = package("examine_batches");
+pub static GIVEN_NAMES: Hook = package("given_names");
+pub static DESCRIBE_MEMBERS: Hook = package("describe_members");
 pub static COMPARE: Hook = package("compare");
 pub static MIGRATE: Hook = package("migrate");
 

@@ -4,6 +4,7 @@
 //! public for its tests and benchmarks only. Each module uses only those declared before it.
 
 pub mod log;
+mod lsp;
 
 pub mod fork;
 

@@ -19,7 +19,7 @@ def blocks(document):
     return [
         found
         for found in BLOCK.findall(document.read_text())
-        if found[0] in ("psp", "python", "toml", "console", "pycon")
+        if found[0] in ("psp", "python", "toml", "ini", "console", "pycon")
     ]
 
 
@@ -44,7 +44,7 @@ def test_examples(document, serve, tmp_path, monkeypatch):
             example = doctest.DocTestParser().get_doctest(text, names, document.name, None, 0)
             assert doctest.DocTestRunner().run(example, clear_globs=False).failed == 0
             names = example.globs
-        else:
+        elif language == "console":
             program("curl")
             for command, expected in re.findall(
                 r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE

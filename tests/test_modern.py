@@ -10,8 +10,8 @@ PAGES = {
     "<%\nif 0:\n    pass\n%>\ntext": "text",
     "<% if 0:\n     a = 1\n   else:\n     a = 2\n   b = 3 %><%= a + b %>": "5",
     "<% a = 1\n  b = '''\n  c'''\n%><%= b %>": "\n  c",
-    "<% if 0: %>a<%\n  else:\n    x = 1\n%><%= x %><% end %>.": "1.",
-    "<% if 1: %>a<% else: x = 1 %>b<% end %>.": "a.",
+    "<% if 0: %>a<%\n  else:\n    x = 1\n%><%= x %>.": "1.",
+    "<% if 1: %>a<% else: x = 1 %>b.": "ab.",
     "<% for n in 1, 2: %><% if n == 1: continue %><%= n %><% end %>": "2",
     "<% if 0: %><%\nif 1:\n    pass\n%><% else: %>outer<% end %>": "outer",
     "<%\nfor a in 'xy':\n    try:\n%>\n<%= 1 / 0 %>\n<% except Exception: %>\n<%= a %>\n<% end %>\n<% end %>": "x\ny\n",
@@ -85,6 +85,11 @@ def test_only_block():
     )
     done = []
     assert Template(f"{top}{block}after<% done.append(1) %>").render(done=done) == "af" and done
+    chooser = {"_a.psp": "<% def f(): psp.only_block('a') %>"}
+    with pytest.raises(RuntimeError, match="must be written in the page"):
+        Environment(chooser).from_string(
+            '<%@ import file="_a.psp" as="a" %><% a.f() %>' + block
+        ).render()
     with pytest.raises(RuntimeError, match="has run already"):
         Template(f"{block}<% psp.only_block('a') %>").render(got="")
 

@@ -15,7 +15,7 @@ def test_json_in_and_out(serve):
     site = serve({"index.psp": page, "psp.toml": "limits.form_data = 5000"})
     reply = site.post(body='{"a": "é"}'.encode(), type="application/ld+json")
     assert (reply.status, reply.text) == (201, '[{"a": "\\u00e9"}, "2020-01-02"]')
-    bodies = [b"{", b"NaN", b"\xff", b"[" * 4000, b" " * 5001]
+    bodies = [b"{", b"1e999", b"\xff", b"[" * 4000, b" " * 5001]
     assert [site.post(body=body, type="application/json").status for body in bodies] == [
         400
     ] * 4 + [413]
@@ -110,6 +110,7 @@ import pathlib, time
 session["n"] = 1
 def ticks():
     try:
+        req.write("stray")
         yield "a\\nb"
         for n in range(600):
             yield {"n": n}

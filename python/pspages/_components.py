@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pspages._cover import mark
 from pspages._json import tojson
 from pspages._page_names import raw
 from pspages._request import Request, real_request
@@ -51,7 +52,7 @@ def import_file(req: object, path: str) -> Imported:
         return known[key] or _refuse_cycle(path)
     known[key] = None
     writer = req if req is request else _LateWriter(req)
-    was_muted = request._mute(True)
+    was_muted, blocks = request._mute(True), vars(request).get("_blocks")
     try:
         imported = known[key] = Imported(path, request._import(writer, path))
     except BaseException:
@@ -59,6 +60,7 @@ def import_file(req: object, path: str) -> Imported:
         raise
     finally:
         request._mute(was_muted)
+        vars(request)["_blocks"] = blocks
     if isinstance(writer, _LateWriter):
         writer.is_open = True
     return imported
@@ -113,6 +115,7 @@ def only_block(request: Request, name: str) -> None:
 
 
 PAGE_NAMES = {
+    "_psp_cover": mark,
     "_psp_import": import_file,
     "_psp_new_blocks": Blocks,
     "_psp_only": None,

@@ -9,6 +9,8 @@ USE_PROCESSES = (
 )
 
 pages_share_process = False
+# On the development error page.
+shows_values = False
 
 
 class PageSyntaxError(SyntaxError):

@@ -38,6 +38,9 @@ HOOKS = {
     "flush_files": "_leaving:flush_files",
     "end_child": "_leaving:end_child",
     "examine_batches": "_parallel:examine",
+    "given_names": "_members:GIVEN_NAMES",
+    "describe_members": "_members:describe",
+    "correct_live_lines": "_live_lines:install",
     "compare": "_compare:run",
     "migrate": "_migrate:run",
 }

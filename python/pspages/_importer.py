@@ -11,7 +11,7 @@ import os
 import sys
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 
-from pspages import _native
+from pspages import _live_lines, _native
 from pspages._absent import refuse_module
 from pspages._package_names import FolderNames, is_within
 
@@ -135,7 +135,7 @@ class Scope:
         )
         if package is None or is_itself:
             try:
-                return _original_import(name, None, None, fromlist, 0)
+                return _plain_import(name, None, fromlist)
             except ModuleNotFoundError as error:
                 # A folder without __init__.py, such as html/, must not hide a real module.
                 package = self.find(top, bare_folders=True) if error.name == top else None
@@ -152,7 +152,10 @@ class Scope:
 
 
 def _plain_import(name: str, globals: dict[str, Any] | None, fromlist: Sequence[str]) -> Any:
-    return _original_import(name, globals, None, fromlist, 0)
+    module = _original_import(name, globals, None, fromlist, 0)
+    if name.startswith(_live_lines.MODULES):
+        _live_lines.install()
+    return module
 
 
 def scope_for(app: _native.App | None, folder: str) -> object:

@@ -47,10 +47,14 @@ def of_body(req: _native.Request) -> object:
     if req._body_length() > req._app.settings["limits"]["form_data"]:
         raise _native.Refused(413, "the JSON body is over `form_data` in [limits]")
     try:
-        return json.loads(req._whole_body(), parse_constant=_refuse_constant)
+        return json.loads(req._whole_body(), parse_float=_finite, parse_constant=_finite)
     except (ValueError, RecursionError) as error:
         raise _native.Refused(400, f"the JSON body is malformed: {error}") from None
 
 
-def _refuse_constant(name: str) -> None:
-    raise ValueError(f"{name} is not JSON")
+def _finite(text: str) -> float:
+    import math
+
+    if not math.isfinite(number := float(text)):
+        raise ValueError(f"{text[:20]} is not a finite number")
+    return number

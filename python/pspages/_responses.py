@@ -53,6 +53,9 @@ def _why_not(app: _native.App, file: str, is_chosen_freely: bool) -> str | None:
 
 
 def send_events(req: Request, events: Iterable[object]) -> NoReturn:
+    if isinstance(events, str | bytes):
+        raise TypeError("psp.events takes a list or a generator of events, not one text")
+
     def send_all() -> None:
         req._discard_output()
         req._mute(False)
@@ -60,9 +63,13 @@ def send_events(req: Request, events: Iterable[object]) -> NoReturn:
         # The second keeps nginx from holding events back.
         req.headers_out.update({"Cache-Control": "no-store", "X-Accel-Buffering": "no"})
         req.flush()
+        # What the page writes between events would be taken for a part of one.
+        req._mute(True)
         for event in () if req.header_only else events:
             lines = re.split(r"\r\n|\r|\n", event if isinstance(event, str) else _json.dumps(event))
+            req._mute(False)
             req.write("".join(f"data: {line}\n" for line in lines) + "\n", 1)
+            req._mute(True)
 
     try:
         req._run_detached(send_all)

@@ -62,9 +62,18 @@ def _prepare_for_children(app: _native.App) -> None:
     os.environ[_spawned.VARIABLE] = "\n".join([app.root, *app.settings["python_path"]])
 
 
-def start(app: _native.App, is_reload: bool, has_threads: bool) -> None:
+def _breakpoint(*args: object, **kwargs: object) -> None:
+    from pspages._breakpoint import stop_at
+
+    stop_at(sys._getframe(1))
+
+
+def start(app: _native.App, is_reload: bool, has_threads: bool, shows_values: bool) -> None:
     sys.argv = ["mod_python"]
     _errors.pages_share_process = has_threads
+    _errors.shows_values = shows_values
+    if app.dev and "PYTHONBREAKPOINT" not in os.environ:
+        sys.breakpointhook = _breakpoint
     _prepare_for_children(app)
     # The first to be registered is the last to run.
     atexit.register(_leaving.flush_files)

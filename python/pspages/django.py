@@ -2,7 +2,6 @@
 
 import linecache
 import os
-import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
@@ -14,6 +13,7 @@ from django.template.backends.utils import csrf_input_lazy, csrf_token_lazy
 from django.utils.module_loading import import_string
 
 import pspages
+from pspages._live_lines import frame_behind
 from pspages._page_names import PAGE_NAMES
 
 __all__ = ["PSPTemplates"]
@@ -82,11 +82,11 @@ def _explained() -> Iterator[None]:
         translated.template_debug = _debug_facts(error.filename or "", error.lineno or 1, error.msg)
         raise translated from error
     except Exception as error:
-        places = [
-            (frame.f_code.co_filename, line)
-            for frame, line in traceback.walk_tb(error.__traceback__)
-            if frame.f_globals.get("__name__") is PAGE_NAMES["__name__"]
-        ]
+        places, entry = [], error.__traceback__
+        while entry:
+            if frame_behind(entry)[0].f_globals.get("__name__") is PAGE_NAMES["__name__"]:
+                places.append((entry.tb_frame.f_code.co_filename, entry.tb_lineno))
+            entry = entry.tb_next
         if places and not hasattr(error, "template_debug"):
             vars(error)["template_debug"] = _debug_facts(*places[-1], str(error))
         raise

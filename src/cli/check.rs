@@ -7,7 +7,7 @@ use super::shared::{Exit, print, shown, site_around};
 use crate::hooks;
 use crate::runtime::App;
 use crate::site::{Site, settings, survey};
-use crate::syntax::{Diagnostic, Severity, Source, Span, decode};
+use crate::syntax::{Diagnostic, Severity, Source, Span, Warning, decode};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -44,7 +44,9 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
         diagnostics.extend(survey::diagnostics(&survey::survey(py, &site, &files, |_| {})?));
         checked += files.len();
         let is_root = |path: &PathBuf| path.canonicalize().is_ok_and(|path| path == site.root());
-        if !site.settings.location.is_empty() && arguments.paths.iter().any(is_root) {
+        let is_ignored = site.settings.check.ignore.contains(&Warning::MissingHandler);
+        if !is_ignored && !site.settings.location.is_empty() && arguments.paths.iter().any(is_root)
+        {
             diagnostics.extend(missing_handlers(py, site)?);
         }
     }
@@ -82,7 +84,11 @@ fn missing_handlers(py: Python, site: Site) -> PyResult<Vec<Diagnostic>> {
             .iter()
             .find_map(|quote| source.text.find(&format!("{quote}{handler}{quote}")));
         let span = quoted.map_or(Span::default(), |at| Span::new(at, at + handler.len() + 2));
-        Ok(source.warning(span, format!("`{handler}` cannot be found: {cause}")))
+        Ok(source.warning(
+            Warning::MissingHandler,
+            span,
+            format!("`{handler}` cannot be found: {cause}"),
+        ))
     });
     warnings.collect()
 }
@@ -98,6 +104,7 @@ fn to_json(diagnostic: &Diagnostic) -> serde_json::Value {
         "line": place.map(|place| place.line),
         "column": place.map(|place| place.column()),
         "severity": diagnostic.severity,
+        "code": diagnostic.code,
         "message": diagnostic.message,
         "notes": diagnostic.notes,
     })

@@ -7,7 +7,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use pyo3::prelude::*;
 
 use super::shared::{Exit, print, shown};
-use super::{build, check, compare, compile, init, migrate, render, serve};
+use super::{build, check, compare, compile, init, lsp, migrate, render, serve};
 use crate::runtime::errors::describe;
 use crate::server;
 use crate::syntax::Diagnostic;
@@ -38,6 +38,8 @@ enum Command {
     Migrate(migrate::Arguments),
     /// Ask an old server and a migrated site for the same URLs, and report the differences
     Compare(compare::Arguments),
+    /// Run the language server for an editor, on standard input and output
+    Lsp(lsp::Arguments),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
     #[command(hide = true)]
@@ -63,6 +65,7 @@ pub fn main(py: Python, arguments: Vec<OsString>) -> i32 {
         Command::Init(arguments) => init::run(&arguments),
         Command::Migrate(arguments) => migrate::run(py, arguments),
         Command::Compare(arguments) => compare::run(py, arguments),
+        Command::Lsp(_) => lsp::run(py),
         Command::Completions { shell } => completions(shell),
         Command::Worker => server::work(py).map(|()| 0),
         Command::Pages => server::run_pages(py).map(|()| 0),

@@ -6,6 +6,7 @@ mod command;
 mod compare;
 mod compile;
 mod init;
+mod lsp;
 mod migrate;
 mod render;
 mod serve;

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 
 use crate::server::Error;
-use crate::site::settings::{FILE_NAME, Override};
+use crate::site::settings::Override;
 use crate::site::{Origin, Site};
 use crate::syntax::Diagnostic;
 
@@ -43,8 +43,7 @@ pub fn site_around(path: &Path) -> Result<(Site, PathBuf), Diagnostic> {
     let parent =
         path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let folder = if is_folder { path } else { parent }.canonicalize().map_err(missing)?;
-    let root =
-        folder.ancestors().find(|folder| folder.join(FILE_NAME).is_file()).unwrap_or(&folder);
+    let root = Origin::root_around(&folder);
     let site = Site::open(Origin::folder(root)?, &Override::from_environment(), false)?;
     Ok((
         site,

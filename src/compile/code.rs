@@ -10,7 +10,7 @@ use pyo3::types::{PyBytes, PyCode};
 use super::files::Files;
 use super::printer::Generated;
 use super::relocate::Linker;
-use super::{Needs, Options, Program, SessionPolicy, python2};
+use super::{Needs, Options, Program, SessionPolicy, Uses, python2};
 use crate::hooks;
 use crate::syntax::tree::Node;
 use crate::syntax::{Diagnostic, Source, Span, decode};
@@ -24,6 +24,7 @@ pub struct Compiled {
     pub session: Option<SessionPolicy>,
     pub timeout: Option<Duration>,
     pub warnings: Vec<Diagnostic>,
+    pub uses: Uses,
     /// Each included file, with the file and line that brought it in.
     pub inclusions: Vec<(PathBuf, PathBuf, usize)>,
 }
@@ -53,6 +54,7 @@ pub fn compile(
         session: files.iter().find_map(|file| file.directives.session),
         timeout: files.iter().find_map(|file| file.directives.timeout),
         warnings: program.warnings,
+        uses: program.uses,
         inclusions: inclusions.collect(),
     };
     Ok((compiled, generated.python))

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::options::{MAX_WARNINGS, SessionPolicy, Syntax};
 use crate::syntax::tree::{Block, Directive, Node, Word};
-use crate::syntax::{Diagnostic, Source, Span};
+use crate::syntax::{Diagnostic, Source, Span, Warning};
 
 #[derive(Default)]
 pub struct Directives {
@@ -118,7 +118,7 @@ impl Directives {
 
     fn warn(&mut self, source: &Source, span: Span, message: String) {
         if self.warnings.len() < MAX_WARNINGS {
-            self.warnings.push(source.warning(span, message));
+            self.warnings.push(source.warning(Warning::UnknownDirective, span, message));
         }
     }
 }

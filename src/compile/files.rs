@@ -94,6 +94,14 @@ impl Files {
         })
     }
 
+    /// Whether the settings, or a comment in its file, turn a warning off.
+    pub fn silences(&self, warning: &Diagnostic, options: &Options) -> bool {
+        let Some(code) = warning.code else { return false };
+        let mut its_file = self.iter().filter(|file| file.source.path == warning.path);
+        options.ignored.contains(&code)
+            || its_file.any(|file| code.is_ignored_in(&file.source.text))
+    }
+
     pub fn error(&self, file: FileId, span: Span, message: impl Into<String>) -> Diagnostic {
         self.with_chain(self[file].source.error(span, message), self[file].wanted_by)
     }

@@ -25,10 +25,10 @@ pub fn hoist(statements: &mut Vec<Statement>) {
     statements.splice(top..top, hoisted);
 }
 
-fn is_docstring(line: Fragment) -> bool {
+pub fn is_docstring(line: Fragment) -> bool {
     line.tokens.iter().all(|token| token.kind == Kind::String)
 }
 
-fn is_future(line: Fragment) -> bool {
+pub fn is_future(line: Fragment) -> bool {
     (line.word(0), line.word(1)) == ("from", "__future__") && !line.has_semicolon()
 }

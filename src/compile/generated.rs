@@ -6,6 +6,7 @@ use super::printer::string_literal;
 
 pub const IMPORT: &str = "_psp_import";
 pub const NEW_BLOCKS: &str = "_psp_new_blocks";
+pub const COVER: &str = "_psp_cover";
 pub const IF_SHOWN: &str = "if _psp_blocks.is_showing:";
 
 /// Each block of a page, with the blocks inside it.
@@ -19,6 +20,10 @@ fn quoted(text: &str) -> String {
 
 pub fn import(name: &str, path: &str) -> String {
     format!("{name} = {IMPORT}(req, {})", quoted(path))
+}
+
+pub fn cover(path: &str, line: usize) -> String {
+    format!("{COVER}({}, {line})", quoted(path))
 }
 
 pub fn new_blocks(tree: &BlockTree) -> String {

@@ -9,7 +9,7 @@ use super::files::{FileId, Files, too_deep, too_large};
 use super::generated::{self, BlockTree};
 use super::structure::Structure;
 use crate::syntax::tree::{Block, Directive, Node};
-use crate::syntax::{Diagnostic, MAX_NESTING, MAX_PAGE_BYTES, Span};
+use crate::syntax::{Diagnostic, MAX_NESTING, MAX_PAGE_BYTES, Span, Warning};
 
 /// A file, and whether `<%= %>` escapes in it, where anything says so.
 #[derive(Clone, Copy)]
@@ -126,7 +126,7 @@ impl<'a> Expansion<'a, '_> {
                 Node::Code(code) => self.out.code(within.file, code)?,
                 Node::Echo(echo) => {
                     let autoescape = within.autoescape.unwrap_or(self.files[within.file].is_modern);
-                    self.out.echo(within.file, echo, autoescape);
+                    self.out.echo(within.file, echo, autoescape)?;
                 }
                 Node::Block(_) if is_child => {}
                 Node::Block(block) => self.place_block(within, block)?,
@@ -252,6 +252,7 @@ impl<'a> Expansion<'a, '_> {
         unplaced.sort_by_key(|(_, (_, block))| block.open.span.start);
         for (name, (_, block)) in unplaced {
             self.out.warn(
+                Warning::LostText,
                 0,
                 block.open.span,
                 &format!("the layout has no block `{name}`, so this is never shown"),

@@ -2,11 +2,13 @@
 
 mod analysis;
 mod code;
+pub mod coverage;
 mod directives;
 mod emit;
 mod files;
 mod futures;
 mod generated;
+mod habits;
 mod layout;
 mod line_table;
 mod nesting;
@@ -18,11 +20,13 @@ pub mod relocate;
 mod statement;
 mod structure;
 mod tag_lines;
+mod text_run;
 
-pub use analysis::{Needs, module_warnings};
+pub use analysis::{Needs, Owner, Uses, module_names, module_warnings};
 pub use code::{Compiled, compile, compile_module};
+pub use directives::{block_name, import_name};
 pub use emit::{EACH, ESCAPE, ESCAPE_SOME, RELOCATE, WRITE, WRITE_SOME};
-pub use files::{Files, Input, Loader, is_absent, tidy};
-pub use options::{Options, SessionPolicy, Shelf, Syntax};
+pub use files::{File, Files, Input, Loader, is_absent, tidy};
+pub use options::{MAX_WARNINGS, Options, SessionPolicy, Shelf, Syntax};
 pub use printer::Generated;
 pub use program::Program;

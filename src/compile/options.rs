@@ -6,8 +6,10 @@ use std::path::{Path, PathBuf};
 use encoding_rs::Encoding;
 use serde::{Deserialize, Serialize};
 
+use crate::syntax::Warning;
+
 /// Each warning copies its line, so a file of nothing but mistakes must not have them all.
-pub(super) const MAX_WARNINGS: usize = 100;
+pub const MAX_WARNINGS: usize = 100;
 
 /// How a page may use the session.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
@@ -53,6 +55,7 @@ pub struct Options<'a> {
     pub optimize: bool,
     /// Also look for the likely mistakes that `psp check` reports.
     pub lint: bool,
+    pub ignored: &'a [Warning],
     /// Requests share a process, which makes more things mistakes.
     pub threads: bool,
 }
@@ -69,6 +72,7 @@ impl<'a> Options<'a> {
             encoding: None,
             optimize: true,
             lint: false,
+            ignored: &[],
             threads: true,
         }
     }

@@ -1,12 +1,12 @@
 //! A page as Python statements, before Python itself has looked at them.
 
-use super::analysis::{Analysis, Needs};
+use super::analysis::{Analysis, Needs, Uses};
 use super::files::Files;
 use super::options::Options;
 use super::printer::Generated;
 use super::statement::Statement;
 use super::structure::Structure;
-use super::{emit, futures, layout};
+use super::{coverage, emit, futures, layout};
 use crate::syntax::Diagnostic;
 
 pub struct Program<'a> {
@@ -14,6 +14,8 @@ pub struct Program<'a> {
     statements: Vec<Statement<'a>>,
     analysis: Analysis,
     pub warnings: Vec<Diagnostic>,
+    /// Empty without `lint`.
+    pub uses: Uses,
 }
 
 impl<'a> Program<'a> {
@@ -22,10 +24,13 @@ impl<'a> Program<'a> {
         layout::expand(files, options, &mut structure)?;
         let (mut statements, mut warnings) = structure.finish();
         futures::hoist(&mut statements);
+        let statements = coverage::add_marks(files, statements);
         let mut analysis = Analysis::of(files, &statements, options);
         warnings.extend(files.iter().flat_map(|file| file.directives.warnings.iter().cloned()));
         warnings.append(&mut analysis.warnings);
-        Ok(Self { files, statements, analysis, warnings })
+        warnings.retain(|warning| !files.silences(warning, options));
+        let uses = std::mem::take(&mut analysis.uses);
+        Ok(Self { files, statements, analysis, warnings, uses })
     }
 
     pub fn needs(&self) -> Needs {

@@ -97,14 +97,11 @@ impl<'a> Linker<'a> {
             .origin(old.end_line.max(1) as usize, old.columns.map(|columns| columns.1));
         let source = &self.files[start.file].source;
         let (line, column) = source.locate(start.offset);
-        let line = line as i64 + if start.file == home { 0 } else { self.table[start.file].0 };
-        if start.exact
-            && end.exact
-            && (start.file, end.file) == (home, home)
-            && start.offset <= end.offset
-        {
+        let base = if start.file == home { 0 } else { self.table[start.file].0 };
+        let line = line as i64 + base;
+        if start.exact && end.exact && start.file == end.file && start.offset <= end.offset {
             let (end_line, end_column) = source.locate(end.offset);
-            Position { line, end_line: end_line as i64, columns: Some((column, end_column)) }
+            Position { line, end_line: end_line as i64 + base, columns: Some((column, end_column)) }
         } else {
             Position { line, end_line: line, columns: None }
         }
@@ -197,6 +194,8 @@ fn relocate_traceback(exception: &Bound<PyAny>) -> PyResult<()> {
             let (file, line) = real_place(&code, line)?;
             let name: String = code.getattr("co_name")?.extract()?;
             let frame = PyFrame::new(py, &CString::new(file)?, &CString::new(name)?, line as i32)?;
+            let real = (entry.getattr("tb_frame")?, entry.getattr("tb_lasti")?);
+            frame.getattr("f_globals")?.set_item("_psp_real_frame", real)?;
             // With no instruction to go by, `traceback` takes the entry's own line.
             entry =
                 py.get_type::<PyTraceback>().call1((entry.getattr("tb_next")?, frame, -1, line))?;

@@ -94,13 +94,23 @@ impl<'a> Fragment<'a> {
             || self.outermost().any(|index| matches!(self.word(index), "," | "=" | "for"))
     }
 
-    /// Splits `if x: y` after its colon.
-    pub fn inline_suite(self) -> Option<(Self, Self)> {
+    /// Whether its first word starts a block.
+    pub fn is_compound(self) -> bool {
         const COMPOUND: [&str; 11] = [
             "if", "elif", "else", "for", "while", "try", "except", "finally", "with", "def",
             "class",
         ];
-        if !COMPOUND.contains(&self.keyword()) {
+        COMPOUND.contains(&self.keyword())
+    }
+
+    /// The function's name, if this is one call and nothing else.
+    pub fn called(self) -> Option<&'a str> {
+        (self.word(1) == "(" && self.outermost().count() == 3).then(|| self.word(0))
+    }
+
+    /// Splits `if x: y` after its colon.
+    pub fn inline_suite(self) -> Option<(Self, Self)> {
+        if !self.is_compound() {
             return None;
         }
         let mut lambdas = 0;

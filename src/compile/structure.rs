@@ -1,16 +1,13 @@
 //! Decides which block each line of code and each run of text belongs to.
 
-use pyo3::prelude::*;
-
 use super::files::{FileId, Files};
 use super::generated::{self, BlockTree};
 use super::nesting::{Closing, Ending, Indent, Level};
 use super::options::{MAX_WARNINGS, Options};
 use super::statement::{Action, Fragment, Statement};
-use crate::hooks;
-use crate::syntax::backslashes::Run;
+use super::{habits, text_run};
 use crate::syntax::tree::{Code, Echo, Kind};
-use crate::syntax::{Diagnostic, Span};
+use crate::syntax::{Diagnostic, Span, Warning};
 
 /// Just under Python's own limit, which leaves room for the generated function.
 const MAX_DEPTH: usize = 95;
@@ -54,9 +51,9 @@ impl<'a> Structure<'a> {
         (self.statements, self.warnings)
     }
 
-    pub fn warn(&mut self, file: FileId, span: Span, message: &str) {
+    pub fn warn(&mut self, code: Warning, file: FileId, span: Span, message: &str) {
         if self.warnings.len() < MAX_WARNINGS {
-            self.warnings.push(self.files[file].source.warning(span, message));
+            self.warnings.push(self.files[file].source.warning(code, span, message));
         }
     }
 
@@ -109,6 +106,11 @@ impl<'a> Structure<'a> {
             let Level { closing, header: (file, span), .. } = *self.top();
             match closing {
                 Closing::Dedent(_) => _ = self.close()?,
+                Closing::End
+                    if let Some((at, message)) = habits::foreign_ending(&self.statements) =>
+                {
+                    return Err(self.files.error(at.file, Span::new(at.at, at.at), message));
+                }
                 Closing::End => {
                     return Err(self.files.error(
                         file,
@@ -129,12 +131,16 @@ impl<'a> Structure<'a> {
         self.text.push((file, span));
     }
 
-    pub fn echo(&mut self, file: FileId, echo: &'a Echo, autoescape: bool) {
+    pub fn echo(&mut self, file: FileId, echo: &'a Echo, autoescape: bool) -> Done {
         self.flush_text();
         if self.is_muted() {
-            return self.warn(file, echo.open, OUTSIDE_BLOCKS);
+            self.warn(Warning::LostText, file, echo.open, OUTSIDE_BLOCKS);
+            return Ok(());
         }
         let value = Fragment { text: &self.files[file].source.text, tokens: &echo.tokens };
+        if let Some((span, message)) = habits::statement_in_echo(value) {
+            return Err(self.files.error(file, span, message));
+        }
         let (escaped, skips_none) = (autoescape || echo.always_escaped, self.files[file].is_modern);
         let action = Action::Echo { value, escaped, skips_none };
         if self.selects_blocks && !self.is_in_function() {
@@ -143,18 +149,26 @@ impl<'a> Structure<'a> {
         } else {
             self.push(file, echo.open.start, action);
         }
+        Ok(())
     }
 
     pub fn code(&mut self, file: FileId, code: &'a Code) -> Done {
         self.flush_text();
         self.text_goes_on = false;
         let text = self.files[file].source.text.as_str();
-        let mut lines = code.lines.iter().filter(|line| !line.tokens.is_empty());
-        if let (Some(only), None) = (lines.next(), lines.next())
-            && let [word] = only.tokens[..]
-            && word.span.of(text) == "end"
-        {
-            return self.end(file, word.span);
+        if let Some(word) = code.end_word(text) {
+            return self.end(file, word);
+        }
+        if self.lint && habits::starts_with_dash(code, text) {
+            self.warn(Warning::ForeignTag, file, code.open, habits::DASH);
+        }
+        // In a tag that is never closed, such a line is more likely the page's text.
+        let lines = code.lines.iter().filter(|_| !code.close.range().is_empty());
+        let mut unfinished = lines
+            .map(|line| Fragment { text, tokens: &line.tokens })
+            .filter(|line| line.inline_suite().is_none());
+        if let Some((span, message)) = unfinished.find_map(habits::missing_colon) {
+            return Err(self.files.error(file, span, message));
         }
         if self.files[file].is_modern {
             return self.modern_code(file, code);
@@ -185,13 +199,14 @@ impl<'a> Structure<'a> {
             })
             .collect();
         let Some((&(first, margin), rest)) = lines.split_first() else { return Ok(()) };
-        self.top().indent = margin;
         self.line(file, first, None, false)?;
-        // A header on the line of `<%` has no column, so anything left of its body ends it.
-        if let (None, Closing::Dedent(_), Some((_, Some(body)))) =
-            (margin, self.top().closing, rest.first())
-        {
-            self.top().closing = Closing::Dedent(body.column.saturating_sub(1));
+        let around = self.levels.len() - 1 - usize::from(first.ends_with(Kind::Colon));
+        self.levels[around].indent = margin;
+        // Even an `else` ends with its tag. On the line of `<%`, anything left of its body ends it.
+        if first.ends_with(Kind::Colon) {
+            let body = rest.first().and_then(|(_, indent)| *indent).unwrap_or_default();
+            let column = margin.map_or(body.column.saturating_sub(1), |margin| margin.column);
+            self.top().closing = Closing::Dedent(column);
         }
         rest.iter().try_for_each(|&(line, indent)| self.line(file, line, indent, false))?;
         if rest.last().map_or(first, |last| last.0).ends_with(Kind::Colon) {
@@ -259,8 +274,7 @@ impl<'a> Structure<'a> {
             self.push(file, span.start, Action::Code(suite));
             // After `if x: y; %>` mod_python's text carries on the same line, inside the `if`.
             let goes_on = ends_tag && indent.is_some() && suite.ends_with(Kind::Semicolon);
-            let has_own_end = self.files[file].is_modern && closing == Closing::End;
-            if !goes_on && !has_own_end {
+            if !goes_on {
                 self.close()?;
             }
         }
@@ -367,7 +381,7 @@ impl<'a> Structure<'a> {
             self.close()?;
         }
         if ending.meant.is_some_and(|column| self.top().is_left_by(column)) {
-            self.warn(file, code.close, INDENTED_TWICE);
+            self.warn(Warning::DoubleIndent, file, code.close, INDENTED_TWICE);
         }
         Ok(())
     }
@@ -397,23 +411,19 @@ impl<'a> Structure<'a> {
             };
             if self.is_muted() {
                 let start = piece.1.end - written(piece).trim_start().len();
-                return self.warn(piece.0, Span::new(start, piece.1.end), OUTSIDE_BLOCKS);
+                return self.warn(
+                    Warning::LostText,
+                    piece.0,
+                    Span::new(start, piece.1.end),
+                    OUTSIDE_BLOCKS,
+                );
             }
         }
-        let mut run = Run::default();
-        pieces.iter().for_each(|piece| run.push(written(piece)));
-        let text = if self.literal_backslashes.unwrap_or(files[file].is_modern) {
-            run.literal()
-        } else {
-            let decoded = run.decode(&character_named);
-            if let Some((piece, skipped)) = decoded.first_change.filter(|_| self.lint)
-                && let Some((offset, _)) = written(&pieces[piece]).match_indices('\\').nth(skipped)
-            {
-                let (file, span) = pieces[piece];
-                self.warn(file, Span::new(span.start + offset, span.start + offset + 2), BACKSLASH);
-            }
-            decoded.text
-        };
+        let is_literal = self.literal_backslashes.unwrap_or(files[file].is_modern);
+        let (text, changed) = text_run::join(files, &pieces, is_literal);
+        if let Some((file, span)) = changed.filter(|_| self.lint) {
+            self.warn(Warning::Backslash, file, span, text_run::BACKSLASH);
+        }
         match self.statements.last_mut() {
             Some(Statement { action: Action::Text(before), .. }) if self.text_goes_on => {
                 before.push_str(&text)
@@ -458,9 +468,3 @@ const OUTSIDE_BLOCKS: &str =
     "this is outside every block of a page with a layout, so it is never shown";
 const INDENTED_TWICE: &str = "as in mod_python, the text after this tag stays in the inner block; to leave that \
                               block, end the code with a comment at the wanted indentation and put `%>` in column 0";
-const BACKSLASH: &str = "this backslash is read as a Python escape and changes the text; double it, or set \
-                         `literal_backslashes = true` in psp.toml";
-
-fn character_named(name: &str) -> Option<char> {
-    Python::try_attach(|py| hooks::CHARACTER_NAMED.call(py, (name,))?.extract::<char>())?.ok()
-}

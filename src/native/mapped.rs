@@ -1,4 +1,4 @@
-//! A page as one Python module with a map back to its files, for `psp migrate`.
+//! A page as one Python module with a map back to its files, for `psp migrate` and other tools.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use pyo3::exceptions::{PySyntaxError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::compile::{Files, Input, Options, Program};
+use crate::compile::{Files, Input, Options, Program, coverage};
 use crate::site::Stamp;
-use crate::syntax::{Diagnostic, decode};
+use crate::syntax::{Diagnostic, decode, parse};
 
 /// `python[start:end]` is a copy of the file's text from the last offset. Offsets count characters.
 type Piece = (usize, usize, String, usize);
@@ -23,11 +23,7 @@ pub fn page_python(
     root: PathBuf,
     encoding: Option<&str>,
 ) -> PyResult<(String, Vec<Piece>, Texts)> {
-    let unknown = |name| PyValueError::new_err(format!("unknown encoding `{name}`"));
-    let encoding = encoding
-        .map(|name| decode::encoding_named(name).ok_or_else(|| unknown(name)))
-        .transpose()?;
-    let options = Options { encoding, ..Options::new(&root) };
+    let options = Options { encoding: known_encoding(encoding)?, ..Options::new(&root) };
     let files = Files::load(Input::File(&path), &options, &mut |path: &Path| Stamp::read(path).0)
         .map_err(syntax_error)?;
     let generated = Program::new(&files, &options).map_err(syntax_error)?.generate(false);
@@ -48,6 +44,30 @@ pub fn page_python(
         .enumerate()
         .map(|(id, file)| (name(id), (file.source.text.clone(), file.source.encoding.name())));
     Ok((generated.python, pieces, texts.collect()))
+}
+
+/// Each line of Python and each echo in one file: its number, its text, and whether coverage counts it.
+#[pyfunction]
+pub fn code_lines(
+    path: PathBuf,
+    data: &[u8],
+    encoding: Option<&str>,
+) -> PyResult<Vec<(usize, String, bool)>> {
+    let source = decode::page(&path, data, known_encoding(encoding)?).map_err(syntax_error)?;
+    let nodes = parse(&source.text)
+        .map_err(|fault| syntax_error(source.error(fault.span, fault.message)))?;
+    let lines = coverage::code_lines(&source, &nodes).into_iter();
+    Ok(lines.map(|line| (line.number, line.python.into(), line.is_measured)).collect())
+}
+
+#[pyfunction]
+pub fn measure_coverage() {
+    coverage::start_measuring();
+}
+
+fn known_encoding(name: Option<&str>) -> PyResult<Option<&'static encoding_rs::Encoding>> {
+    let unknown = |name| PyValueError::new_err(format!("unknown encoding `{name}`"));
+    name.map(|name| decode::encoding_named(name).ok_or_else(|| unknown(name))).transpose()
 }
 
 /// Converts offsets in bytes to offsets in characters.

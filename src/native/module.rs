@@ -26,6 +26,8 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Table>()?;
     module.add_function(wrap_pyfunction!(imports::hook_imports, module)?)?;
     module.add_function(wrap_pyfunction!(mapped::page_python, module)?)?;
+    module.add_function(wrap_pyfunction!(mapped::code_lines, module)?)?;
+    module.add_function(wrap_pyfunction!(mapped::measure_coverage, module)?)?;
     module.add_function(wrap_pyfunction!(wsgi::serve_wsgi, module)?)?;
     for (name, function) in writer::NAMES.iter().zip(writer::functions(py)?) {
         module.add(name, function)?;

@@ -1,6 +1,7 @@
 //! The members of `req` behind components, fragments, downloads and events.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -73,6 +74,14 @@ impl Request {
         let guess = || mime_guess::from_path(name).first_or_octet_stream().to_string();
         self.exchange.state.get(py).content_type.get_or_insert_with(guess);
         self.exchange.set_verdict(py, Some(Outcome::File(path)));
+    }
+
+    fn _set_time_limit(&self, seconds: f64) {
+        if let (Some(client), Ok(limit)) =
+            (&self.exchange.client, Duration::try_from_secs_f64(seconds))
+        {
+            client.set_time_limit(limit);
+        }
     }
 
     fn _run_detached(slf: &Bound<Self>, send_all: Py<PyAny>) -> PyResult<()> {

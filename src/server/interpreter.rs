@@ -33,7 +33,9 @@ pub fn open_site(py: Python, assignment: &Assignment) -> Result<Py<App>, Error> 
 /// Readies Python for the site's code, and imports its handlers.
 pub fn prepare(py: Python, app: &Py<App>, assignment: &Assignment) -> Result<(), Error> {
     let has_threads = assignment.settings.server.isolation == Isolation::Thread;
-    let started = hooks::START_WORKER.call(py, (app, assignment.is_reload, has_threads));
+    let shows_values = assignment.dev.as_ref().is_some_and(|dev| !dev.public_errors);
+    let started =
+        hooks::START_WORKER.call(py, (app, assignment.is_reload, has_threads, shows_values));
     started.map(drop).map_err(|error| errors::describe(py, &error).into())
 }
 

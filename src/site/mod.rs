@@ -2,6 +2,7 @@
 
 pub mod apache;
 pub mod bundle;
+pub mod checks;
 mod expiring;
 mod files;
 pub mod locations;
@@ -17,6 +18,7 @@ mod rules;
 pub mod settings;
 mod stamp;
 pub mod survey;
+mod undefined;
 pub mod url;
 pub mod watcher;
 

@@ -33,6 +33,8 @@ pub struct Site {
     pub(super) routes: LazyLock<RouteCache>,
     /// The names of the files that the site's code uses as pages.
     pub(super) fragments: Expiring<HashSet<String>>,
+    /// The attributes that it assigns, and so may add to a module or to the built-ins.
+    pub(super) planted: Expiring<HashSet<String>>,
 }
 
 impl Site {
@@ -57,6 +59,7 @@ impl Site {
             pages: LazyLock::new(PageCache::new),
             routes: LazyLock::new(RouteCache::new),
             fragments: Expiring::default(),
+            planted: Expiring::default(),
         })
     }
 
@@ -75,6 +78,7 @@ impl Site {
             autoescape: self.settings.autoescape,
             literal_backslashes: self.settings.literal_backslashes,
             encoding: self.settings.encoding.map(|encoding| encoding.0),
+            ignored: &self.settings.check.ignore,
             optimize: self.settings.optimize,
             threads: self.settings.server.isolation == Isolation::Thread,
             ..Options::new(self.root())
@@ -153,6 +157,21 @@ impl Site {
             Some(self.origin.successor()?.join(below).exists() && !file.exists())
         };
         self.origin.is_gone() || is_in_successor() == Some(true)
+    }
+
+    /// The file of the site that `import name` in a page leads to, unless that is a package.
+    pub fn module_file(&self, page: &Path, name: &str) -> Option<PathBuf> {
+        let mut upwards = page
+            .ancestors()
+            .skip(1)
+            .take_while(|folder| folder.starts_with(self.root()))
+            .map(Path::to_owned);
+        let listed = self.settings.python_path.iter().map(|folder| tidy(&self.root().join(folder)));
+        let folders = upwards.next().into_iter().chain(listed).chain(upwards);
+        let mut files = folders.flat_map(|folder| {
+            [folder.join(name).join("__init__.py"), folder.join(format!("{name}.py"))]
+        });
+        files.find(|file| file.is_file()).filter(|file| !file.ends_with("__init__.py"))
     }
 
     /// The file or folder behind a URL path.

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::settings::FILE_NAME;
 use crate::syntax::Diagnostic;
 
 /// Where a site's files are.
@@ -16,6 +17,11 @@ pub struct Origin {
 }
 
 impl Origin {
+    /// The nearest folder with a psp.toml, or else this one.
+    pub fn root_around(folder: &Path) -> &Path {
+        folder.ancestors().find(|folder| folder.join(FILE_NAME).is_file()).unwrap_or(folder)
+    }
+
     pub fn folder(path: &Path) -> Result<Self, Diagnostic> {
         let cannot = |cause: &dyn std::fmt::Display| {
             Diagnostic::about(path, format!("cannot open the site: {cause}"))

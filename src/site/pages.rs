@@ -12,6 +12,7 @@ use pyo3::prelude::*;
 use super::Stamp;
 use super::bundle::Precompiled;
 use crate::compile::{self, Compiled, Files, Input, Options, Shelf};
+use crate::hooks;
 use crate::syntax::{Diagnostic, Source};
 
 /// The cache holds pages made from this much source, and each counts for at least `MIN_WEIGHT`.
@@ -95,7 +96,10 @@ impl PageCache {
         let cache = if options.selects_blocks { &*self.files_of_blocks } else { &self.files };
         Self::cached(py, cache, path, fresh_for, |py| {
             match bundle.and_then(|bundle| bundle.page(py, path)) {
-                Some(compiled) => Entry::new(path, Ok(compiled), Vec::new(), 0),
+                Some(compiled) => {
+                    correct_live_lines(py);
+                    Entry::new(path, Ok(compiled), Vec::new(), 0)
+                }
                 None => Entry::compile(py, path, Input::File(path), options, 0),
             }
         })
@@ -159,6 +163,12 @@ impl PageCache {
     }
 }
 
+fn correct_live_lines(py: Python) {
+    if let Err(error) = hooks::CORRECT_LIVE_LINES.call(py, ()) {
+        error.write_unraisable(py, None);
+    }
+}
+
 impl Entry {
     fn is_current(&self, fresh_for: Duration) -> bool {
         let now = Instant::now();
@@ -218,6 +228,9 @@ impl Entry {
             Err(_) if is_file && !exists() => Err(PageError::Missing),
             Err(error) => Err(PageError::Invalid(Arc::new(error))),
         };
+        if result.as_ref().is_ok_and(|compiled| !compiled.inclusions.is_empty()) {
+            correct_live_lines(py);
+        }
         for warning in result.iter().flat_map(|compiled| &compiled.warnings) {
             crate::log::warning(warning.one_line());
         }

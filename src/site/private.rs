@@ -125,7 +125,7 @@ fn name_of(file: &Path) -> String {
     file.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-fn is_used_as_page(site: &Site, name: &str) -> bool {
+pub(super) fn is_used_as_page(site: &Site, name: &str) -> bool {
     let search = || {
         let started = Instant::now();
         let names = fragment_names(site);
@@ -156,7 +156,7 @@ pub(super) fn fragment_names(site: &Site) -> HashSet<String> {
     static PATTERNS: LazyLock<[Regex; 3]> = LazyLock::new(|| {
         let patterns = [
             r#"(?-u)<%@[^%]*?file\s*=\s*["'](?:[^"'\n]*/)?([^"'/\n]+)["']"#,
-            r"(?-u)\b(?:PSP|set_error_page)\s*\(",
+            r"(?-u)\b(?:PSP|set_error_page|get_template)\s*\(",
             r#"(?-u)([^"'/\n]+)["']"#,
         ];
         patterns.map(|pattern| Regex::new(pattern).expect("the pattern is valid"))

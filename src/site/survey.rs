@@ -1,6 +1,6 @@
 //! Compiles everything in a site without running any of it, for `psp check` and `psp build`.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use pyo3::prelude::*;
@@ -9,12 +9,12 @@ use serde::{Deserialize, Serialize};
 
 use super::bundle::{self, PageFacts};
 use super::files::{has_extension, walk};
-use super::{Origin, Site, Stamp, parameters, private};
-use crate::compile::{self, Files, Input, Options};
+use super::{Origin, Site, Stamp, checks, private};
+use crate::compile;
 use crate::hooks;
 use crate::syntax::decode::lenient;
 use crate::syntax::tags::has_only_formats;
-use crate::syntax::{Diagnostic, Severity, Source};
+use crate::syntax::{Diagnostic, Severity, Source, Warning};
 
 /// Enough files to be worth a trip to another process.
 const BATCH: usize = 64;
@@ -132,7 +132,7 @@ fn compile_one<'py>(
         let bytes =
             std::fs::read(path).map_err(|error| Diagnostic::about(path, error.to_string()))?;
         let code = compile::compile_module(py, path, &bytes)?;
-        if site.options().threads {
+        if site.options().threads && !site.settings.check.ignore.contains(&Warning::SharedState) {
             finding.diagnostics = compile::module_warnings(&Source::new(path, lenient(&bytes)));
         }
         return Ok(code);
@@ -148,43 +148,8 @@ fn compile_one<'py>(
         finding.includes.extend((stamp.existed() && file != path).then_some(stamp.path));
         bytes
     };
-    let options = Options { lint: true, ..site.options() };
-    let files = Files::load(Input::File(path), &options, &mut loader)?;
-    let (mut compiled, _) = compile::compile(py, &files, &options)?;
+    let mut compiled = checks::page(py, site, path, &mut loader)?;
     finding.diagnostics.append(&mut compiled.warnings);
-    finding.diagnostics.extend(of_imports(py, &files, &options));
-    finding.diagnostics.extend(clash_of_parameters(site, path));
     finding.page = Some(PageFacts::of(&compiled));
     Ok(compiled.code.into_bound(py))
-}
-
-/// What there is to say of the files that a page imports, and of those that they import.
-fn of_imports(py: Python, page: &Files, options: &Options) -> Vec<Diagnostic> {
-    let imports_of = |files: &Files| -> BTreeSet<PathBuf> {
-        files.iter().flat_map(|file| file.imported.values().cloned()).collect()
-    };
-    let (mut waiting, mut seen, mut found) = (imports_of(page), HashSet::new(), Vec::new());
-    while let Some(path) = waiting.pop_first() {
-        if !seen.insert(path.clone()) {
-            continue;
-        }
-        let files =
-            Files::load(Input::File(&path), options, &mut |path: &Path| Stamp::read(path).0);
-        let compiled = files.and_then(|files| {
-            waiting.extend(imports_of(&files));
-            compile::compile(py, &files, options)
-        });
-        found.extend(compiled.map_or_else(|error| vec![error], |(compiled, _)| compiled.warnings));
-    }
-    found
-}
-
-fn clash_of_parameters(site: &Site, page: &Path) -> Option<Diagnostic> {
-    let is_parameter = |path: &&Path| {
-        path.file_name().and_then(|name| parameters::name_in(name.to_str()?)).is_some()
-    };
-    let mut named = page.ancestors().filter(|_| site.settings.clean_urls).filter(is_parameter);
-    named.find_map(|path| {
-        Some(Diagnostic::about(path, parameters::in_folder(site, path.parent()?).err()?))
-    })
 }

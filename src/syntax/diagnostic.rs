@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use serde::{Deserialize, Serialize};
 
-use super::Span;
+use super::{Span, Warning};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -33,6 +33,8 @@ impl Place {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Diagnostic {
     pub severity: Severity,
+    /// Every warning has one.
+    pub code: Option<Warning>,
     pub path: PathBuf,
     pub message: String,
     pub place: Option<Box<Place>>,
@@ -44,6 +46,7 @@ impl Diagnostic {
     pub fn about(path: &Path, message: impl Into<String>) -> Self {
         Self {
             severity: Severity::Error,
+            code: None,
             path: path.to_owned(),
             message: message.into(),
             place: None,
@@ -76,7 +79,8 @@ impl fmt::Display for Diagnostic {
             Severity::Error => (Level::ERROR, "error"),
             Severity::Warning => (Level::WARNING, "warning"),
         };
-        let title = format!("{}: {label}: {}", self.location(), self.message);
+        let code = self.code.map_or(String::new(), |code| format!(" [{}]", code.name()));
+        let title = format!("{}: {label}: {}{code}", self.location(), self.message);
         let snippet = self.place.iter().map(|place| {
             Snippet::source(&place.text)
                 .line_start(place.line)

@@ -11,11 +11,13 @@ mod source;
 mod span;
 pub mod tags;
 pub mod tree;
+mod warning;
 
 pub use diagnostic::{Diagnostic, Place, Severity};
 pub use parser::parse;
 pub use source::Source;
 pub use span::{Fault, Span};
+pub use warning::Warning;
 
 /// The most source that a page may have, with its includes and layouts expanded.
 pub const MAX_PAGE_BYTES: usize = 16 << 20;

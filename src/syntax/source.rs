@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 
 use encoding_rs::{Encoding, UTF_8};
 
+use super::Warning;
 use super::{Diagnostic, Place, Severity, Span};
 
 #[derive(Debug)]
@@ -58,7 +59,7 @@ impl Source {
         diagnostic
     }
 
-    pub fn warning(&self, span: Span, message: impl Into<String>) -> Diagnostic {
-        Diagnostic { severity: Severity::Warning, ..self.error(span, message) }
+    pub fn warning(&self, code: Warning, span: Span, message: impl Into<String>) -> Diagnostic {
+        Diagnostic { severity: Severity::Warning, code: Some(code), ..self.error(span, message) }
     }
 }

@@ -49,6 +49,13 @@ impl Code {
         });
         Self { open, lines: lines.collect(), close }
     }
+
+    /// The word, if the tag is `<% end %>`.
+    pub fn end_word(&self, text: &str) -> Option<Span> {
+        let mut tokens = self.lines.iter().flat_map(|line| &line.tokens);
+        let (first, second) = (tokens.next()?, tokens.next());
+        (second.is_none() && first.span.of(text) == "end").then_some(first.span)
+    }
 }
 
 /// `<%= … %>` or `<%: … %>`
@@ -116,4 +123,22 @@ impl Directive {
 pub struct Block {
     pub open: Directive,
     pub body: Vec<Node>,
+    pub close: Span,
+}
+
+/// In the order of the text, with each block before what it holds.
+pub fn all_nodes(nodes: &[Node]) -> impl Iterator<Item = &Node> {
+    let mut open = vec![nodes.iter()];
+    std::iter::from_fn(move || {
+        loop {
+            let Some(node) = open.last_mut()?.next() else {
+                open.pop();
+                continue;
+            };
+            if let Node::Block(block) = node {
+                open.push(block.body.iter());
+            }
+            return Some(node);
+        }
+    })
 }

@@ -6,31 +6,40 @@ use ruff_text_size::{Ranged, TextRange};
 
 use super::names::{Names, top_package};
 use super::tree::Tree;
-use super::{taint, threads};
+use super::{contexts, lost_text, taint, threads};
 use crate::compile::files::Files;
 use crate::compile::options::{MAX_WARNINGS, Options};
 use crate::compile::python2;
-use crate::syntax::Diagnostic;
+use crate::syntax::{Diagnostic, Warning};
 
 const UNESCAPED: &str =
     "request data reaches the page unescaped; use `<%: %>`, or turn on `autoescape`";
 
 pub fn warnings(files: &Files, tree: &Tree, names: &Names, options: &Options) -> Vec<Diagnostic> {
-    let warn = |range: TextRange, message: String| {
+    let warn = |code, range: TextRange, message: String| {
         let (file, span) = tree.place_of(range);
-        files[file].source.warning(span, message)
+        files[file].source.warning(code, span, message)
     };
     let unescaped = taint::unescaped_echoes(tree).into_iter().take(MAX_WARNINGS);
     let mut old_names = OldNames { names, found: Vec::new() };
     old_names.visit_body(tree.body);
     let first_old_name = old_names.found.into_iter().min_by_key(|(_, range)| range.start());
     let python2 = first_old_name.map(|(name, range)| {
-        warn(range, format!("`{name}` is gone from Python 3")).with_note(python2::HINT)
+        warn(Warning::Python2, range, format!("`{name}` is gone from Python 3"))
+            .with_note(python2::HINT)
     });
     let shared = if options.threads { threads::in_page(tree.body) } else { Vec::new() };
-    let shared =
-        shared.into_iter().map(|(at, message)| warn(at, message).with_note(threads::ADVICE));
-    unescaped.map(|range| warn(range, UNESCAPED.into())).chain(python2).chain(shared).collect()
+    let shared = shared
+        .into_iter()
+        .map(|(at, message)| warn(Warning::SharedState, at, message).with_note(threads::ADVICE));
+    // Markup is judged only where the page does not say that it is something else.
+    let is_html = !names.attributes.contains("content_type")
+        || files.iter().any(|file| file.source.text.contains("text/html"));
+    let in_context = if is_html { contexts::warnings(files, tree.statements) } else { Vec::new() };
+    let about_text =
+        lost_text::warnings(files, tree).into_iter().chain(in_context).take(MAX_WARNINGS);
+    let unescaped = unescaped.map(|range| warn(Warning::Unescaped, range, UNESCAPED.into()));
+    unescaped.chain(about_text).chain(python2).chain(shared).collect()
 }
 
 /// Python 2 that compiles, and fails only when it runs.

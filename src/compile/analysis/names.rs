@@ -20,6 +20,8 @@ pub struct Names<'a> {
     pub read_by_classes: NameSet<'a>,
     /// Names that are bound in any scope at all.
     pub bound_anywhere: NameSet<'a>,
+    /// Names that a scope inside the page binds.
+    pub shadowed: NameSet<'a>,
     /// Names that something may unbind, or bind from another scope.
     pub volatile: NameSet<'a>,
     pub attributes: NameSet<'a>,
@@ -87,7 +89,10 @@ impl<'a> Resolver<'a> {
     fn bind_at(&mut self, depth: usize, name: &'a str) {
         self.names.bound_anywhere.insert(name);
         match self.scopes[..depth].last_mut() {
-            Some(scope) => _ = scope.bound.insert(name),
+            Some(scope) => {
+                scope.bound.insert(name);
+                self.names.shadowed.insert(name);
+            }
             None => *self.names.bound.entry(name).or_default() += 1,
         }
     }

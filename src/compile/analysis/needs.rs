@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::names::Names;
-use crate::compile::generated::{IMPORT, NEW_BLOCKS};
+use crate::compile::generated::{COVER, IMPORT, NEW_BLOCKS};
 
 /// Names and modules with which a page can look at its own namespace.
 const OBSERVERS: &[&str] =
@@ -51,14 +51,15 @@ impl Needs {
             form: names.uses("form"),
             psp: names.uses("psp"),
             session: names.uses("session"),
-            names_session: names.uses("session"),
+            names_session: names.uses("session")
+                || (names.uses("psp") && names.attributes.contains("flash")),
             session_at_once: names.read_by_classes.contains("session"),
             mod_python: uses_any(&["apache", "util", "Session", "PSP"]),
             imports: !names.imported.is_empty()
                 || names.defines_class
                 || uses_any(&["__import__", "importlib"]),
             defines_class: names.defines_class,
-            components: uses_any(&["capture", "tojson", IMPORT, NEW_BLOCKS]),
+            components: uses_any(&["capture", "tojson", COVER, IMPORT, NEW_BLOCKS]),
         }
     }
 

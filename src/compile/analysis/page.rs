@@ -5,6 +5,7 @@ use super::names::Names;
 use super::needs::{Needs, observes_itself};
 use super::optimization::Optimization;
 use super::tree::{Tree, with_tree};
+use super::uses::Uses;
 use crate::compile::files::Files;
 use crate::compile::options::Options;
 use crate::compile::statement::Statement;
@@ -17,6 +18,7 @@ pub struct Analysis {
     /// `None` for a page that could tell the optimised form from the plain one.
     pub optimization: Option<Optimization>,
     pub warnings: Vec<Diagnostic>,
+    pub uses: Uses,
 }
 
 impl Analysis {
@@ -29,20 +31,25 @@ impl Analysis {
         let names = Names::resolve(tree.body);
         // Python itself judges the syntax, and may know more of it than the parser here.
         let is_known = tree.is_valid && !observes_itself(&names);
+        let lints = options.lint && tree.is_valid;
         let needs = Needs::of(&names);
         Self {
             needs: if is_known { needs } else { needs.or_anything() },
             may_rebind_str: names.bound_anywhere.contains("str"),
             optimization: is_known.then(|| Optimization::plan(tree, &names)).flatten(),
-            warnings: match options.lint && tree.is_valid {
-                true => lint::warnings(files, tree, &names, options),
-                false => Vec::new(),
-            },
+            warnings: if lints { lint::warnings(files, tree, &names, options) } else { Vec::new() },
+            uses: if lints { Uses::of(files, tree, &names) } else { Uses::default() },
         }
     }
 
     fn of_unread_page() -> Self {
         let needs = Needs::default().or_anything();
-        Self { needs, may_rebind_str: true, optimization: None, warnings: Vec::new() }
+        Self {
+            needs,
+            may_rebind_str: true,
+            optimization: None,
+            warnings: Vec::new(),
+            uses: Uses::default(),
+        }
     }
 }

@@ -7,12 +7,12 @@ use rustc_hash::FxHashSet;
 
 use super::names::top_package;
 use crate::compile::options::MAX_WARNINGS;
-use crate::syntax::{Diagnostic, Source, Span};
+use crate::syntax::{Diagnostic, Source, Span, Warning};
 
 pub const ADVICE: &str = "to run one request in a process at a time, as Apache's prefork did, \
                           set `isolation = \"process\"` under [server] in psp.toml";
 /// Enough for the deepest tree that Python itself compiles.
-const STACK: usize = 64 << 20;
+pub(super) const STACK: usize = 64 << 20;
 
 /// Each place in a page, with what it changes.
 pub fn in_page(body: &[Stmt]) -> Vec<(TextRange, String)> {
@@ -27,7 +27,7 @@ pub fn module_warnings(source: &Source) -> Vec<Diagnostic> {
     });
     let warn = |(range, message): (TextRange, String)| {
         let span = Span::new(range.start().to_usize(), range.end().to_usize());
-        source.warning(span, message).with_note(ADVICE)
+        source.warning(Warning::SharedState, span, message).with_note(ADVICE)
     };
     found.into_iter().map(warn).collect()
 }

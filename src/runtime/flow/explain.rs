@@ -87,7 +87,7 @@ fn show_error(request: &Bound<Request>, error: &PyErr) -> PyResult<()> {
         .map(|(file, by, line)| (file.as_os_str(), by.as_os_str(), line));
     let handled = handled.iter().map(|(page, exception)| (page.path.as_os_str(), exception));
     let (inclusions, handled): (Vec<_>, Vec<_>) = (inclusions.collect(), handled.collect());
-    let form = request.get().exchange.state.get(py).form.as_ref().map(|form| form.clone_ref(py));
-    let arguments = (request, value_of(py, error), inclusions, handled, form);
+    let session = request.get().exchange.state.get(py).sessions.first().map(|it| it.clone_ref(py));
+    let arguments = (request, value_of(py, error), inclusions, handled, session);
     hooks::SHOW_ERROR.call(py, arguments).map(drop)
 }

@@ -151,6 +151,7 @@ impl Precompiled {
             session,
             timeout,
             warnings: Vec::new(),
+            uses: Default::default(),
             inclusions: Vec::new(),
         })
     }

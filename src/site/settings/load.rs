@@ -9,7 +9,7 @@ use crate::compile::is_absent;
 use crate::syntax::{Diagnostic, Source, Span, decode};
 
 pub const FILE_NAME: &str = "psp.toml";
-const SECTIONS: [&str; 3] = ["server", "limits", "sessions"];
+const SECTIONS: [&str; 4] = ["server", "limits", "sessions", "check"];
 
 /// One setting from outside psp.toml.
 #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::values::{self, Bytes, EncodingName, Names, Network, Pattern, Seconds, Status, UrlPath};
 use crate::compile::{SessionPolicy, Syntax};
+use crate::syntax::Warning;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -37,6 +38,13 @@ pub struct Settings {
     pub sessions: SessionSettings,
     pub server: Server,
     pub limits: Limits,
+    pub check: Check,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Check {
+    pub ignore: Vec<Warning>,
 }
 
 impl Default for Settings {
@@ -67,6 +75,7 @@ impl Default for Settings {
             sessions: SessionSettings::default(),
             server: Server::default(),
             limits: Limits::default(),
+            check: Check::default(),
         }
     }
 }

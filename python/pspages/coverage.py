@@ -1,0 +1,65 @@
+"""A plugin for coverage.py: ``plugins = pspages.coverage``."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+from coverage import CoveragePlugin, FileReporter, FileTracer
+from coverage.exceptions import NotPython
+
+from pspages import _native
+from pspages._cover import MARK_NAME
+
+__all__ = ["coverage_init"]
+
+
+def coverage_init(registry: Any, options: Mapping[str, str]) -> None:
+    _native.measure_coverage()
+    registry.add_file_tracer(_Plugin(options.get("encoding")))
+
+
+class _Plugin(CoveragePlugin):
+    def __init__(self, encoding: str | None) -> None:
+        self._encoding = encoding
+
+    def file_tracer(self, filename: str) -> FileTracer | None:
+        path = Path(filename)
+        if path.suffix in (".py", ".pyw", ".pyx") or not path.is_file():
+            return None
+        is_page = path.suffix == ".psp" or b"<%" in path.read_bytes().replace(b"\0", b"")
+        return _Tracer(filename) if is_page else None
+
+    def file_reporter(self, filename: str) -> FileReporter:
+        return _Reporter(filename, self._encoding)
+
+    def find_executable_files(self, src_dir: str) -> Iterable[str]:
+        return map(str, Path(src_dir).rglob("*.psp"))
+
+
+class _Tracer(FileTracer):
+    def __init__(self, filename: str) -> None:
+        self._filename = filename
+
+    def source_filename(self) -> str:
+        return self._filename
+
+    def line_number_range(self, frame: FrameType) -> tuple[int, int]:
+        line = frame.f_lineno if frame.f_code.co_name == MARK_NAME else -1
+        return line, line
+
+
+class _Reporter(FileReporter):
+    def __init__(self, filename: str, encoding: str | None) -> None:
+        super().__init__(filename)
+        self._bytes, self._encoding = Path(filename).read_bytes(), encoding
+
+    def source(self) -> str:
+        return _native.decode_document(self._bytes, self._encoding) or self._bytes.decode("latin-1")
+
+    def lines(self) -> set[int]:
+        try:
+            lines = _native.code_lines(self.filename, self._bytes, self._encoding)
+        except SyntaxError as error:
+            raise NotPython(str(error)) from error
+        return {number for number, _, is_measured in lines if is_measured}

@@ -1,0 +1,77 @@
+//! Lets coverage.py see each line by its own file, though one code object holds several files.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::files::Files;
+use super::futures::{is_docstring, is_future};
+use super::generated;
+use super::statement::{Action, Fragment, Statement};
+use crate::syntax::Source;
+use crate::syntax::tree::{Node, all_nodes};
+
+static IS_MEASURING: AtomicBool = AtomicBool::new(false);
+
+/// Holds for every page that this process compiles from now on.
+pub fn start_measuring() {
+    IS_MEASURING.store(true, Ordering::Relaxed);
+}
+
+/// Whether a statement can come before a line without changing what the code means.
+fn can_be_marked(line: Fragment) -> bool {
+    let goes_on = matches!(line.keyword(), "elif" | "else" | "except" | "finally" | "case");
+    !(goes_on || is_docstring(line) || is_future(line) || line.source() == "end")
+}
+
+/// Puts a call before each statement and each echo, which names its file and its line.
+pub(super) fn add_marks<'a>(files: &Files, statements: Vec<Statement<'a>>) -> Vec<Statement<'a>> {
+    if !IS_MEASURING.load(Ordering::Relaxed) {
+        return statements;
+    }
+    let is_decorator =
+        |one: &&Statement| matches!(one.action, Action::Code(line) if line.word(0) == "@");
+    let mut marked: Vec<Statement> = Vec::with_capacity(2 * statements.len());
+    for statement in statements {
+        let source = &files[statement.file].source;
+        let is_wanted = match statement.action {
+            Action::Code(line) | Action::Header(line) => can_be_marked(line),
+            ref other => matches!(other, Action::Echo { .. }),
+        };
+        if is_wanted && source.path.is_absolute() {
+            let mark =
+                generated::cover(&source.path.to_string_lossy(), source.locate(statement.at).0);
+            let place = marked.len() - marked.iter().rev().take_while(is_decorator).count();
+            marked.insert(place, Statement { action: Action::Generated(mark), ..statement });
+        }
+        marked.push(statement);
+    }
+    marked
+}
+
+/// A logical line of a file's Python, or an echo.
+pub struct CodeLine<'a> {
+    pub number: usize,
+    pub python: &'a str,
+    pub is_measured: bool,
+}
+
+pub fn code_lines<'a>(source: &'a Source, nodes: &'a [Node]) -> Vec<CodeLine<'a>> {
+    let fragment = |tokens| Fragment { text: &source.text, tokens };
+    let mut found = Vec::new();
+    for node in all_nodes(nodes) {
+        match node {
+            Node::Code(code) => found.extend(code.lines.iter().filter_map(|line| {
+                let line = fragment(&line.tokens);
+                let number = source.locate(line.span()?.start).0;
+                Some(CodeLine { number, python: line.source(), is_measured: can_be_marked(line) })
+            })),
+            Node::Echo(echo) => {
+                let end = fragment(&echo.tokens).span().map_or(echo.open.end, |span| span.end);
+                let (number, python) =
+                    (source.locate(echo.open.start).0, &source.text[echo.open.end..end]);
+                found.push(CodeLine { number, python, is_measured: true });
+            }
+            _ => {}
+        }
+    }
+    found
+}

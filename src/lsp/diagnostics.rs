@@ -1,0 +1,52 @@
+//! What `psp check` would say of a document as it is now.
+
+use std::path::Path;
+
+use lsp_types::{DiagnosticSeverity, NumberOrString, Position, Range, Url};
+use pyo3::prelude::*;
+
+use super::positions::width;
+use super::workspace::Workspace;
+use crate::site::checks;
+use crate::syntax::{Diagnostic, Severity};
+
+/// An include may open a block that its page closes, so these prove nothing about one.
+const ABOUT_BLOCKS: [&str; 4] =
+    ["never closed with `<% end", "no block to", "unexpected indent", "expected an indented"];
+
+pub fn of(py: Python, workspace: &mut Workspace, uri: &Url) -> Vec<lsp_types::Diagnostic> {
+    let document = match workspace.document(uri) {
+        Some(Ok(document)) => document,
+        Some(Err(error)) => return vec![translated(&error, false)],
+        None => return Vec::new(),
+    };
+    let (site, path) = (document.site, &document.source.path);
+    let found = checks::page(py, site, path, &mut |path: &Path| document.read(path));
+    let found = found.map_or_else(|error| vec![error], |compiled| compiled.warnings);
+    let is_wanted = |one: &&Diagnostic| {
+        let may_be_right =
+            !site.is_page(path) && ABOUT_BLOCKS.iter().any(|words| one.message.contains(words));
+        (one.path == *path || one.severity == Severity::Error) && !may_be_right
+    };
+    found.iter().filter(is_wanted).map(|one| translated(one, one.path == *path)).collect()
+}
+
+/// One that is about another file goes at the top, with its place in its text.
+fn translated(found: &Diagnostic, is_here: bool) -> lsp_types::Diagnostic {
+    let range = found.place.as_ref().filter(|_| is_here).map(|place| {
+        let at = |offset| Position::new(place.line as u32 - 1, width(&place.text[..offset]));
+        Range::new(at(place.mark.start), at(place.mark.end))
+    });
+    let first = if is_here { found.message.clone() } else { found.one_line() };
+    lsp_types::Diagnostic {
+        range: range.unwrap_or_default(),
+        severity: Some(match found.severity {
+            Severity::Error => DiagnosticSeverity::ERROR,
+            Severity::Warning => DiagnosticSeverity::WARNING,
+        }),
+        code: found.code.map(|code| NumberOrString::String(code.name())),
+        source: Some("psp".into()),
+        message: found.notes.iter().fold(first, |all, note| format!("{all}\n{note}")),
+        ..Default::default()
+    }
+}

@@ -1,0 +1,95 @@
+//! The documents that an editor has open, and the sites that they are in.
+
+use std::collections::HashMap;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use lsp_types::Url;
+
+use crate::compile::{Files, Input};
+use crate::site::settings::{FILE_NAME, Override};
+use crate::site::{Origin, Site, Stamp};
+use crate::syntax::{Diagnostic, Source};
+
+#[derive(Default)]
+pub struct Workspace {
+    /// By real path, each with the name that the editor knows it by.
+    texts: HashMap<PathBuf, (Url, String)>,
+    /// By root, each with its psp.toml as it was read.
+    sites: HashMap<PathBuf, (Stamp, Site)>,
+}
+
+pub struct Document<'a> {
+    pub source: Source,
+    pub site: &'a Site,
+    texts: &'a HashMap<PathBuf, (Url, String)>,
+}
+
+/// The file itself need not have been saved yet.
+fn real_path(uri: &Url) -> Option<PathBuf> {
+    let path = uri.to_file_path().ok()?;
+    Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
+}
+
+impl Workspace {
+    pub fn set_text(&mut self, uri: &Url, text: Option<String>) {
+        let Some(path) = real_path(uri) else { return };
+        match text {
+            Some(text) => self.texts.insert(path, (uri.clone(), text)),
+            None => self.texts.remove(&path),
+        };
+    }
+
+    pub fn open_documents(&self) -> Vec<Url> {
+        self.texts.values().map(|(uri, _)| uri.clone()).collect()
+    }
+
+    /// `None` unless it is open, and an error if its site's settings are wrong.
+    pub fn document(&mut self, uri: &Url) -> Option<Result<Document<'_>, Diagnostic>> {
+        let path = real_path(uri)?;
+        let source = Source::new(&path, self.texts.get(&path)?.1.trim_start_matches('\u{feff}'));
+        let root = Origin::root_around(path.parent()?);
+        if !self.sites.get(root).is_some_and(|(settings, _)| settings.is_current()) {
+            let stamp = Stamp::read(&root.join(FILE_NAME)).1;
+            match Origin::folder(root)
+                .and_then(|origin| Site::open(origin, &Override::from_environment(), false))
+            {
+                Ok(site) => self.sites.insert(root.to_owned(), (stamp, site)),
+                Err(error) => return Some(Err(error)),
+            };
+        }
+        Some(Ok(Document { source, site: &self.sites[root].1, texts: &self.texts }))
+    }
+}
+
+impl Document<'_> {
+    /// A file as the editor has it, or else as it is saved.
+    pub fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
+        match self.texts.get(path) {
+            // The mark outranks any encoding that the text names.
+            Some((_, text)) => {
+                Ok(["\u{feff}", text.trim_start_matches('\u{feff}')].concat().into_bytes())
+            }
+            None => Stamp::read(path).0,
+        }
+    }
+
+    /// A page with its includes and layouts.
+    pub fn load(&self, path: &Path) -> Option<Files> {
+        Files::load(Input::File(path), &self.site.options(), &mut |path: &Path| self.read(path))
+            .ok()
+    }
+
+    /// The same for other text in this document's place.
+    pub fn load_text(&self, text: &str) -> Option<Files> {
+        let input = Input::Text {
+            source: Source::new(&self.source.path, text),
+            folder: self.source.path.parent()?,
+        };
+        Files::load(input, &self.site.options(), &mut |path: &Path| self.read(path)).ok()
+    }
+
+    pub fn uri_of(&self, path: &Path) -> Option<Url> {
+        self.texts.get(path).map(|(uri, _)| uri.clone()).or_else(|| Url::from_file_path(path).ok())
+    }
+}

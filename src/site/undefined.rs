@@ -1,0 +1,102 @@
+//! Names that nothing defines. Where that cannot be known, it says nothing.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::path::Path;
+use std::time::Duration;
+
+use pyo3::prelude::*;
+
+use super::files::{has_extension, walk};
+use super::{Phase, Site, Stamp, Target, Visitor, private, router, url};
+use crate::compile::{self, Files, Input, MAX_WARNINGS, Options, Owner, Program, Uses};
+use crate::hooks;
+use crate::syntax::decode::lenient;
+use crate::syntax::{Diagnostic, Warning};
+
+type Known = BTreeSet<String>;
+
+pub(super) fn warnings(py: Python, site: &Site, files: &Files, uses: &Uses) -> Vec<Diagnostic> {
+    let page = &files[0].source.path;
+    let given: Known =
+        hooks::GIVEN_NAMES.get(py).and_then(|names| names.extract()).unwrap_or_default();
+    let mut known = HashMap::new();
+    let suspects =
+        uses.unresolved.iter().filter(|one| one.owner != Owner::Page || !given.contains(&one.name));
+    let warnings = suspects.filter_map(|one| {
+        let names = known.entry(&one.owner).or_insert_with(|| match &one.owner {
+            Owner::Page => {
+                Some(uses.defined.as_ref().filter(|_| is_requested(site, page))? | &given)
+            }
+            Owner::Module(name) => of_module(py, &site.module_file(page, name)?),
+            Owner::Imported(path) => Some(&of_imported(site, path)? | &given),
+        });
+        let names = names
+            .as_ref()
+            .filter(|names| !names.contains(&one.name) && !may_be_planted(site, &one.name))?;
+        let problem = match &one.owner {
+            Owner::Page => format!("nothing defines `{}`", one.name),
+            Owner::Module(module) => format!("{module}.py has no `{}`", one.name),
+            Owner::Imported(path) => {
+                format!("{} has no `{}`", path.file_name()?.display(), one.name)
+            }
+        };
+        let advice = nearest(&one.name, names, &given)
+            .map_or(String::new(), |name| format!("; did you mean `{name}`?"));
+        Some(files[one.file].source.warning(Warning::UndefinedName, one.span, problem + &advice))
+    });
+    warnings.take(MAX_WARNINGS).collect()
+}
+
+/// Of two that are as near, the site's own.
+fn nearest<'a>(name: &str, names: &'a Known, given: &Known) -> Option<&'a String> {
+    let ranked = names
+        .iter()
+        .map(|other| (strsim::damerau_levenshtein(name, other), given.contains(other), other));
+    ranked.min().filter(|(distance, ..)| *distance <= name.len() / 3).map(|(.., other)| other)
+}
+
+/// Whether only visitors run the page, so that nobody gives it variables.
+fn is_requested(site: &Site, page: &Path) -> bool {
+    let Some(path) = site.direct_url(page) else { return false };
+    let route = router::route(site, &url::encode_path(&path), Visitor::Client);
+    let handlers = site.rules(&route.locations).handlers(Phase::Content);
+    route.target == Target::Page
+        && handlers.is_none_or(|(names, _)| names == ["mod_python.psp"])
+        && !private::is_used_as_page(site, &page.file_name().unwrap_or_default().to_string_lossy())
+}
+
+fn of_module(py: Python, file: &Path) -> Option<Known> {
+    let bytes = Stamp::read(file).0.ok()?;
+    compile::compile_module(py, file, &bytes).ok()?;
+    compile::module_names(&lenient(&bytes))
+}
+
+fn of_imported(site: &Site, file: &Path) -> Option<Known> {
+    let options = Options { lint: true, ..site.options() };
+    let files =
+        Files::load(Input::File(file), &options, &mut |path: &Path| Stamp::read(path).0).ok()?;
+    Program::new(&files, &options).ok()?.uses.defined
+}
+
+/// Whether the site's code may put the name in the built-ins or in a module, from outside.
+fn may_be_planted(site: &Site, name: &str) -> bool {
+    const INSTALLED_BY_GETTEXT: [&str; 5] = ["_", "gettext", "ngettext", "pgettext", "npgettext"];
+    let search = || {
+        let files = walk(site.root()).flatten().map(walkdir::DirEntry::into_path);
+        let code = files.filter(|file| site.is_page(file) || has_extension(file, &["py", "inc"]));
+        let mut names = HashSet::new();
+        for bytes in code.filter_map(|file| Stamp::read(&file).0.ok()) {
+            let text = lenient(&bytes);
+            let assigned = text.split('=').filter_map(|before| before.trim_end().rsplit_once('.'));
+            let attributes = assigned.map(|(_, attribute)| attribute);
+            names.extend(
+                attributes.filter(|name| !name.contains(char::is_whitespace)).map(str::to_owned),
+            );
+            if text.contains("install(") {
+                names.extend(INSTALLED_BY_GETTEXT.map(str::to_owned));
+            }
+        }
+        (names, Duration::from_secs(5))
+    };
+    site.planted.read(search, |names| names.contains(name))
+}
