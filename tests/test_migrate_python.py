@@ -27,6 +27,7 @@ PROGRAMS = {
         "print h.hexdigest()[:6], hmac.new('k', str(1)).hexdigest()[:6], base64.b64encode(hashlib.md5(name).digest())[:6]",
         "8b0646 0b8822 iou3zT",
     ),
+    "text that ends like a bytes prefix": ("import base64\nprint base64.b64encode('a:b')", "YTpi"),
     "text out of a subprocess": (
         "from subprocess import Popen, PIPE\nout = Popen(['echo', 'a b'], stdout=PIPE).communicate()[0]\nprint out.split(' ')[0]",
         "a",

@@ -10,7 +10,7 @@ _GIVE_TEXT = ("hexdigest", "strftime", "isoformat", "format", "decode", "getfirs
 _KEEP_KIND = ("join", "lower", "upper", "strip", "lstrip", "rstrip", "replace")
 _MAKES_BYTES = re.compile(
     r"""(\.encode|\.digest|\.read|\burandom|\bchr|\bpack|\bdumps|decode\w+|\db?decode|unhexlify)\("""
-    r"""|(?<![\w'"])b['"]|\\x[89a-fA-F]"""
+    r"|\\x[89a-fA-F]"
 )
 _MAX_STEPS = 20
 
@@ -57,6 +57,8 @@ def _is_text_call(job: Job, parts: list[Node], steps: int) -> bool:
 def may_hold_bytes(job: Job, node: Node, steps: int = 0) -> bool:
     """Whether binary data goes into it. Formatted, that would turn into `b'...'` without a word."""
     if steps > _MAX_STEPS // 4 or _MAKES_BYTES.search(text_of(node)):
+        return True
+    if any(string.value.startswith(("b", "B")) for string in nodes(node, token.STRING)):
         return True
     values = (assigned_value(job, name) for name in nodes(node, token.NAME))
     return any(may_hold_bytes(job, value, steps + 1) for value in values if value is not None)
