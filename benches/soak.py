@@ -27,7 +27,7 @@ PAGES = {
     "style.css": "p {}",
 }
 PLAIN = ("/", "/fail.psp", "/style.css", "/def.psp", "/class.psp")
-# So that growth means a leak, and not one more thread or process.
+# So that growth means a leak, and not a pool that is still filling.
 FIXED_SIZE = "[server]\nthreads = 4\nmax_workers = 2\n"
 FORM = (
     'wrk.format("POST", "/form.psp", '

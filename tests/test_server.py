@@ -4,6 +4,7 @@ import contextlib
 import http.client
 import json
 import os
+import platform
 import re
 import signal
 import socket
@@ -380,3 +381,19 @@ def test_a_panic_still_closes_the_request(serve):
     assert "PanicException" in site.log
     assert "has finished" in site.get("/probe.psp").text
     assert site.get(headers=cookie).text == "2"
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is glibc's allocator")
+def test_threads_do_not_each_keep_a_heap(serve):
+    heaps = (
+        "<%\nimport ctypes\nlibc = ctypes.CDLL(None)\nlibc.malloc_stats()\n"
+        "os.write(2, b'counted')\n%>"
+    )
+    meeting = "import threading\nbarrier = threading.Barrier(8)"
+    page = "<% from _meeting import barrier; barrier.wait(20) %>met"
+    files = {"index.psp": page, "_meeting.py": meeting, "heaps.psp": heaps}
+    site = serve(files, "--isolation", "thread", "--workers", "1")
+    assert {reply.text for reply in in_parallel(site.get, 8)} == {"met"}
+    site.get("/heaps.psp")
+    site.wait_for_log("counted")
+    assert site.log.count("Arena ") == 2

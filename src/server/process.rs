@@ -39,6 +39,7 @@ const HAND_OVER_LIMIT: Duration = Duration::from_secs(3600);
 pub fn work(py: Python) -> Result<(), Error> {
     super::forget_keyboard_interrupts(py)?;
     schedule_in_batches();
+    share_heaps();
     let runtime = tokio::runtime::Builder::new_current_thread()
         .max_blocking_threads(FILE_THREADS)
         .enable_all()
@@ -65,6 +66,16 @@ fn schedule_in_batches() {
         if libc::sched_getscheduler(0) == libc::SCHED_OTHER {
             libc::sched_setscheduler(0, libc::SCHED_BATCH, &std::mem::zeroed());
         }
+    }
+}
+
+/// glibc gives each thread a heap that keeps the most it ever held. Ours take turns under the GIL,
+/// so that buys nothing, and every thread that stands in for a waiting page would add one.
+fn share_heaps() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if std::env::var_os("MALLOC_ARENA_MAX").is_none() {
+        // SAFETY: it sets a number in the allocator, under the allocator's own lock.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, 2) };
     }
 }
 
