@@ -28,7 +28,7 @@ def report(title: str, seconds: Mapping[str, float]) -> None:
     print(f"\n{title}")
     first = next(iter(seconds.values()))
     for name, taken in seconds.items():
-        print(f"  {name:<28}{taken * 1000:>10.3f} ms {taken / first:>7.2f}x", flush=True)
+        print(f"  {name:<28}{taken * 1e6:>13,.2f} µs {taken / first:>7.2f}x", flush=True)
 
 
 def check_same(title: str, outputs: Mapping[str, object]) -> None:

@@ -1,7 +1,7 @@
-"""Rendering and compiling, beside other template engines."""
+"""Rendering and compiling, beside other template engines. Arguments choose among the pages."""
 
+import sys
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,56 +11,17 @@ import mako.template
 import minijinja
 import pspages
 from measure import WORKLOADS, best_times, check_same, report
+from render_data import DATA
 from wheezy.html.utils import escape_html
 from wheezy.template import CoreExtension, Engine, FileLoader
 
 
-@dataclass
-class Product:
-    id: int
-    name: str
-    description: str
-    cents: int
-    stock: int
-    tags: list[str]
-
-
-@dataclass
-class User:
-    name: str
-
-
-def money(cents: int) -> str:
-    return f"{cents // 100},{cents % 100:02} €"
-
-
-# The engines spell escaped quotes and slashes differently, so the data has none.
-DATA: dict[str, dict[str, Any]] = {
-    "ints": {"rows": [list(range(row * 10, row * 10 + 10)) for row in range(1000)]},
-    "strings": {"rows": [[f"<b>{row} & {n}" for n in range(10)] for row in range(1000)]},
-    "shop": {
-        "title": "Thés & cafés",
-        "user": User("Zoë"),
-        "menu": [(f"?rayon={n}&page=1", f"Rayon n° {n}") for n in range(8)],
-        "money": money,
-        "products": [
-            Product(
-                n,
-                f"Thé vert n° {n}",
-                "Récolté à la main, séché à moins de 80 °C & emballé le jour même.",
-                350 + 37 * n,
-                n % 5,
-                ["bio", "vrac", "équitable"],
-            )
-            for n in range(50)
-        ],
-    },
-}
-
-
 def renderers(name: str) -> dict[str, Callable[[], str]]:
     data, jinja_name = DATA[name], f"{name}.{'txt' if name == 'ints' else 'html'}"
-    options: dict[str, Any] = {"trim_blocks": name == "shop", "keep_trailing_newline": True}
+    options: dict[str, Any] = {
+        "trim_blocks": name not in ("ints", "strings"),
+        "keep_trailing_newline": True,
+    }
     jinja = jinja2.Environment(
         loader=jinja2.FileSystemLoader(WORKLOADS / "jinja"),
         autoescape=name != "ints",
@@ -73,13 +34,16 @@ def renderers(name: str) -> dict[str, Callable[[], str]]:
     wheezy = Engine(loader=FileLoader([str(WORKLOADS / "wheezy")]), extensions=[CoreExtension()])
     wheezy.global_vars["h"] = escape_html
     ours = pspages.Environment(WORKLOADS / "psp")
-    return {
+    engines = {
         "pspages": partial(ours.get_template(f"{name}.psp").render, **data),
         "Jinja2": partial(jinja.get_template(jinja_name).render, **data),
         "Mako": partial(lookup.get_template(f"{name}.mako").render, **data),
         "MiniJinja": partial(mini.render_template, jinja_name, **data),
         "wheezy.template": partial(wheezy.get_template(f"{name}.html").render, data),
     }
+    if name == "rows":
+        del engines["MiniJinja"]  # It has its own way to write a whole float.
+    return engines
 
 
 def long_page(echo: str, loop: str, end: str, size: int = 100_000) -> str:
@@ -110,9 +74,14 @@ def main() -> None:
         "ints": "Render a 1000 x 10 table of ints, raw",
         "strings": "Render a 1000 x 10 table of strings, escaped",
         "shop": "Render a shop page: layout, include, helpers, attributes, conditions",
+        "objects": "Render 50 objects: attributes, a nested one, a condition, 100-character texts",
+        "rows": "Render 100 dict rows: int, str, Decimal, float, date, None",
+        "calls": "Render a def that is called for each of 50 rows",
+        "line": "Render one line with one variable",
+        "notice": "Render two lines with a condition",
     }
-    for name, title in titles.items():
-        work = renderers(name)
+    for name in sys.argv[1:] or titles:
+        title, work = titles[name], renderers(name)
         check_same(title, {engine: render() for engine, render in work.items()})
         report(title, best_times(work))
     title, compiling = "Compile a 100 KB page", compilers()

@@ -1,5 +1,6 @@
-"""Serving, beside Granian with Mako, mod_python and PHP; memory; start-up."""
+"""Serving, beside other servers; memory; start-up. Arguments choose among the pages."""
 
+import contextlib
 import json
 import os
 import runpy
@@ -8,32 +9,53 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 from measure import WORKLOADS, best_times, check_same, report
-from servers import ISOLATED, Load, in_turn, mebibytes, running, with_cookie, wrk
+from servers import (
+    FASTPYSGI,
+    GRANIAN,
+    ISOLATED,
+    Load,
+    in_turn,
+    mebibytes,
+    running,
+    with_cookie,
+    wrk,
+)
 
-SECONDS, ROUNDS, VISITORS = 3, 3, 200
-GRANIAN = ("Granian with Mako, RSGI", "Granian with Mako, WSGI")
+TURNS, VISITORS = 9, 200
+OURS = ("pspages", ISOLATED)
+
+
+def on_python_servers(path: str) -> dict[str, str]:
+    return dict.fromkeys((*OURS, FASTPYSGI, *GRANIAN), path)
+
+
 PAGES = {
-    "Serve a one-line page": {
-        **dict.fromkeys(("pspages", ISOLATED), "/line.psp"),
-        **dict.fromkeys(GRANIAN, "/line.mako"),
-        "PHP": "/line.php",
-        "mod_python": "/line.psp",
-    },
-    "Serve a 100 x 10 escaped table": {
-        **dict.fromkeys(("pspages", ISOLATED), "/table.psp"),
-        **dict.fromkeys(GRANIAN, "/table.mako"),
-        "PHP": "/table.php",
-        "mod_python": "/table-classic.psp",
-    },
-    "Serve a session counter, 200 visitors": {
-        **dict.fromkeys(("pspages", ISOLATED), "/counter.psp"),
-        "PHP": "/counter.php",
-        "mod_python": "/counter.psp",
-    },
+    "line": (
+        "a one-line page",
+        on_python_servers("/line.psp") | {"PHP": "/line.php", "mod_python": "/line.psp"},
+    ),
+    "health": ("a health check", dict.fromkeys(("pspages", FASTPYSGI), "/healthz")),
+    "query": ("three query fields", on_python_servers("/query.psp?q=green+tea&page=2&sort=price")),
+    "books": ("12 rows from SQLite, sorted", on_python_servers("/books.psp")),
+    "guarded": ("20 rows behind an access handler", on_python_servers("/guarded/members.psp")),
+    "published": (
+        "a published function that runs a template of 20 rows",
+        on_python_servers("/published/club.py/members"),
+    ),
+    "table": (
+        "a 100 x 10 escaped table",
+        on_python_servers("/table.psp") | {"PHP": "/table.php", "mod_python": "/table-classic.psp"},
+    ),
+    "static": ("a 10 KB static file", dict.fromkeys((*OURS, GRANIAN[0]), "/static/style.css")),
+    "counter": (
+        "a session counter, 200 visitors",
+        dict.fromkeys((*OURS, "mod_python"), "/counter.psp") | {"PHP": "/counter.php"},
+    ),
 }
 
 
@@ -43,40 +65,44 @@ def make_site(home: Path) -> Path:
     (site / "cells.php").write_text(f"<?php return {json.dumps(rows)};")
     # PHP does not cache a file that is only seconds old.
     os.utime(site / "cells.php", (1e9, 1e9))
+    (site / "static").mkdir()
+    (site / "static/style.css").write_text("p { margin: 1em 0 }\n" * 500)
     (home / "sessions").mkdir()
     for folder in (home, home / "sessions"):
         folder.chmod(0o777)
     return site
 
 
-def load(kind: str, site: Path, path: str) -> tuple[str, Load]:
+@contextlib.contextmanager
+def warmed_up(kind: str, site: Path, path: str) -> Iterator[tuple[str, Callable[[], Load]]]:
+    """Gives the page's text, and a function that loads the server for a second."""
     with running(kind, site) as server:
         body, cookie = server.get(path)
         script = None
         if cookie:
             body += server.get(path, cookie)[0]
-            script = site.parent / "visitors.lua"
+            script = site.parent / f"visitors-{server.port}.lua"
             cookies = [server.get(path)[1] for _ in range(VISITORS)]
             script.write_text(in_turn([with_cookie(path, one) for one in cookies]))
         wrk(server, path, 1, script)
-        return body, wrk(server, path, SECONDS, script)
+        yield body, partial(wrk, server, path, 1, script)
 
 
 def compare(site: Path, title: str, paths: dict[str, str]) -> None:
-    rounds = [{kind: load(kind, site, path) for kind, path in paths.items()} for _ in range(ROUNDS)]
-    check_same(title, {kind: body for kind, (body, _) in rounds[0].items()})
-    print(f"\n{title} (median of {ROUNDS} runs)")
-    loads = {kind: [one[kind][1] for one in rounds] for kind in paths}
-    rates = {
-        kind: statistics.median(one.per_second for one in runs) for kind, runs in loads.items()
-    }
-    for kind, runs in loads.items():
-        p99 = statistics.median(one.p99_ms for one in runs)
-        failures = sum(one.failures for one in runs)
-        ratio = rates["pspages"] / rates[kind]
+    """The machine's speed drifts, so the servers take short turns, and each turn gives a ratio."""
+    with contextlib.ExitStack() as stack:
+        servers = {kind: stack.enter_context(warmed_up(kind, site, paths[kind])) for kind in paths}
+        check_same(title, {kind: body for kind, (body, _) in servers.items()})
+        turns = [{kind: load() for kind, (_, load) in servers.items()} for _ in range(TURNS)]
+    print(f"\nServe {title} (median of {TURNS} turns)")
+    for kind in paths:
+        rate = statistics.median(turn[kind].per_second for turn in turns)
+        ratios = [turn["pspages"].per_second / turn[kind].per_second for turn in turns]
+        p99 = statistics.median(turn[kind].p99_ms for turn in turns)
         print(
-            f"  {kind:<28}{rates[kind]:>9,.0f} /s {ratio:>7.2f}x"
-            f"   p99 {p99:>8.2f} ms   {failures} failed",
+            f"  {kind:<20}{rate:>9,.0f} /s {statistics.median(ratios):>7.2f}x"
+            f" ({min(ratios):.2f} to {max(ratios):.2f})   p99 {p99:>7.2f} ms"
+            f"   {sum(turn[kind].failures for turn in turns)} failed",
             flush=True,
         )
 
@@ -103,8 +129,8 @@ def footprint(site: Path) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as home:
         site = make_site(Path(home))
-        for title, paths in PAGES.items():
-            compare(site, title, paths)
+        for name in sys.argv[1:] or PAGES:
+            compare(site, *PAGES[name])
         footprint(site)
 
 

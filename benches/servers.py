@@ -14,12 +14,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 ISOLATED = "pspages, processes"
+FASTPYSGI = "FastPySGI"
+GRANIAN = ("Granian, RSGI", "Granian, WSGI")
+# Every request has the key that the guarded page asks for.
+KEY = {"X-Key": "open"}
 MODULES = "/usr/lib/apache2/modules"
 # PHP needs prefork, and on one core mod_python is several times faster under it than under event.
 APACHE = f"""
 ServerName 127.0.0.1
 Listen 127.0.0.1:{{port}}
-PidFile {{site}}/../apache.pid
+PidFile {{site}}/../apache-{{port}}.pid
 ErrorLog {{site}}/../apache.log
 User www-data
 Group www-data
@@ -52,7 +56,7 @@ class Server(NamedTuple):
         with contextlib.closing(
             http.client.HTTPConnection("127.0.0.1", self.port, timeout=30)
         ) as link:
-            link.request("GET", path, headers={"Cookie": cookie} if cookie else {})
+            link.request("GET", path, headers=KEY | ({"Cookie": cookie} if cookie else {}))
             reply = link.getresponse()
             return reply.read().decode(), reply.getheader("Set-Cookie", "").partition(";")[0]
 
@@ -79,14 +83,19 @@ def _command(kind: str, site: Path, port: int) -> list[str]:
     if kind.startswith("pspages"):
         options = ["--port", str(port), "--isolation", "process" if kind == ISOLATED else "thread"]
         return [sys.executable, "-m", "pspages", "serve", str(site), *options]
-    if kind.startswith("Granian"):
+    if kind == FASTPYSGI:
+        options = ["--host", "127.0.0.1", "--port", str(port)]
+        return [str(Path(sys.executable).with_name("fastpysgi")), *options, "peer_app:wsgi"]
+    if kind in GRANIAN:
         interface = kind.split()[-1].lower()
         options = ["--interface", interface, "--workers", "1", "--port", str(port)]
-        return [sys.executable, "-m", "granian", *options, f"mako_app:{interface}"]
+        options += ["--static-path-mount", str(site / "static")]
+        return [sys.executable, "-m", "granian", *options, f"peer_app:{interface}"]
     php = next(Path(MODULES).glob("libphp*.so"))
     text = (APACHE + (PHP if kind == "PHP" else MOD_PYTHON)).format(site=site, port=port, php=php)
-    (site.parent / "apache.conf").write_text(text)
-    return ["/usr/sbin/apache2", "-f", str(site.parent / "apache.conf"), "-DFOREGROUND"]
+    settings = site.parent / f"apache-{port}.conf"
+    settings.write_text(text)
+    return ["/usr/sbin/apache2", "-f", str(settings), "-DFOREGROUND"]
 
 
 @contextlib.contextmanager
@@ -97,6 +106,8 @@ def running(kind: str, site: Path, *flags: str, pinned: bool = True) -> Iterator
         port = probe.getsockname()[1]
     command = [*["taskset", "-c", "0"] * pinned, *_command(kind, site, port), *flags]
     environment = {"PATH": os.defpath, "XDG_STATE_HOME": str(site.parent / "state")}
+    if kind == FASTPYSGI:
+        environment["PYTHONPATH"] = str(site)
     with open(site.parent / "server.log", "ab") as log:
         process = subprocess.Popen(
             command, cwd=site, env=environment, stdout=log, stderr=log, start_new_session=True
@@ -148,6 +159,7 @@ def wrk(server: Server, path: str, seconds: int, script: Path | None = None) -> 
         "--latency",
         "--timeout=10s",
     ]
+    command += [f"--header={name}: {value}" for name, value in KEY.items()]
     command += [*(["-s", str(script)] if script else []), f"http://127.0.0.1:{server.port}{path}"]
     output = subprocess.check_output(command, text=True)
     p99, unit = re.findall(r"99%\s+([\d.]+)(\w+)", output)[0]

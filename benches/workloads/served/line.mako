@@ -1,1 +1,0 @@
-<p>Hello, ${"world".upper()}</p>
