@@ -34,7 +34,7 @@ def renderers(name: str) -> dict[str, Callable[[], str]]:
     wheezy = Engine(loader=FileLoader([str(WORKLOADS / "wheezy")]), extensions=[CoreExtension()])
     wheezy.global_vars["h"] = escape_html
     ours = pspages.Environment(WORKLOADS / "psp")
-    engines = {
+    engines: dict[str, Callable[[], str]] = {
         "pspages": partial(ours.get_template(f"{name}.psp").render, **data),
         "Jinja2": partial(jinja.get_template(jinja_name).render, **data),
         "Mako": partial(lookup.get_template(f"{name}.mako").render, **data),

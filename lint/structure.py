@@ -15,8 +15,8 @@ ModulePath = tuple[str, ...]
 
 # Each uses only those before it, and what lies beside them in src/runtime.
 LAYERS = (
-    "log", "fork", "syntax", "hooks", "compile", "site", "session", "wire", "runtime/exchange",
-    "runtime/page", "runtime/flow", "server", "cli", "native",
+    "log", "clock", "fork", "syntax", "hooks", "compile", "site", "session", "wire",
+    "runtime/exchange", "runtime/page", "runtime/flow", "server", "cli", "native",
 )  # fmt: skip
 NOT_CODE = re.compile(
     r"""//[^\n]*|r(#+)".*?"\1|\br"[^"]*"|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])'""", re.S

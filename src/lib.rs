@@ -6,6 +6,8 @@
 pub mod log;
 mod lsp;
 
+mod clock;
+
 pub mod fork;
 
 pub mod syntax;

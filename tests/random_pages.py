@@ -98,6 +98,7 @@ class Scoped:
             self.echo: 30,
             self.list: 8,
             self.action: 10,
+            self.component: 3,
             self.jump: 3 * in_loop,
         }
         if depth < 3:
@@ -124,6 +125,12 @@ class Scoped:
         items, tag = self.rng.choice(LISTS), self.rng.choice("=:")
         after = self.rng.choice(["", "", "<%= {0} %>", "<%= peek('{0}') %>"])
         return self.fill([f"<% for {{0}} in {items}: %>[<%{tag} {{0}} %>]<% end %>{after}"])
+
+    def component(self, *_):
+        body = self.rng.choice(["<%= {0} %>", "<%= peek('{0}') %>", "part"])
+        name = f"part{self.rng.randrange(30)}"
+        use = f"<% for {{0}} in 'xy': %><% {name}() %><% end %>"
+        return self.fill([f"<% def {name}(): %>{body}<% end %>{use}"])
 
     def action(self, *_):
         return f"<% {self.fill(ACTIONS)} %>"

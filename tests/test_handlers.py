@@ -3,6 +3,7 @@
 import base64
 
 import pytest
+from harness import eventually
 
 IMPORTS = "from mod_python import apache, psp, util\n"
 PHASES = ["headerparser", "access", "authentication", "authorization", "fixup", "log", "cleanup"]
@@ -320,3 +321,26 @@ def test_a_page_that_calls_the_publisher_meets_its_guards(serve):
     }
     settings = 'location = [{ path = "/app/m.py/secret", access_handler = "_no" }]'
     assert serve({**files, "psp.toml": settings}).get().status == 403
+
+
+def test_a_new_guard_holds_for_the_publishers_next_request(serve):
+    site = serve(
+        {
+            "psp.toml": "location = [{ path = '/', handler = 'mod_python.publisher' }]",
+            "club/hall.py": "def index(): return 'in'\n"
+            "def lock():\n    index.__access__ = False\n    return 'locked'",
+        },
+        "--workers",
+        "1",
+    )
+    guard = site.root / "club/.htaccess"
+    for url in ("/club/hall.py", "/club/hall/index"):
+        assert [site.get(url).text for _ in range(3)] == ["in"] * 3
+        guard.write_text("Require all granted")
+        assert site.get(url).text == "in"
+        guard.write_text("Require all denied ")
+        assert site.get(url).status == 403
+        guard.unlink()
+        eventually(lambda url=url: site.get(url).text == "in")
+    assert site.get("/club/hall/lock").text == "locked"
+    assert site.get("/club/hall/index").status == 403

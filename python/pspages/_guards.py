@@ -27,10 +27,11 @@ class Gate:
     def __init__(self, req: Request) -> None:
         self._req = req
         self._realm: object = "unknown"
-        self._user: str | None = None
-        self._password = ""
-        if credentials := req._basic_credentials():
-            self._user, self._password = map(_decode, credentials)
+
+    @functools.cached_property
+    def _credentials(self) -> tuple[str | None, str]:
+        credentials = self._req._basic_credentials()
+        return (_decode(credentials[0]), _decode(credentials[1])) if credentials else (None, "")
 
     @staticmethod
     def enclosed(function: types.FunctionType) -> Iterator[object]:
@@ -41,6 +42,8 @@ class Gate:
                     yield held
 
     def check(self, target: object) -> None:
+        if _is_plainly_unguarded(target):
+            return
         self._enforce({name: getattr(target, name) for name in NAMES if hasattr(target, name)})
         for function in _functions_behind(target):
             try:
@@ -53,26 +56,25 @@ class Gate:
     def _enforce(self, guards: dict[str, Any]) -> None:
         self._realm = guards.get("__auth_realm__", self._realm)
         if "__auth__" in guards:
-            if not self._user or not self._is_authentic(guards["__auth__"], self._user):
+            user, password = self._credentials
+            if not user or not self._is_authentic(guards["__auth__"], user, password):
                 self._req._challenge(str(self._realm))
                 raise apache.SERVER_RETURN(apache.HTTP_UNAUTHORIZED)
-            self._req.user = self._user
+            self._req.user = user
         if "__access__" in guards and not self._is_allowed(guards["__access__"]):
             raise apache.SERVER_RETURN(apache.HTTP_FORBIDDEN)
 
-    def _is_authentic(self, guard: Any, user: str) -> object:
+    def _is_authentic(self, guard: Any, user: str, password: str) -> object:
         if callable(guard):
-            return guard(self._req, user, self._password)
+            return guard(self._req, user, password)
         if isinstance(guard, Mapping):
             known = guard.get(user)
-            return isinstance(known, str) and hmac.compare_digest(
-                known.encode(), self._password.encode()
-            )
+            return isinstance(known, str) and hmac.compare_digest(known.encode(), password.encode())
         return self._truth(guard)
 
     def _is_allowed(self, guard: Any) -> object:
         if callable(guard):
-            return guard(self._req, self._user)
+            return guard(self._req, self._credentials[0])
         if isinstance(guard, Collection) and not isinstance(guard, str | bytes):
             # A name that no password has vouched for is only a claim.
             return self._req.user is not None and self._req.user in guard
@@ -83,6 +85,22 @@ class Gate:
         if not isinstance(guard, int | None):
             self._req.log_error(f"a {type(guard).__name__} cannot be a guard, so it admits nobody")
         return isinstance(guard, int) and bool(guard)
+
+
+def is_bare_function(target: object) -> bool:
+    """Whether it is a function with no attributes of its own, which wraps nothing."""
+    return type(target) is types.FunctionType and not (target.__dict__ or target.__closure__)
+
+
+def _is_plainly_unguarded(target: Any) -> bool:
+    """A quick look at the usual cases. It keeps nothing, so a new guard holds at once."""
+    if type(target) is types.ModuleType:
+        return "__getattr__" not in target.__dict__ and target.__dict__.keys().isdisjoint(NAMES)
+    if not is_bare_function(target) or target.__kwdefaults__:
+        return False
+    code = target.__code__
+    own_names = code.co_varnames + code.co_cellvars
+    return NAMES.isdisjoint(own_names) and not any(map(callable, target.__defaults__ or ()))
 
 
 def _decode(text: bytes) -> str:

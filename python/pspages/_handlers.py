@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 
 from pspages import _importer, _native
@@ -14,15 +15,22 @@ if TYPE_CHECKING:
 _importer.install()
 
 
+@functools.lru_cache(1024)
+def _parse(target: str, default: str) -> tuple[str, bool, list[str]]:
+    """The module, whether it is given as a file, and the names to follow from it."""
+    module, _, function = (part.strip() for part in target.partition("::"))
+    return module, "/" in module or module.endswith(".py"), (function or default).split(".")
+
+
 def _find(app: _native.App, req: object, target: object, folder: str, default: str) -> object:
-    module, _, function = (part.strip() for part in str(target).partition("::"))
+    module, is_file, names = _parse(str(target), default)
     modules = _importer.modules_of(app)
     found: Any
-    if "/" in module or module.endswith(".py"):
+    if is_file:
         found = modules.import_file(os.path.join(folder, module))
     else:
         found = modules.scope(folder).import_module(module)
-    for name in (function or default).split("."):
+    for name in names:
         # `module::Class.method` makes an instance for the request.
         found = getattr(found(req) if req and isinstance(found, type) else found, name)
     return found

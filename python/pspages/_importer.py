@@ -39,6 +39,8 @@ def _decode(name: str) -> str:
 
 
 def _load(name: str) -> ModuleType:
+    if (module := _native.imported_module(name)) is not None:
+        return module
     _original_import(name, None, None, (), 0)
     return sys.modules[name]
 
@@ -52,6 +54,7 @@ class SiteModules:
         self.name = f"{PREFIX}{next(_numbers)}"
         self.scopes: dict[str, Scope] = {}
         self.stamps: list[_native.Stamp] = []
+        self._names_of_files: dict[str, str] = {}
 
     def scope(self, folder: str) -> Scope:
         return self.scopes.get(folder) or self.scopes.setdefault(folder, Scope(self, folder))
@@ -78,11 +81,16 @@ class SiteModules:
         return [os.path.normpath(os.path.join(self.app.root, path)) for path in paths]
 
     def import_file(self, path: str) -> ModuleType:
+        if known := self._names_of_files.get(path):
+            return _load(known)
         folder, name = os.path.split(os.path.normpath(path))
-        return _load(f"{self.package_for(folder)}.{_encode(name.removesuffix('.py'))}")
+        whole = f"{self.package_for(folder)}.{_encode(name.removesuffix('.py'))}"
+        module = _load(whole)
+        self._names_of_files[path] = whole
+        return module
 
     def forget(self) -> None:
-        self.stamps = []
+        self.stamps, self._names_of_files = [], {}
         for name in list(sys.modules):
             if name.partition(".")[0] == self.name or name in _by_plain_name:
                 sys.modules.pop(name, None)
@@ -99,6 +107,11 @@ class Scope:
     def __init__(self, modules: SiteModules, folder: str) -> None:
         self.modules, self.folder = modules, folder
         self._packages: dict[str, str | None] = {}
+        # A page repeats its imports in every run. By name, and whether it was a plain `import`.
+        self._found: dict[tuple[str, bool], str] = {}
+
+    def forget(self) -> None:
+        self._packages, self._found = {}, {}
 
     def folders(self) -> list[str]:
         """Beside the code, then ``python_path``, then upwards to the site's root."""
@@ -125,30 +138,43 @@ class Scope:
         return None
 
     def __call__(self, name: str, globals: dict[str, Any] | None, fromlist: Sequence[str]) -> Any:
+        found = self._found.get((name, not fromlist))
+        if found and (module := _native.imported_module(found)) is not None:
+            return module
         top = name.partition(".")[0]
-        if top not in self._packages:
-            self._packages[top] = self.find(top)
-        package = self._packages.get(top)
+        packages = self._packages
+        if top not in packages:
+            packages[top] = self.find(top)
+        package = packages[top]
         # A site's calendar.py that imports `calendar` means Python's.
-        is_itself = top in sys.stdlib_module_names and f"{package}.{top}" == (globals or {}).get(
-            "__name__"
-        )
-        if package is None or is_itself:
+        shadows = package is not None and top in sys.stdlib_module_names
+        if package is None or (shadows and f"{package}.{top}" == (globals or {}).get("__name__")):
             try:
-                return _plain_import(name, None, fromlist)
+                module, whole = _plain_import(name, None, fromlist), name
             except ModuleNotFoundError as error:
                 # A folder without __init__.py, such as html/, must not hide a real module.
                 package = self.find(top, bare_folders=True) if error.name == top else None
                 if package is None:
                     refuse_module(error.name)
                     raise
-                self._packages[top] = package
-        module = _original_import(f"{package}.{name}", None, None, fromlist, 0)
-        return module if fromlist else sys.modules[f"{package}.{top}"]
+                packages[top] = package
+                return _import_from_site(package, name, fromlist)
+        else:
+            module, whole = _import_from_site(package, name, fromlist), f"{package}.{name}"
+        # Any other import may have a submodule to load.
+        is_whole = not hasattr(module, "__path__") if fromlist else name == top
+        if is_whole and not shadows:
+            self._found[name, not fromlist] = whole
+        return module
 
     def import_module(self, name: str) -> ModuleType:
         module: ModuleType = self(name, None, ("__name__",))
         return module
+
+
+def _import_from_site(package: str, name: str, fromlist: Sequence[str]) -> Any:
+    module = _original_import(f"{package}.{name}", None, None, fromlist, 0)
+    return module if fromlist else sys.modules[f"{package}.{name.partition('.')[0]}"]
 
 
 def _plain_import(name: str, globals: dict[str, Any] | None, fromlist: Sequence[str]) -> Any:
@@ -174,7 +200,7 @@ def refresh(app: _native.App) -> None:
     if has_new_settings:
         modules.app, modules.folder_names = app, FolderNames(app)
     for scope in list(modules.scopes.values()):
-        scope._packages.clear()
+        scope.forget()
     if has_new_settings or any(stamp.has_changed() for stamp in modules.stamps):
         modules.forget()
 

@@ -41,6 +41,9 @@ def escape(s: object, quote: bool = True) -> raw:
 
 PAGE_NAMES = {
     "__builtins__": vars(builtins),
+    # These two are set for each run. A copy that has their places need not grow.
+    "__file__": None,
+    "req": None,
     "__name__": "mod_python.psp",
     "escape": escape,
     "os": os,

@@ -136,10 +136,9 @@ class Request(RequestFacts):
         return self._failed_precondition(self.mtime or None) or 0
 
     def allow_methods(self, methods: Iterable[str], reset: int = 0) -> None:
-        self.allowed_methods = tuple(
-            dict.fromkeys([*(() if reset else self.allowed_methods), *methods])
-        )
-        self._allow(", ".join(self.allowed_methods))
+        before = () if reset else self.__dict__.get("allowed_methods", ())
+        self.allowed_methods = allowed = tuple(dict.fromkeys((*before, *methods)))
+        self._allow(", ".join(allowed))
 
     def _basic_credentials(self) -> tuple[bytes, bytes] | None:
         import binascii

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from pspages._native import App, PageHandle
+from pspages._native import App, PageHandle, Renderer, TemplatePage
 
 TYPE_CHECKING = False  # Importing `typing` would double the time that `psp render` takes.
 if TYPE_CHECKING:
@@ -23,12 +23,13 @@ def _settings(**given: bool | str | None) -> list[tuple[str, str]]:
     return [(name, str(value)) for name, value in (flags | texts).items() if value is not None]
 
 
-class Template:
+class Template(Renderer):
     """A compiled page. Any number of threads may render it at once."""
 
     __module__ = "pspages"
-    # Takes whether one block is going to be rendered by itself.
-    _page: Callable[[bool], PageHandle]
+    _page: TemplatePage
+    # The form in which one block can be rendered by itself.
+    _page_of_blocks: Callable[[], PageHandle]
     _globals: dict[str, object] | None = None
     _sources: Mapping[str, str] | None = None
 
@@ -48,26 +49,16 @@ class Template:
     def _compile(self, app: App, source: str) -> None:
         name = f"<template {hash(source) & 0xFFFFFFFF:08x}>"
         source = source.removeprefix("\ufeff")
-        page = app.compile_text(source, name, False)
+        self._page = TemplatePage(app.compile_text(source, name, False), self._globals, False)
         with_blocks: list[PageHandle] = []
 
-        def page_for(is_for_block: bool) -> PageHandle:
-            if is_for_block and not with_blocks:
+        def page_of_blocks() -> PageHandle:
+            if not with_blocks:
                 with_blocks.append(app.compile_text(source, name, True))
-            return with_blocks[0] if is_for_block else page
+            return with_blocks[0]
 
-        self._page = page_for
+        self._page_of_blocks = page_of_blocks
         self._sources = {**(self._sources or {}), name: source}
-
-    def render(self, mapping: Mapping[str, object] | None = None, /, **vars: object) -> str:
-        """Run the page with these globals, and return its output."""
-        if mapping is not None or self._globals:
-            vars = {**(self._globals or {}), **(mapping or {}), **vars}
-        try:
-            return self._page(False).render(vars)
-        except Exception:
-            self._show_in_tracebacks()
-            raise
 
     def render_block(self, name: str, /, **vars: object) -> str:
         """Run the code outside the page's blocks, and return the output of this one block."""
@@ -81,7 +72,10 @@ class Template:
         self, is_for_block: bool, vars: dict[str, object], write: Callable[[str], object] | None
     ) -> str:
         try:
-            return self._page(is_for_block).render({**(self._globals or {}), **vars}, write)
+            page = self._page
+            if is_for_block:
+                page = TemplatePage(self._page_of_blocks(), self._globals, False)
+            return page.render(vars, write)
         except Exception:
             self._show_in_tracebacks()
             raise
@@ -144,9 +138,9 @@ class Environment:
         if not below:
             raise FileNotFoundError(f"{os.fspath(name)!r} is not below {app.root}")
         path = next(filter(os.path.isfile, below), below[0])
-        app.page(path)
         template = self._new_template()
-        template._page = lambda is_for_block: app.page(path, is_for_block)
+        template._page = TemplatePage(app.page(path), self._globals, True)
+        template._page_of_blocks = lambda: app.page(path, True)
         return template
 
     def from_string(self, source: str) -> Template:

@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyCode};
 
 use super::files::Files;
+use super::plan::Plan;
 use super::printer::Generated;
 use super::relocate::Linker;
 use super::{Needs, Options, Program, SessionPolicy, Uses, python2};
@@ -20,6 +21,8 @@ pub struct Compiled {
     pub code: Py<PyAny>,
     /// The code takes the output functions as arguments, instead of finding them in its globals.
     pub optimized: bool,
+    /// For a page that is nothing but text and lookups.
+    pub plan: Option<Plan>,
     pub needs: Needs,
     pub session: Option<SessionPolicy>,
     pub timeout: Option<Duration>,
@@ -36,7 +39,7 @@ pub fn compile(
     options: &Options,
 ) -> Result<(Compiled, String), Diagnostic> {
     let program = Program::new(files, options)?;
-    let mut generated = program.generate(options.optimize);
+    let (mut generated, outline) = program.generate_with_outline(options.optimize);
     let mut code = link(py, files, &generated);
     // The plain form is the page's meaning: it alone says what is an error.
     if code.is_err() && generated.optimized {
@@ -50,6 +53,7 @@ pub fn compile(
     let compiled = Compiled {
         code: code.map_err(|error| page_error(py, &error, files, &generated))?.unbind(),
         optimized: generated.optimized,
+        plan: outline.and_then(|outline| Plan::new(py, outline, String::new()).ok()),
         needs: program.needs(),
         session: files.iter().find_map(|file| file.directives.session),
         timeout: files.iter().find_map(|file| file.directives.timeout),

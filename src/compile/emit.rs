@@ -4,10 +4,14 @@
 //! the values. The plain form makes one call for each text and each echo. The optimised form is a
 //! function, so that names can be locals, and joins calls where the page cannot tell.
 
-use super::analysis::{Analysis, ListLoop, Mirror, Optimization};
+use std::ops::Range;
+
+use super::analysis::{Analysis, ListLoop, Lookup, Mirror, Optimization};
 use super::files::Files;
+use super::plan::Outline;
 use super::printer::Generated;
 use super::statement::{Action, Fragment, Statement};
+use super::stretch::Stretch;
 use crate::syntax::Span;
 
 pub const FUNCTION: &str = "_psp_page";
@@ -17,16 +21,18 @@ pub const ESCAPE: &str = "_psp_escape";
 pub const WRITE_SOME: &str = "_psp_write_some";
 pub const ESCAPE_SOME: &str = "_psp_escape_some";
 pub const EACH: &str = "_psp_each";
+pub const STRETCH: &str = "_psp_stretch";
 pub const RELOCATE: &str = "_psp_relocate";
 const REQUEST: &str = "_psp_req";
 const GLOBALS: &str = "_psp_globals";
 
+/// Also returns the page as one stretch, if it is no more than that.
 pub fn emit(
     files: &Files,
     statements: &[Statement],
     analysis: &Analysis,
     optimize: bool,
-) -> Generated {
+) -> (Generated, Option<Outline>) {
     let optimization = analysis.optimization.as_ref().filter(|_| optimize);
     let mut emitter = Emitter {
         files,
@@ -37,6 +43,7 @@ pub fn emit(
         relocates: files.len() > 1,
     };
     emitter.prologue(optimization);
+    let whole = emitter.joining.map(|_| emitter.stretch_from(0));
     let mut mirrors = optimization.into_iter().flat_map(|plan| &plan.mirrors).peekable();
     let mut index = 0;
     while index < statements.len() {
@@ -46,7 +53,7 @@ pub fn emit(
         }
     }
     emitter.out.write("\n");
-    emitter.out
+    (emitter.out, whole.filter(|whole| whole.length == statements.len()).map(|whole| whole.outline))
 }
 
 struct Emitter<'a> {
@@ -76,7 +83,7 @@ impl<'a> Emitter<'a> {
         self.out.optimized = true;
         self.out.write(&format!(
             "def {FUNCTION}({WRITE}, {ESCAPE}, {WRITE_SOME}, {ESCAPE_SOME}, {RELOCATE}, {EACH}, \
-             {REQUEST}, {GLOBALS}):"
+             {STRETCH}, {REQUEST}, {GLOBALS}):"
         ));
         self.out.start_line(1, (0, 0));
         if globals.is_empty() {
@@ -95,7 +102,7 @@ impl<'a> Emitter<'a> {
     fn statement(&mut self, index: usize) -> usize {
         let statement = &self.statements[index];
         match statement.action {
-            Action::Text(_) | Action::Echo { .. } => return self.output(index),
+            Action::Text(_) | Action::Echo { .. } => return self.stretch(index),
             Action::Generated(ref line) => {
                 self.start_line(statement, 0);
                 self.out.write(line);
@@ -129,10 +136,14 @@ impl<'a> Emitter<'a> {
         index + 1
     }
 
+    fn lookup(&self, index: usize) -> Option<&'a Lookup> {
+        self.joining?.lookups.get(&index).filter(|_| !self.calls_str(&self.statements[index]))
+    }
+
     /// The name that an echo shows, if reading it can neither fail nor run code.
     fn inert_name(&self, index: usize) -> Option<&'a str> {
-        let name = self.joining?.inert_echoes.get(&index)?;
-        (!self.calls_str(&self.statements[index])).then_some(name)
+        let lookup = self.lookup(index)?;
+        (!lookup.is_global && lookup.path.is_empty()).then_some(&lookup.name)
     }
 
     /// A loop whose body is nothing but its variable between two texts.
@@ -189,11 +200,43 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    fn output(&mut self, first: usize) -> usize {
-        let end = if self.joining.is_some() { self.joined_end(first) } else { first + 1 };
+    fn stretch_from(&self, first: usize) -> Stretch<'a> {
+        Stretch::starting(&self.statements[first..], |offset| self.lookup(first + offset))
+    }
+
+    /// Emits the output from `first` on, behind one call for all of it where that pays.
+    fn stretch(&mut self, first: usize) -> usize {
+        if self.joining.is_none() {
+            return self.output(first..first + 1, 0);
+        }
+        let stretch = self.stretch_from(first);
+        if stretch.length == 0 {
+            return self.output(first..self.joined_end(first), 0);
+        }
+        let end = first + stretch.length;
+        let call_from = |start| (start < end).then(|| start..self.joined_end(start).min(end));
+        let calls: Vec<_> =
+            std::iter::successors(call_from(first), |call| call_from(call.end)).collect();
+        let is_planned = stretch.is_repeated && calls.len() > 1;
+        if is_planned {
+            self.start_line(&self.statements[first], 0);
+            self.out.write(&format!("if not {STRETCH}({REQUEST}, "));
+            self.out.string_literal(&stretch.outline.to_constant());
+            stretch.arguments.iter().for_each(|name| self.out.write(&format!(", {name}")));
+            self.out.write("):");
+        }
+        for call in calls {
+            self.output(call, is_planned.into());
+        }
+        end
+    }
+
+    /// Emits one call. Returns the next index.
+    fn output(&mut self, joined: Range<usize>, extra_depth: usize) -> usize {
+        let (first, end) = (joined.start, joined.end);
         let call = &self.statements[first..end];
         let echo = call.iter().find(|statement| matches!(statement.action, Action::Echo { .. }));
-        self.start_line(echo.unwrap_or(&call[0]), 0);
+        self.start_line(echo.unwrap_or(&call[0]), extra_depth);
         self.out.write(echo.map_or(WRITE, writer_for));
         self.out.write("(");
         self.out.write(if self.joining.is_some() { REQUEST } else { "req" });

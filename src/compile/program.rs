@@ -3,6 +3,7 @@
 use super::analysis::{Analysis, Needs, Uses};
 use super::files::Files;
 use super::options::Options;
+use super::plan::Outline;
 use super::printer::Generated;
 use super::statement::Statement;
 use super::structure::Structure;
@@ -39,6 +40,10 @@ impl<'a> Program<'a> {
 
     /// The Python source: optimised if that is wanted and the page could not tell.
     pub fn generate(&self, optimize: bool) -> Generated {
+        self.generate_with_outline(optimize).0
+    }
+
+    pub(super) fn generate_with_outline(&self, optimize: bool) -> (Generated, Option<Outline>) {
         emit::emit(self.files, &self.statements, &self.analysis, optimize)
     }
 }

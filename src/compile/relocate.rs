@@ -16,6 +16,7 @@ use pyo3::types::{PyBytes, PyCode, PyDict, PyFrame, PyTraceback, PyTuple};
 use super::emit::FUNCTION;
 use super::files::{FileId, Files};
 use super::line_table::{self, Position};
+use super::plan;
 use super::printer::Generated;
 
 const FOREIGN_LINES: i64 = 1_000_000_000;
@@ -25,6 +26,8 @@ const FUNCTION_FLAGS: i32 = 0x3;
 
 /// For each file, the number that stands for its line 0, and its name.
 type Table = Vec<(i64, String)>;
+
+type Conversion = fn(Bound<PyAny>) -> PyResult<Bound<PyAny>>;
 
 pub(super) struct Linker<'a> {
     files: &'a Files,
@@ -63,7 +66,7 @@ impl<'a> Linker<'a> {
             has_foreign_lines |= new.line >= FOREIGN_LINES;
             new
         });
-        let mut constants = map_constants(code, |inner| self.link(inner, false))?;
+        let mut constants = map_constants(code, |inner| self.link(inner, false), plan::thaw)?;
         if has_foreign_lines {
             constants.push(table_constant(py, &self.table)?);
         }
@@ -111,11 +114,12 @@ impl<'a> Linker<'a> {
 fn map_constants<'py>(
     code: &Bound<'py, PyAny>,
     mut map_code: impl FnMut(&Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>>,
+    map_other: Conversion,
 ) -> PyResult<Vec<Bound<'py, PyAny>>> {
     let constants = code.getattr(intern!(code.py(), "co_consts"))?.cast_into::<PyTuple>()?;
     constants
         .iter()
-        .map(|item| if item.is_instance_of::<PyCode>() { map_code(&item) } else { Ok(item) })
+        .map(|item| if item.is_instance_of::<PyCode>() { map_code(&item) } else { map_other(item) })
         .collect()
 }
 
@@ -129,18 +133,19 @@ fn table_of(code: &Bound<PyAny>) -> Option<Table> {
     (mark == TABLE_MARK).then_some(table)
 }
 
-/// Moves the file names in a code object from one folder to another.
+/// Moves the file names in a code object from one folder to another, and converts its constants.
 pub fn rebase<'py>(
     code: &Bound<'py, PyAny>,
     from: &Path,
     to: &Path,
+    convert: Conversion,
 ) -> PyResult<Bound<'py, PyAny>> {
     let py = code.py();
     let moved = |name: String| match Path::new(&name).strip_prefix(from) {
         Ok(relative) => to.join(relative).to_string_lossy().into_owned(),
         Err(_) => name,
     };
-    let mut constants = map_constants(code, |inner| rebase(inner, from, to))?;
+    let mut constants = map_constants(code, |inner| rebase(inner, from, to, convert), convert)?;
     if let Some(table) = table_of(code) {
         constants.pop();
         constants.push(table_constant(

@@ -5,7 +5,7 @@
 
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyDict, PyList, PyTuple};
+use pyo3::types::{PyDict, PyList, PyString, PyTuple};
 use pyo3::{ffi, intern};
 
 use crate::hooks;
@@ -21,6 +21,15 @@ pub fn hook_imports(py: Python<'_>) -> PyResult<&Py<PyAny>> {
         builtins.setattr("__import__", wrap_pyfunction!(import, py)?)?;
     }
     Ok(original(py))
+}
+
+/// A module from `sys.modules`. Like `import`, it waits while another thread is still running it.
+#[pyfunction]
+pub fn imported_module<'py>(name: &Bound<'py, PyString>) -> PyResult<Option<Bound<'py, PyAny>>> {
+    // SAFETY: the GIL is held. The call gives a new reference, or null with or without an error.
+    let module =
+        unsafe { Bound::from_owned_ptr_or_opt(name.py(), ffi::PyImport_GetModule(name.as_ptr())) };
+    PyErr::take(name.py()).map_or(Ok(module), Err)
 }
 
 fn original(py: Python<'_>) -> &Py<PyAny> {

@@ -13,4 +13,5 @@ mod request_parts;
 mod request_rules;
 mod session;
 mod table;
+mod template;
 mod wsgi;

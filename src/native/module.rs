@@ -3,6 +3,7 @@
 use pyo3::prelude::*;
 
 use super::page::PageHandle;
+use super::template::{Renderer, TemplatePage};
 use super::{functions, imports, mapped, wsgi};
 use crate::runtime::App;
 use crate::runtime::errors::{Refused, SERVER_RETURN};
@@ -20,11 +21,14 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("Refused", py.get_type::<Refused>())?;
     module.add_class::<App>()?;
     module.add_class::<PageHandle>()?;
+    module.add_class::<Renderer>()?;
+    module.add_class::<TemplatePage>()?;
     module.add_class::<Request>()?;
     module.add_class::<Session>()?;
     module.add_class::<Stamp>()?;
     module.add_class::<Table>()?;
     module.add_function(wrap_pyfunction!(imports::hook_imports, module)?)?;
+    module.add_function(wrap_pyfunction!(imports::imported_module, module)?)?;
     module.add_function(wrap_pyfunction!(mapped::page_python, module)?)?;
     module.add_function(wrap_pyfunction!(mapped::code_lines, module)?)?;
     module.add_function(wrap_pyfunction!(mapped::measure_coverage, module)?)?;

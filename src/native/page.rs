@@ -9,7 +9,6 @@ use pyo3::{PyTraverseError, PyVisit};
 
 use crate::compile::relocate::relocate;
 use crate::runtime::exchange::{Request, session};
-use crate::runtime::flow::render_to_text;
 use crate::runtime::page::{Relocator, SessionGlobals};
 use crate::runtime::{App, page};
 use crate::site::Page;
@@ -17,8 +16,8 @@ use crate::site::Page;
 /// A page with the site that it is from.
 #[pyclass(frozen, module = "pspages._native")]
 pub struct PageHandle {
-    app: Py<App>,
-    page: Arc<Page>,
+    pub app: Py<App>,
+    pub page: Arc<Page>,
 }
 
 impl PageHandle {
@@ -38,16 +37,6 @@ impl PageHandle {
     ) -> PyResult<()> {
         request.get().exchange.check_open(req.py())?;
         page::run(&self.page, req, request, Some(vars))
-    }
-
-    /// Runs in a request of its own, and returns the output.
-    #[pyo3(signature = (vars, sink = None))]
-    fn render<'py>(
-        &self,
-        vars: &Bound<'py, PyDict>,
-        sink: Option<Py<PyAny>>,
-    ) -> PyResult<Bound<'py, PyString>> {
-        render_to_text(self.app.bind(vars.py()), &self.page, vars, sink)
     }
 }
 

@@ -123,7 +123,9 @@ impl Request {
         guards::challenge(slf, realm)
     }
 
-    fn _admit_to_published(slf: &Bound<Self>, module: PathBuf, path: &str) -> PyResult<()> {
-        guards::admit_to_published(slf, &module, path)
+    /// The publisher's module, and the names to follow from it.
+    fn _admit_to_published<'py>(slf: &Bound<'py, Self>) -> PyResult<Bound<'py, PyTuple>> {
+        let found = guards::admit_to_published(slf)?;
+        (found.module.as_os_str(), &found.names).into_pyobject(slf.py())
     }
 }

@@ -11,6 +11,7 @@ pub mod flow;
 pub mod page;
 mod session_address;
 pub mod table;
+mod text;
 
 pub use app::App;
 pub use flow::{Rendered, needs_python, render, serve};

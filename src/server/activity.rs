@@ -6,11 +6,13 @@ use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
+use arrayvec::ArrayVec;
 use http::Version;
 use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::listener::Stream;
+use crate::clock;
 use crate::fork::Withheld;
 use crate::site::settings::Limits;
 
@@ -18,6 +20,8 @@ use crate::site::settings::Limits;
 const LINGER: Duration = Duration::from_secs(2);
 /// An HTTP/2 client takes this much without a word in return.
 const FIRST_WINDOW: u64 = 64 << 10;
+
+const SMALL_RESPONSE: usize = 4 << 10;
 
 pub struct Activity(Mutex<Facts>);
 
@@ -51,7 +55,7 @@ impl Unsent {
     pub fn new(activity: &Arc<Activity>) -> Self {
         let mut facts = activity.0.lock();
         if facts.unsent == 0 {
-            facts.progress_at = Instant::now();
+            facts.progress_at = clock::coarse();
         }
         facts.unsent += 1;
         Self(activity.clone())
@@ -60,7 +64,7 @@ impl Unsent {
     pub fn note_progress(&self, bytes: usize) {
         let mut facts = self.0.0.lock();
         facts.sent += bytes as u64;
-        facts.progress_at = Instant::now();
+        facts.progress_at = clock::coarse();
         facts.idle_since = facts.progress_at;
     }
 }
@@ -80,7 +84,7 @@ pub enum Verdict {
 
 impl Activity {
     pub fn new() -> Arc<Self> {
-        let now = Instant::now();
+        let now = clock::coarse();
         let facts = Facts {
             requests: 0,
             idle_since: now,
@@ -112,7 +116,7 @@ impl Activity {
     pub fn end_request(&self) {
         let mut facts = self.0.lock();
         facts.requests -= 1;
-        facts.idle_since = Instant::now();
+        facts.idle_since = clock::coarse();
     }
 
     /// Whether to drop a closing connection now would lose output.
@@ -156,7 +160,7 @@ impl Watched {
     fn note_write<T>(&self, result: Poll<T>) -> Poll<T> {
         let mut facts = self.activity.0.lock();
         facts.blocked_since =
-            result.is_pending().then(|| facts.blocked_since.unwrap_or_else(Instant::now));
+            result.is_pending().then(|| facts.blocked_since.unwrap_or_else(clock::coarse));
         result
     }
 }
@@ -170,9 +174,9 @@ impl AsyncRead for Watched {
         ready!(Pin::new(&mut self.stream).poll_read(context, buffer))?;
         let mut facts = self.activity.0.lock();
         if facts.is_multiplexed {
-            facts.heard_at = Instant::now();
+            facts.heard_at = clock::coarse();
         } else if facts.requests == 0 {
-            facts.reading_since.get_or_insert_with(Instant::now);
+            facts.reading_since.get_or_insert_with(clock::coarse);
         }
         Poll::Ready(Ok(()))
     }
@@ -193,7 +197,13 @@ impl AsyncWrite for Watched {
         context: &mut Context,
         parts: &[IoSlice],
     ) -> Poll<io::Result<usize>> {
-        let result = Pin::new(&mut self.stream).poll_write_vectored(context, parts);
+        // The kernel takes longer over a list of parts than a small response takes to copy.
+        let mut joined = ArrayVec::<u8, SMALL_RESPONSE>::new();
+        let result = if parts.iter().all(|part| joined.try_extend_from_slice(part).is_ok()) {
+            Pin::new(&mut self.stream).poll_write(context, &joined)
+        } else {
+            Pin::new(&mut self.stream).poll_write_vectored(context, parts)
+        };
         self.note_write(result)
     }
 
@@ -213,7 +223,7 @@ impl AsyncWrite for Watched {
             if !facts.has_unread_body {
                 return Poll::Ready(Ok(()));
             }
-            facts.lingering_since = Some(Instant::now());
+            facts.lingering_since = Some(clock::coarse());
         }
         let mut discarded = [0; 16 << 10];
         loop {

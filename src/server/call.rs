@@ -23,6 +23,24 @@ use crate::wire::{Client, Incoming, Payload};
 pub struct Host {
     pub runtime: tokio::runtime::Handle,
     pub stand_aside: Box<StandAside>,
+    pub courier: Courier,
+}
+
+/// Takes replies to the I/O thread. Waking a task from outside costs a system call, so one task is
+/// woken for all the replies that are ready, and it wakes theirs.
+pub struct Courier(mpsc::UnboundedSender<(oneshot::Sender<Reply>, Reply)>);
+
+impl Courier {
+    pub fn start() -> Self {
+        let (sender, mut replies) = mpsc::unbounded_channel();
+        let courier = Self(sender);
+        tokio::spawn(async move {
+            while let Some((addressee, reply)) = replies.recv().await {
+                let _ = addressee.send(reply);
+            }
+        });
+        courier
+    }
 }
 
 /// Runs something that waits, with the thread's place given to another. False if too many wait.
@@ -30,7 +48,7 @@ type StandAside = dyn Fn(&mut dyn FnMut()) -> bool + Send + Sync;
 
 pub struct Job {
     pub call: Arc<Call>,
-    incoming: Incoming,
+    incoming: Box<Incoming>,
     route: Arc<Route>,
 }
 
@@ -54,7 +72,7 @@ impl Job {
     /// Also returns where the response will arrive.
     pub fn new(
         app: Arc<Py<App>>,
-        incoming: Incoming,
+        incoming: Box<Incoming>,
         route: Arc<Route>,
         upload: Pending,
         host: Arc<Host>,
@@ -74,7 +92,7 @@ impl Job {
         let Self { call, incoming, route } = self;
         let limit = call.app.get().site.settings.limits.page_timeout.0;
         seat.run(py, call.clone(), limit, || {
-            serve(call.app.bind(py), incoming, route, call.clone())
+            serve(call.app.bind(py), *incoming, route, call.clone())
         });
     }
 }
@@ -95,7 +113,7 @@ impl Call {
         let Outlet::Waiting(sender) = std::mem::take(&mut *outlet) else { return false };
         *outlet = next;
         drop(outlet);
-        sender.send(reply).is_ok()
+        !sender.is_closed() && self.host.courier.0.send((sender, reply)).is_ok()
     }
 
     /// Waits for the I/O thread, without counting against the pool or the page's time.

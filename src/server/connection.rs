@@ -1,6 +1,5 @@
 //! One client connection: the handshake, HTTP/1 or HTTP/2, timeouts and a graceful end.
 
-use std::convert::Infallible;
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -71,10 +70,7 @@ async fn serve(worker: &Arc<Worker>, accepted: Accepted, id: u64) {
         .title_case_headers(true)
         .max_buf_size((header_limit as usize).max(MIN_BUFFER));
     builder.http2().max_header_list_size(header_limit);
-    let handler = service_fn(|request| {
-        let service = service.clone();
-        async move { Ok::<_, Infallible>(service.handle(request).await) }
-    });
+    let handler = service_fn(|request| service.handle(request));
     let mut http = pin!(builder.serve_connection(TokioIo::new(stream), handler));
     let mut orders = worker.leaving.subscribe();
     let mut order =

@@ -13,7 +13,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::{Notify, Semaphore, watch};
 use tokio::time::{sleep, timeout};
 
-use super::call::Host;
+use super::call::{Courier, Host};
 use super::control::{Assignment, Channel, Order, Report};
 use super::dev::Development;
 use super::isolated::Fleet;
@@ -198,6 +198,7 @@ fn start_threads(server: &Server) -> Threads {
     let host = Host {
         runtime: tokio::runtime::Handle::current(),
         stand_aside: Box::new(move |waiting| shared.stand_aside(waiting)),
+        courier: Courier::start(),
     };
     Threads { pool, host: Arc::new(host), early_starts: Semaphore::new(MAX_EARLY_STARTS) }
 }

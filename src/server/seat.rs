@@ -10,6 +10,7 @@ use http::{Method, StatusCode, Uri};
 use parking_lot::Mutex;
 use pyo3::prelude::*;
 
+use crate::clock;
 use crate::session::Locks;
 use crate::wire::Incoming;
 
@@ -94,7 +95,7 @@ impl Seat {
     ) {
         // SAFETY: `pthread_self` cannot fail. Python's id of a thread is this same value.
         let thread = unsafe { libc::pthread_self() } as c_ulong;
-        *call.oversight().deadline.lock() = Some(Instant::now() + limit);
+        *call.oversight().deadline.lock() = Some(clock::coarse() + limit);
         *self.0.lock() = Some((call.clone(), thread));
         if catch_unwind(AssertUnwindSafe(serve)).is_err() {
             call.abandon(StatusCode::INTERNAL_SERVER_ERROR);

@@ -1,5 +1,6 @@
 //! Answers one HTTP request, on the I/O thread.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -28,13 +29,26 @@ pub struct Service {
 }
 
 impl Service {
-    pub async fn handle(self: Arc<Self>, request: Request<Upload>) -> Response<Body> {
-        let worker = &self.worker;
+    pub fn handle(
+        self: &Arc<Self>,
+        request: Request<Upload>,
+    ) -> impl Future<Output = Result<Response<Body>, Infallible>> + use<> {
         let (mut head, body) = request.into_parts();
-        let (is_head, version) = (head.method == Method::HEAD, head.version);
-        self.activity.begin_request(!body.is_end_stream(), version);
+        self.activity.begin_request(!body.is_end_stream(), head.version);
         let has_host = settle_host(&mut head);
-        let mut incoming = Incoming::new(head, self.connection.clone());
+        // Boxed, since each future on its way would otherwise copy it.
+        let incoming = Box::new(Incoming::new(head, self.connection.clone()));
+        self.clone().answer(incoming, body, has_host)
+    }
+
+    async fn answer(
+        self: Arc<Self>,
+        mut incoming: Box<Incoming>,
+        body: Upload,
+        has_host: bool,
+    ) -> Result<Response<Body>, Infallible> {
+        let worker = &self.worker;
+        let (is_head, version) = (incoming.head.method == Method::HEAD, incoming.head.version);
         let mut receipt = Receipt {
             worker: worker.clone(),
             activity: self.activity.clone(),
@@ -49,7 +63,7 @@ impl Service {
             incoming.trusted = dev.flags.public_errors
                 || proxy::is_local(&incoming, &worker.settings.trusted_proxies);
             if let Some(reply) = dev.answer(&incoming.head.uri, &worker.leaving) {
-                return reply.map(|content| Body::new(content, receipt));
+                return Ok(reply.map(|content| Body::new(content, receipt)));
             }
         }
         receipt.entry = (worker.access_log != AccessLog::Off)
@@ -81,10 +95,10 @@ impl Service {
                 .extend(length.map(|length| (header::CONTENT_LENGTH, length.into())));
         }
         receipt.status = Some(reply.status());
-        reply.map(|content| Body::new(content, receipt))
+        Ok(reply.map(|content| Body::new(content, receipt)))
     }
 
-    async fn reply(&self, incoming: Incoming, body: Upload) -> Reply {
+    async fn reply(&self, incoming: Box<Incoming>, body: Upload) -> Reply {
         let worker = &self.worker;
         if let Some(reply) =
             worker.dev.as_ref().and_then(|dev| dev.settings_error(incoming.trusted))
@@ -118,7 +132,7 @@ impl Service {
     async fn run_page(
         &self,
         app: &Arc<Py<App>>,
-        incoming: Incoming,
+        incoming: Box<Incoming>,
         route: &Arc<Route>,
         body: Upload,
     ) -> Result<Reply, StatusCode> {
@@ -128,7 +142,7 @@ impl Service {
         let reply = match &worker.pages {
             PageRunner::Processes(fleet) => {
                 upload.fetch().await?;
-                fleet.submit(site, route, incoming, upload.spool).await
+                fleet.submit(site, route, *incoming, upload.spool).await
             }
             PageRunner::Threads(threads) => {
                 // But a few at a time go straight to their page, which may never ask for the body.

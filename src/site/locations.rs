@@ -9,39 +9,8 @@ use super::files::has_extension;
 use super::settings::Location;
 use super::{Phase, Route, Site, Target, other_languages};
 
-/// The locations of each URL that leads the publisher to `path` in `module`, or `None` if one of
-/// those is refused. A module's name may go without its extension, and `index` may go unsaid.
-pub fn of_published(
-    site: &Site,
-    route: &Route,
-    module: &Path,
-    path: &str,
-) -> Option<Vec<Vec<usize>>> {
-    let real = module.canonicalize().ok()?;
-    let requested = route
-        .uri
-        .strip_suffix(&route.path_info)
-        .and_then(|url| url.rsplit_once('/'))
-        .map_or("", |(folder, _)| folder);
-    let requested = format!("{requested}/{}", module.file_name()?.to_string_lossy());
-    let mut found = Vec::new();
-    for url in std::iter::once(requested).chain(site.direct_url(&real)) {
-        let stem = url.strip_suffix(".py").unwrap_or(&url);
-        for spelling in [Some(&*url), Some(stem), stem.strip_suffix("/index")].into_iter().flatten()
-        {
-            found.push(locations_for(site, &format!("{spelling}/{path}"), &real));
-        }
-    }
-    found.retain(|locations| !locations.iter().all(|index| route.locations.contains(index)));
-    found.sort();
-    found.dedup();
-    let is_refused = found.iter().any(|locations| site.rules(locations).denies())
-        || htaccess::closes(site, route, Some(&real));
-    (!is_refused).then_some(found)
-}
-
 /// The locations that apply to a URL path and its file, weakest first.
-fn locations_for(site: &Site, path: &str, file: &Path) -> Vec<usize> {
+pub(super) fn locations_for(site: &Site, path: &str, file: &Path) -> Vec<usize> {
     let all = &site.settings.location;
     let clean = without_extension(site, path, file);
     let spellings = || std::iter::once(path).chain(clean.as_deref());

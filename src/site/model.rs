@@ -11,7 +11,7 @@ use super::bundle::Precompiled;
 use super::expiring::Expiring;
 use super::files::has_extension;
 use super::origin::Origin;
-use super::pages::{Page, PageCache, PageError, PageText};
+use super::pages::{Page, PageCache, PageError, PageSlot, PageText};
 use super::route::RouteCache;
 use super::rules::Rules;
 use super::settings::{self, Isolation, Override, Settings};
@@ -30,7 +30,7 @@ pub struct Site {
     precompiled: Option<Precompiled>,
     // Made on first use: an empty cache is many times the size of a small template.
     pub(super) pages: LazyLock<PageCache>,
-    pub(super) routes: LazyLock<RouteCache>,
+    pub(super) routes: RouteCache,
     /// The names of the files that the site's code uses as pages.
     pub(super) fragments: Expiring<HashSet<String>>,
     /// The attributes that it assigns, and so may add to a module or to the built-ins.
@@ -57,7 +57,7 @@ impl Site {
             dev,
             precompiled,
             pages: LazyLock::new(PageCache::new),
-            routes: LazyLock::new(RouteCache::new),
+            routes: RouteCache::default(),
             fragments: Expiring::default(),
             planted: Expiring::default(),
         })
@@ -132,13 +132,25 @@ impl Site {
 
     /// The compiled form of a file, by its absolute path.
     pub fn page(&self, py: Python, path: &Path) -> Result<Arc<Page>, PageError> {
-        self.pages.file(py, path, &self.options(), self.precompiled(), self.fresh_for())
+        self.page_in(py, path, &PageSlot::default())
+    }
+
+    /// The same, by way of a slot that is only ever used for this path.
+    pub fn page_in(
+        &self,
+        py: Python,
+        path: &Path,
+        slot: &PageSlot,
+    ) -> Result<Arc<Page>, PageError> {
+        slot.current(self.fresh_for()).unwrap_or_else(|| {
+            self.pages.file(py, path, &self.options(), self.precompiled(), self.fresh_for(), slot)
+        })
     }
 
     /// The form of it in which any block can be asked for by itself.
     pub fn page_of_blocks(&self, py: Python, path: &Path) -> Result<Arc<Page>, PageError> {
         let options = Options { selects_blocks: true, ..self.options() };
-        self.pages.file(py, path, &options, None, self.fresh_for())
+        self.pages.file(py, path, &options, None, self.fresh_for(), &PageSlot::default())
     }
 
     pub fn page_from_text(&self, py: Python, key: &PageText) -> Result<Arc<Page>, PageError> {

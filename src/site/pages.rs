@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicUsize;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 use std::time::{Duration, Instant};
 
 use moka::sync::Cache;
@@ -12,8 +12,8 @@ use pyo3::prelude::*;
 use super::Stamp;
 use super::bundle::Precompiled;
 use crate::compile::{self, Compiled, Files, Input, Options, Shelf};
-use crate::hooks;
 use crate::syntax::{Diagnostic, Source};
+use crate::{clock, hooks};
 
 /// The cache holds pages made from this much source, and each counts for at least `MIN_WEIGHT`.
 const CAPACITY: u64 = 128 << 20;
@@ -25,6 +25,8 @@ pub struct Page {
     pub compiled: Compiled,
     /// How much room its output took last time, to size the next buffer.
     pub output_size: AtomicUsize,
+    /// What carries out its import statements, once it has run.
+    pub importer: OnceLock<Py<PyAny>>,
 }
 
 #[derive(Clone)]
@@ -62,6 +64,17 @@ struct Entry {
     checked: Mutex<Instant>,
 }
 
+/// Keeps one file's entry at hand, for a caller that asks for the same page again and again.
+#[derive(Default)]
+pub struct PageSlot(Mutex<Option<Arc<Entry>>>);
+
+impl PageSlot {
+    pub(super) fn current(&self, fresh_for: Duration) -> Option<Result<Arc<Page>, PageError>> {
+        let entry = self.0.lock();
+        entry.as_ref().filter(|entry| entry.is_current(fresh_for)).map(|entry| entry.result.clone())
+    }
+}
+
 pub(super) struct PageCache {
     files: Cache<PathBuf, Arc<Entry>>,
     files_of_blocks: LazyLock<Cache<PathBuf, Arc<Entry>>>,
@@ -92,9 +105,10 @@ impl PageCache {
         options: &Options,
         bundle: Option<&Precompiled>,
         fresh_for: Duration,
+        slot: &PageSlot,
     ) -> Result<Arc<Page>, PageError> {
         let cache = if options.selects_blocks { &*self.files_of_blocks } else { &self.files };
-        Self::cached(py, cache, path, fresh_for, |py| {
+        let entry = Self::cached(py, cache, path, fresh_for, |py| {
             match bundle.and_then(|bundle| bundle.page(py, path)) {
                 Some(compiled) => {
                     correct_live_lines(py);
@@ -102,7 +116,9 @@ impl PageCache {
                 }
                 None => Entry::compile(py, path, Input::File(path), options, 0),
             }
-        })
+        });
+        let _replaced = slot.0.lock().replace(entry.clone());
+        entry.result.clone()
     }
 
     pub fn text(
@@ -112,7 +128,7 @@ impl PageCache {
         options: &Options,
         fresh_for: Duration,
     ) -> Result<Arc<Page>, PageError> {
-        Self::cached(py, &self.texts, key, fresh_for, |py| key.entry(py, options))
+        Self::cached(py, &self.texts, key, fresh_for, |py| key.entry(py, options)).result.clone()
     }
 
     pub fn source_files(&self) -> Vec<PathBuf> {
@@ -140,14 +156,14 @@ impl PageCache {
         key: &Q,
         fresh_for: Duration,
         make: impl FnOnce(Python) -> Entry + Send,
-    ) -> Result<Arc<Page>, PageError>
+    ) -> Arc<Entry>
     where
         K: std::borrow::Borrow<Q> + std::hash::Hash + Eq + Send + Sync + 'static,
         Q: ToOwned<Owned = K> + std::hash::Hash + Eq + Sync + ?Sized,
     {
         let known = cache.get(key);
         if let Some(entry) = known.as_ref().filter(|entry| entry.is_current(fresh_for)) {
-            return entry.result.clone();
+            return entry.clone();
         }
         // Others who want this page wait for the one compilation, which needs the GIL.
         let entry = py.detach(|| {
@@ -155,11 +171,10 @@ impl PageCache {
                 |entry: &Arc<Entry>| known.as_ref().is_some_and(|known| Arc::ptr_eq(known, entry));
             cache.entry_by_ref(key).or_insert_with_if(|| Arc::new(Python::attach(make)), is_stale)
         });
-        let result = entry.value().result.clone();
-        if matches!(result, Err(PageError::Missing)) {
+        if matches!(entry.value().result, Err(PageError::Missing)) {
             cache.invalidate(key);
         }
-        result
+        entry.into_value()
     }
 }
 
@@ -171,7 +186,7 @@ fn correct_live_lines(py: Python) {
 
 impl Entry {
     fn is_current(&self, fresh_for: Duration) -> bool {
-        let now = Instant::now();
+        let now = clock::coarse();
         let mut checked = self.checked.lock();
         if now.duration_since(*checked) < fresh_for {
             return true;
@@ -190,9 +205,14 @@ impl Entry {
         weight: usize,
     ) -> Self {
         let result = result.map(|compiled| {
-            Arc::new(Page { path: path.to_owned(), compiled, output_size: AtomicUsize::new(0) })
+            Arc::new(Page {
+                path: path.to_owned(),
+                compiled,
+                output_size: AtomicUsize::new(0),
+                importer: OnceLock::new(),
+            })
         });
-        Self { result, files, weight, checked: Mutex::new(Instant::now()) }
+        Self { result, files, weight, checked: Mutex::new(clock::coarse()) }
     }
 
     fn compile(

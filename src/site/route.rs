@@ -1,12 +1,15 @@
 //! What answers a URL path.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use http::StatusCode;
-use moka::sync::Cache;
+use parking_lot::Mutex;
 
+use super::{PageSlot, Stamp};
+use crate::clock;
 use crate::compile::SessionPolicy;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -53,7 +56,7 @@ pub enum Visitor {
     Site,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub struct Route {
     /// The URL came without the site's `url_prefix`. `uri` never has it.
     pub omits_prefix: bool,
@@ -73,6 +76,7 @@ pub struct Route {
     pub has_handlers: bool,
     pub checks_origin: bool,
     pub session: Option<SessionPolicy>,
+    pub memo: Memo,
 }
 
 impl Route {
@@ -91,24 +95,68 @@ impl Route {
             has_handlers: false,
             checks_origin: false,
             session: None,
+            memo: Memo::default(),
         }
     }
 }
 
-pub(super) struct RouteCache(Cache<String, (Instant, Arc<Route>)>);
+/// What requests have worked out for a route. It goes with the route, so it is as fresh as that.
+#[derive(Default)]
+pub struct Memo {
+    pub page: PageSlot,
+    pub guessed_type: OnceLock<Option<&'static str>>,
+    pub published: Mutex<Option<Arc<Published>>>,
+}
+
+/// A copy is made to be changed, so it starts anew.
+impl Clone for Memo {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
+}
+
+/// What the publisher finds for a URL.
+pub struct Published {
+    pub module: PathBuf,
+    /// To follow from the module.
+    pub names: Vec<String>,
+    /// Those of each other URL that leads to the same object. Their guards hold too.
+    pub other_locations: Vec<Vec<usize>>,
+    /// Each `.htaccess` file that would close it, whether it is there or not.
+    pub guards: Vec<Stamp>,
+}
+
+/// About how many bytes of routes are kept.
+const CAPACITY: usize = 8 << 20;
+
+/// Routes live so briefly that they can all go at once, and nothing need be counted on a hit.
+#[derive(Default)]
+pub(super) struct RouteCache(Mutex<Routes>);
+
+#[derive(Default)]
+struct Routes {
+    by_path: HashMap<String, Arc<Route>>,
+    since: Option<Instant>,
+    weight: usize,
+}
 
 impl RouteCache {
-    pub fn new() -> Self {
-        let weigh = |path: &String, _: &_| (512 + 4 * path.len()) as u32;
-        Self(Cache::builder().max_capacity(8 << 20).weigher(weigh).build())
-    }
-
     pub fn get(&self, raw_path: &str, fresh_for: Duration) -> Option<Arc<Route>> {
-        let (found, route) = self.0.get(raw_path)?;
-        (found.elapsed() < fresh_for).then_some(route)
+        let (now, mut routes) = (clock::coarse(), self.0.lock());
+        if routes.since.is_some_and(|since| now.duration_since(since) < fresh_for) {
+            return routes.by_path.get(raw_path).cloned();
+        }
+        let stale =
+            std::mem::replace(&mut *routes, Routes { since: Some(now), ..Routes::default() });
+        drop((routes, stale));
+        None
     }
 
     pub fn insert(&self, raw_path: &str, route: Arc<Route>) {
-        self.0.insert(raw_path.into(), (Instant::now(), route));
+        let mut routes = self.0.lock();
+        routes.weight += 512 + 4 * raw_path.len();
+        if routes.weight <= CAPACITY {
+            routes.by_path.entry(raw_path.into()).or_insert(route);
+        }
     }
 }

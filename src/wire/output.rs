@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::append;
+use super::{append, escape};
 
 /// A buffer this full is sent, which starts streaming.
 pub const STREAM_AT: usize = 1 << 20;
@@ -33,7 +33,7 @@ impl Output {
 
     #[inline(always)]
     pub fn push_escaped(&mut self, text: &str) {
-        append::escaped(&mut self.buffer, text.as_bytes());
+        escape::append(&mut self.buffer, text.as_bytes());
     }
 
     pub fn push_bytes(&mut self, bytes: &[u8]) {

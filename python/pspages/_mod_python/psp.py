@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from functools import lru_cache as _lru_cache
 
 from pspages import _components, _native
 from pspages._mod_python import Session, apache, util
@@ -18,6 +19,13 @@ if TYPE_CHECKING:
 STRING_NAME = "__psp__"
 # The key in a session.
 FLASHES = "_psp_flashes"
+
+
+@_lru_cache(1024)
+def _beside(own_file: str, name: str) -> tuple[str, str]:
+    """The folder of a file, and a name's path from there."""
+    folder = os.path.dirname(own_file)
+    return folder, os.path.join(folder, name)
 
 
 class PSP:
@@ -36,12 +44,12 @@ class PSP:
         self.req, self.vars = req, {} if vars is None else vars
         self.string = string.decode() if isinstance(string, bytes) else string
         own_file = getattr(req, "filename", None) or request.filename
-        self._folder = os.path.dirname(own_file)
+        self._folder, path = _beside(own_file, os.fspath(filename or own_file))
         self.filename: str | None = None
         if self.string is not None and not filename:
             self._page = request._app.page_from_text(self.string, STRING_NAME, self._folder)
             return
-        self.filename = os.path.join(self._folder, filename or own_file)
+        self.filename = path
         try:
             self._page = request._app.page(self.filename)
         except FileNotFoundError:

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import functools
 import inspect
-import os
 import re
 import types
 from typing import Any, NoReturn
 
 from pspages import _importer
-from pspages._guards import Gate
+from pspages._guards import Gate, is_bare_function
 from pspages._mod_python import apache, util
 from pspages._request import Request
 
@@ -48,19 +47,8 @@ def _forbid(req: Request, reason: str) -> NoReturn:
 
 
 def _locate(req: Request) -> tuple[types.ModuleType, list[str]]:
-    """The module, and the names to follow from it. Each defaults to ``index``."""
-    folder, name = os.path.split(req.filename)
-    stem, extension = os.path.splitext(name)
-    if extension[1:].lower() in ("py", *req.get_addhandler_exts().lower().split()):
-        name = stem
-    path = (req.path_info or "").strip("/")
-    if not os.path.isfile(os.path.join(folder, f"{name}.py")):
-        name, path = "index", f"{name}/{path}".strip("/")
-    file = os.path.join(folder, f"{name}.py")
-    if not os.path.isfile(file) or name.startswith("_") or not req._app.may_run(file):
-        raise apache.SERVER_RETURN(apache.HTTP_NOT_FOUND)
-    names = re.split("[/.]", path or "index")
-    req._admit_to_published(file, "/".join(names))
+    """The module, and the names to follow from it."""
+    file, names = req._admit_to_published()
     req.filename = file
     return _importer.modules_of(req._app).import_file(file), names
 
@@ -75,6 +63,8 @@ def _is_traversable(found: object) -> bool:
 
 
 def _is_publishable(found: Any) -> bool:
+    if is_bare_function(found):
+        return _importer.IMPORTER in found.__globals__
     if isinstance(found, type | types.ModuleType):
         return False
     if not callable(found):

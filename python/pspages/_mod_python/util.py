@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from types import FunctionType as _FunctionType
+
 from pspages import _native
 from pspages._form import Field as Field
 from pspages._form import FieldList as FieldList
@@ -12,8 +14,10 @@ from pspages._request import real_request
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Collection
     from typing import Any, NoReturn
+
+_CO_VARKEYWORDS = 0x08
 
 
 def parse_qsl(
@@ -45,6 +49,26 @@ def apply_fs_data(object: Callable[..., Any], fs: FieldStorage, **args: Any) -> 
 def _arguments_for(
     function: Callable[..., Any], form: FieldStorage, given: dict[str, Any]
 ) -> dict[str, Any]:
+    names = _keywords_of(function)
+    arguments = {}
+    for name, fields in form.list.table().items():
+        if names is None or name in names:
+            values = [field if field.filename else field.value for field in fields]
+            arguments[name] = values[0] if len(values) == 1 else values
+    # A visitor's `?req=x` must not take the request's place.
+    for name, value in given.items():
+        if names is None or name in names:
+            arguments[name] = value
+    return arguments
+
+
+def _keywords_of(function: Callable[..., Any]) -> Collection[str] | None:
+    """The names that it takes as keywords, or None if it takes any."""
+    if type(function) is _FunctionType and not function.__dict__:
+        code = function.__code__
+        end = code.co_argcount + code.co_kwonlyargcount
+        takes_any = code.co_flags & _CO_VARKEYWORDS
+        return None if takes_any else code.co_varnames[code.co_posonlyargcount : end]
     import inspect
 
     try:
@@ -53,19 +77,12 @@ def _arguments_for(
         if all(one.kind in (one.VAR_POSITIONAL, one.VAR_KEYWORD) for one in parameters):
             parameters = inspect.signature(function).parameters.values()
     except ValueError:
-        return {}
-    arguments = {}
-    for name, fields in form.list.table().items():
-        values = [field if field.filename else field.value for field in fields]
-        arguments[name] = values[0] if len(values) == 1 else values
-    # A visitor's `?req=x` must not take the request's place.
-    arguments |= given
+        return ()
     if any(one.kind == one.VAR_KEYWORD for one in parameters):
-        return arguments
-    names = {
+        return None
+    return {
         one.name for one in parameters if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)
     }
-    return {name: value for name, value in arguments.items() if name in names}
 
 
 def redirect(

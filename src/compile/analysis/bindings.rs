@@ -10,7 +10,10 @@ use ruff_python_ast::{self as ast, Arguments, Expr, ExprContext, Stmt};
 use ruff_text_size::Ranged;
 use rustc_hash::FxHashSet;
 
+use super::lookup::name_and_path;
+use super::names::Names;
 use super::tree::Tree;
+use crate::compile::plan::Step;
 use crate::syntax::Span;
 
 #[derive(Default)]
@@ -21,7 +24,7 @@ pub struct Bindings<'a> {
     pub sites: Vec<Site<'a>>,
     /// The top-level loops.
     pub loops: Vec<Loop>,
-    pub bound_echoes: Vec<BoundEcho<'a>>,
+    pub echoes: Vec<Echo<'a>>,
     pub iterations: Vec<Iteration<'a>>,
     /// How many calls the top-level code has in all.
     pub calls: usize,
@@ -45,11 +48,15 @@ pub struct Loop {
     pub has_one_exit: bool,
 }
 
-/// An echo of a lone name that is sure to be bound.
-pub struct BoundEcho<'a> {
+/// An echo of a name or of something in it, outside the body of a class.
+pub struct Echo<'a> {
     pub statement: usize,
     pub name: &'a str,
+    pub path: Vec<Step>,
+    /// The name is sure to be bound.
+    pub is_bound: bool,
     pub in_function: bool,
+    pub in_loop: bool,
 }
 
 /// A `for name in items:` whose items could stand as one argument of a call.
@@ -62,9 +69,12 @@ pub struct Iteration<'a> {
 }
 
 impl<'a> Bindings<'a> {
-    pub fn follow(tree: &'a Tree<'a>) -> Self {
+    pub fn follow(tree: &'a Tree<'a>, names: &'a Names<'a>) -> Self {
         let mut walk = Walk {
             tree,
+            names,
+            blind_functions: FxHashSet::default(),
+            calls_anywhere: 0,
             found: Self::default(),
             owner: Owner::Page,
             blocks: Vec::new(),
@@ -85,6 +95,10 @@ enum Owner {
 
 struct Walk<'a> {
     tree: &'a Tree<'a>,
+    names: &'a Names<'a>,
+    /// The page's own functions that call nothing, and so cannot look at their caller.
+    blind_functions: FxHashSet<&'a str>,
+    calls_anywhere: usize,
     found: Bindings<'a>,
     owner: Owner,
     /// The owner's open blocks, each with the names that it has bound so far.
@@ -100,7 +114,25 @@ impl<'a> Walk<'a> {
     }
 
     fn note_call(&mut self) {
+        self.calls_anywhere += 1;
         self.found.calls += usize::from(self.owner != Owner::Function);
+    }
+
+    fn define(&mut self, function: &'a ast::StmtFunctionDef) {
+        let calls_before = self.calls_anywhere;
+        function.decorator_list.iter().for_each(|one| self.visit_decorator(one));
+        self.visit_parameters(&function.parameters);
+        function.returns.iter().for_each(|annotation| self.visit_annotation(annotation));
+        let parameters = function.parameters.iter().map(|one| one.name().as_str());
+        self.inner_scope(Owner::Function, parameters.collect(), &function.body);
+        let (name, names) = (function.name.as_str(), self.names);
+        let is_sure_to_run = self.owner == Owner::Page && self.blocks.len() == 1;
+        let is_only_meaning = names.bound.get(name) == Some(&1)
+            && !names.volatile.contains(name)
+            && !names.shadowed.contains(name);
+        if is_sure_to_run && is_only_meaning && self.calls_anywhere == calls_before {
+            self.blind_functions.insert(name);
+        }
     }
 
     fn block(&mut self, bound: Vec<&'a str>, body: &'a [Stmt]) {
@@ -171,13 +203,17 @@ impl<'a> Walk<'a> {
     }
 
     fn echo(&mut self, node: &Stmt, shown: &'a Arguments) {
-        if let ([Expr::Name(name)], []) = (&*shown.args, &*shown.keywords)
-            && self.is_bound(&name.id)
+        if let ([value], []) = (&*shown.args, &*shown.keywords)
+            && let Some((name, path)) = name_and_path(value)
+            && self.owner != Owner::Class
         {
-            self.found.bound_echoes.push(BoundEcho {
+            self.found.echoes.push(Echo {
                 statement: self.tree.index_of(node),
-                name: &name.id,
+                name,
+                path,
+                is_bound: self.is_bound(name),
                 in_function: self.owner == Owner::Function,
+                in_loop: !self.open_loops.is_empty(),
             });
         }
         self.visit_arguments(shown);
@@ -211,13 +247,7 @@ impl<'a> Visitor<'a> for Walk<'a> {
                 let names = self.bind(node, target);
                 self.blocks.last_mut().into_iter().for_each(|block| block.extend(&names));
             }
-            Stmt::FunctionDef(function) => {
-                function.decorator_list.iter().for_each(|one| self.visit_decorator(one));
-                self.visit_parameters(&function.parameters);
-                function.returns.iter().for_each(|annotation| self.visit_annotation(annotation));
-                let parameters = function.parameters.iter().map(|one| one.name().as_str());
-                self.inner_scope(Owner::Function, parameters.collect(), &function.body);
-            }
+            Stmt::FunctionDef(function) => self.define(function),
             Stmt::ClassDef(class) => {
                 class.decorator_list.iter().for_each(|one| self.visit_decorator(one));
                 class.arguments.iter().for_each(|bases| self.visit_arguments(bases));
@@ -247,6 +277,9 @@ impl<'a> Visitor<'a> for Walk<'a> {
             {
                 self.found.unsure.insert(&name.id);
             }
+            Expr::Call(call)
+                if let Expr::Name(called) = &*call.func
+                    && self.blind_functions.contains(called.id.as_str()) => {}
             Expr::Call(_) => self.note_call(),
             _ => {}
         }

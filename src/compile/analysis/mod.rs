@@ -3,6 +3,7 @@
 mod bindings;
 mod contexts;
 mod lint;
+mod lookup;
 mod lost_text;
 mod mirror;
 mod names;
@@ -14,6 +15,7 @@ mod threads;
 mod tree;
 mod uses;
 
+pub use lookup::Lookup;
 pub use mirror::Mirror;
 pub use needs::Needs;
 pub use optimization::{ListLoop, Optimization};

@@ -255,6 +255,7 @@ impl<'a> Visitor<'a> for Resolver<'a> {
     }
 
     fn visit_type_params(&mut self, node: &'a TypeParams) {
+        self.names.shadowed.extend(node.iter().map(|parameter| parameter.name().as_str()));
         self.within(Kind::Deferred, |this| visitor::walk_type_params(this, node));
     }
 

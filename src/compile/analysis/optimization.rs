@@ -7,6 +7,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::bindings::Bindings;
+use super::lookup::Lookup;
 use super::mirror::{self, Mirror};
 use super::names::Names;
 use super::tree::Tree;
@@ -20,8 +21,8 @@ pub struct Optimization {
     pub globals: Vec<String>,
     /// `req` means one object throughout, so neighbouring output can share a call.
     pub joins_output: bool,
-    /// The echoes whose value can neither fail nor run code, by statement.
-    pub inert_echoes: FxHashMap<usize, String>,
+    /// The echoes that only look something up, by statement.
+    pub lookups: FxHashMap<usize, Lookup>,
     /// The loops over one variable, by their headers.
     pub list_loops: FxHashMap<usize, ListLoop>,
     pub mirrors: Vec<Mirror>,
@@ -40,7 +41,7 @@ impl Optimization {
         if names.needs_module || names.bound.len() * names.inner_scopes > MAX_COPIED_NAMES {
             return None;
         }
-        let bindings = Bindings::follow(tree);
+        let bindings = Bindings::follow(tree, names);
         let locals = locals(names, &bindings);
         let mirrors = mirror::plan(&bindings, tree.statements, |name| locals.contains(name));
         let mirrored: FxHashSet<_> =
@@ -48,9 +49,16 @@ impl Optimization {
         let globals = names.bound.keys().filter(|name| !locals.contains(*name));
         let mut globals: Vec<_> = globals.map(|&name| name.to_owned()).collect();
         globals.sort();
-        let inert_echoes = bindings.bound_echoes.iter().filter(|echo| match echo.in_function {
-            true => !names.volatile.contains(echo.name),
-            false => locals.contains(echo.name),
+        let lookups = bindings.echoes.iter().filter_map(|echo| {
+            let is_global = match echo.in_function {
+                true if echo.is_bound && !names.volatile.contains(echo.name) => false,
+                true if names.shadowed.contains(echo.name) => return None,
+                true => true,
+                false => !locals.contains(echo.name),
+            };
+            let (name, path) = (echo.name.into(), echo.path.clone());
+            let is_repeated = echo.in_function || echo.in_loop;
+            Some((echo.statement, Lookup { name, is_global, path, is_repeated }))
         });
         let list_loops = bindings.iterations.iter().map(|each| {
             let binds_last = each.is_read_later || mirrored.contains(each.variable);
@@ -62,7 +70,7 @@ impl Optimization {
         Some(Self {
             globals,
             joins_output: !names.bound_anywhere.contains("req"),
-            inert_echoes: inert_echoes.map(|echo| (echo.statement, echo.name.into())).collect(),
+            lookups: lookups.collect(),
             list_loops: list_loops.collect(),
             mirrors,
         })

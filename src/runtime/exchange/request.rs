@@ -141,6 +141,11 @@ impl Request {
         self.set_member(py, member, Some(&initial)).map(|()| initial)
     }
 
+    /// Then the member is what the route says, and needs no object.
+    pub fn is_unread(&self, py: Python, member: Member) -> bool {
+        self.view.get(py).members[member as usize].is_none()
+    }
+
     /// With `None`, the member is again what it started as.
     pub fn set_member(
         &self,
@@ -167,6 +172,9 @@ impl Request {
 
     /// `req.args`, as it is now.
     pub fn query(&self, py: Python) -> PyResult<Vec<u8>> {
+        if self.is_unread(py, Member::Args) {
+            return Ok(self.route.query.apply(self.raw_query()).unwrap_or_default().into());
+        }
         let args = self.member(py, Member::Args)?;
         match args.cast::<PyString>().ok().and_then(|text| text.to_str().ok()) {
             Some(text) => Ok(text.into()),

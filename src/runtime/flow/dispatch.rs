@@ -18,8 +18,10 @@ pub(super) fn dispatch(request: &Bound<Request>) -> PyResult<()> {
     if !route.has_handlers {
         return respond::with_target(request, &route.target, &route.file);
     }
-    let is_public = !private::has_source_name(this.site(), &route.file);
-    let guessed = mime_guess::from_path(&route.file).first_raw().filter(|_| is_public);
+    let guessed = *route.memo.guessed_type.get_or_init(|| {
+        let is_public = !private::has_source_name(this.site(), &route.file);
+        mime_guess::from_path(&route.file).first_raw().filter(|_| is_public)
+    });
     this.exchange.state.get(py).guessed_type = guessed;
     let Err(error) = run_phases(request) else { return Ok(()) };
     let is_unauthorized = error.is_instance_of::<SERVER_RETURN>(py)

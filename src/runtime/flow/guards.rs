@@ -1,6 +1,6 @@
 //! The phases that decide who may enter. Whatever nobody has allowed is refused.
 
-use std::path::Path;
+use std::sync::Arc;
 
 use http::StatusCode;
 use pyo3::prelude::*;
@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use super::phases::{has_handlers, run_all, run_first};
 use crate::runtime::errors::{ended_with, refused};
 use crate::runtime::exchange::{Member, Request};
-use crate::site::{Phase, locations};
+use crate::site::{Phase, Published, published};
 use crate::wire::cross_origin::is_forged;
 
 /// Applies the guards of the requested URL, after those of its file's own URL.
@@ -37,18 +37,31 @@ pub(super) fn check_origin(request: &Bound<Request>) -> PyResult<()> {
     Err(refused(StatusCode::FORBIDDEN, why))
 }
 
-/// Applies the guards of every other URL that leads the publisher to `path` in `module`.
-pub fn admit_to_published(request: &Bound<Request>, module: &Path, path: &str) -> PyResult<()> {
-    let this = request.get();
-    let spellings = locations::of_published(this.site(), &this.route, module, path);
-    for locations in spellings.ok_or_else(|| ended_with(StatusCode::FORBIDDEN))? {
+/// Finds what the publisher is asked for, and applies the guards of every other URL that leads to it.
+pub fn admit_to_published(request: &Bound<Request>) -> PyResult<Arc<Published>> {
+    let (py, this) = (request.py(), request.get());
+    let (site, route) = (this.site(), &*this.route);
+    let found = if this.is_unread(py, Member::Filename) && this.is_unread(py, Member::PathInfo) {
+        published::of_route(site, route)
+    } else {
+        let file = this.filename(py)?;
+        let path_info: Option<String> = this.member(py, Member::PathInfo)?.extract()?;
+        match path_info.unwrap_or_default() {
+            same if same == route.path_info && file.as_os_str() == route.file.as_os_str() => {
+                published::of_route(site, route)
+            }
+            other => published::find(site, route, &file, &other).map(Arc::new),
+        }
+    };
+    let found = found.map_err(ended_with)?;
+    for locations in found.other_locations.iter().cloned() {
         if this.site().rules(&locations).setting(|location| location.csrf) == Some(true) {
             check_origin(request)?;
         }
         admit_under(request, locations)?;
     }
     this.enter_phase(request.py(), Phase::Content);
-    Ok(())
+    Ok(found)
 }
 
 fn admit_under(request: &Bound<Request>, locations: Vec<usize>) -> PyResult<()> {

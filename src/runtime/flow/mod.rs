@@ -16,4 +16,4 @@ mod respond;
 pub use include::include;
 pub use pipeline::{needs_python, serve};
 pub use redirect::internal_redirect;
-pub use render::{Rendered, render, render_to_text};
+pub use render::{Rendered, render, render_by_plan, render_to_text, route_of};

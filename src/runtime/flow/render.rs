@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::sync::{Arc, LazyLock};
 
 use http::{StatusCode, Uri};
+use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
@@ -12,10 +13,12 @@ use super::finish::UnderWay;
 use super::respond::copy_to_output;
 use crate::runtime::errors::ended_with;
 use crate::runtime::exchange::{Exchange, Outcome, Request, response};
-use crate::runtime::{App, page};
-use crate::site::{Page, Route, Target};
+use crate::runtime::page::stretch::{self, Values, entry};
+use crate::runtime::{App, page, text};
+use crate::site::{Page, Route, Site, Target};
 use crate::syntax::decode::lenient;
 use crate::wire::body::CHUNK;
+use crate::wire::output::Output;
 use crate::wire::{Connection, Incoming, Payload};
 
 const MAX_SPARE: usize = 2 << 20;
@@ -37,7 +40,7 @@ pub fn render(
     vars: &Bound<PyDict>,
     uri: Uri,
 ) -> PyResult<Rendered> {
-    run(app, page, vars, uri, None, |exchange| {
+    run(app, page, route_of(&app.get().site, page), vars, uri, None, |exchange| {
         let (head, body) = response::whole(exchange, app.py())?.into_parts();
         Ok(Rendered {
             status: head.status,
@@ -50,25 +53,53 @@ pub fn render(
 pub fn render_to_text<'py>(
     app: &Bound<'py, App>,
     page: &Arc<Page>,
+    route: Arc<Route>,
     vars: &Bound<'py, PyDict>,
     sink: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyString>> {
     let py = app.py();
-    run(app, page, vars, Uri::default(), sink, |exchange| {
-        let (mut bytes, _) = exchange.output.get(py).take();
-        let text = PyString::from_bytes(py, &bytes)
-            .unwrap_or_else(|_| PyString::new(py, &lenient(&bytes)));
-        if bytes.capacity() <= MAX_SPARE {
-            bytes.clear();
-            SPARE_BUFFER.set(bytes);
-        }
-        Ok(text)
+    run(app, page, route, vars, Uri::default(), sink, |exchange| {
+        Ok(into_text(py, exchange.output.get(py).take().0))
     })
+}
+
+/// The text of a page that is only text and plain lookups. No Python runs, so it needs no request.
+pub fn render_by_plan<'py>(page: &Page, vars: &Bound<'py, PyDict>) -> Option<Bound<'py, PyString>> {
+    let py = vars.py();
+    let plan = page.compiled.plan.as_ref()?;
+    // The output is for a `req` among the variables.
+    entry(vars, intern!(py, "req")).is_none().then_some(())?;
+    let mut values = Values::new();
+    stretch::fetch(py, plan, &[], |name| entry(vars, name), &mut values)?;
+    let mut output = Output { buffer: SPARE_BUFFER.take(), limit: usize::MAX, ..Output::default() };
+    stretch::write(plan, &values, &mut output).then(|| into_text(py, output.buffer))
+}
+
+fn into_text(py: Python<'_>, mut bytes: Vec<u8>) -> Bound<'_, PyString> {
+    let text = text::from_utf8(py, &bytes).unwrap_or_else(|| PyString::new(py, &lenient(&bytes)));
+    if bytes.capacity() <= MAX_SPARE {
+        bytes.clear();
+        SPARE_BUFFER.set(bytes);
+    }
+    text
+}
+
+/// The URL and the file that a rendered page's `req` has.
+pub fn route_of(site: &Site, page: &Page) -> Arc<Route> {
+    let root = site.root();
+    // A relative name, such as that of a template from a string, needs no comparing.
+    let below = Some(&page.path)
+        .filter(|path| path.is_absolute())
+        .and_then(|path| path.strip_prefix(root).ok());
+    let path =
+        ["/", below.unwrap_or(&page.path).to_string_lossy().trim_start_matches('/')].concat();
+    Arc::new(Route::new(&path, root.join(&page.path), Target::Page))
 }
 
 fn run<T>(
     app: &Bound<App>,
     page: &Arc<Page>,
+    route: Arc<Route>,
     vars: &Bound<PyDict>,
     uri: Uri,
     sink: Option<Py<PyAny>>,
@@ -76,14 +107,6 @@ fn run<T>(
 ) -> PyResult<T> {
     static NO_CONNECTION: LazyLock<Arc<Connection>> = LazyLock::new(Arc::default);
     let py = app.py();
-    let root = app.get().site.root();
-    let file = root.join(&page.path);
-    // A relative name, such as that of a template from a string, needs no comparing.
-    let below = Some(&page.path)
-        .filter(|path| path.is_absolute())
-        .and_then(|path| path.strip_prefix(root).ok());
-    let path =
-        ["/", below.unwrap_or(&page.path).to_string_lossy().trim_start_matches('/')].concat();
     let mut head = http::Request::new(()).into_parts().0;
     head.uri = uri;
     let exchange =
@@ -93,12 +116,7 @@ fn run<T>(
         exchange.output.get(py).limit = CHUNK;
         exchange.state.get(py).sink = sink;
     }
-    let request = Request::create(
-        py,
-        exchange.clone(),
-        Arc::new(Route::new(&path, file, Target::Page)),
-        None,
-    )?;
+    let request = Request::create(py, exchange.clone(), route, None)?;
     let under_way = UnderWay::begin(&request);
     let result = match outcome_of(&request, page::run(page, &request, &request, Some(vars))) {
         Outcome::Done => collect(&exchange),

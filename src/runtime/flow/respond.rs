@@ -3,21 +3,25 @@
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
+use std::sync::Arc;
 
 use http::StatusCode;
 use pyo3::prelude::*;
 
 use crate::hooks;
 use crate::runtime::errors::page_error;
-use crate::runtime::exchange::{Outcome, Request, stream};
+use crate::runtime::exchange::{Member, Outcome, Request, stream};
 use crate::runtime::page;
-use crate::site::{PageError, Target, Visitor, other_languages, private};
+use crate::site::{Page, PageError, Target, Visitor, other_languages, private};
 use crate::wire::body::CHUNK;
 use crate::wire::response::status_and_location;
 
 /// Answers with the routed page or file, or with the file that a handler has chosen instead.
 pub(super) fn by_default(request: &Bound<Request>) -> PyResult<()> {
     let (site, route) = (request.get().site(), &request.get().route);
+    if request.get().is_unread(request.py(), Member::Filename) {
+        return with_target(request, &route.target, &route.file);
+    }
     let file = request.get().filename(request.py())?;
     let target = match &route.target {
         routed if file == route.file => routed,
@@ -39,7 +43,7 @@ pub(super) fn with_target(request: &Bound<Request>, target: &Target, file: &Path
     let (py, this) = (request.py(), request.get());
     let exchange = &this.exchange;
     let verdict = match target {
-        Target::Page => match this.site().page(py, file) {
+        Target::Page => match page_for(request, file) {
             Ok(page) => return page::run(&page, request, request, None),
             Err(PageError::Missing) => Outcome::Status(StatusCode::NOT_FOUND),
             Err(invalid) => return Err(page_error(py, file, invalid)),
@@ -63,6 +67,15 @@ pub(super) fn with_target(request: &Bound<Request>, target: &Target, file: &Path
     };
     exchange.state.get(py).verdict.get_or_insert(verdict);
     Ok(())
+}
+
+fn page_for(request: &Bound<Request>, file: &Path) -> Result<Arc<Page>, PageError> {
+    let (py, site, route) = (request.py(), request.get().site(), &request.get().route);
+    if file.as_os_str() == route.file.as_os_str() {
+        site.page_in(py, file, &route.memo.page)
+    } else {
+        site.page(py, file)
+    }
 }
 
 /// For a file that cannot go out as it is: it is filtered, or it is an error document.

@@ -43,7 +43,7 @@ pub fn new<'py>(
     } else {
         basic.copy()?
     };
-    let Request { exchange, route, .. } = request.get();
+    let route = &request.get().route;
     globals.set_item(intern!(py, "req"), req)?;
     globals.set_item(intern!(py, "__file__"), route.file.as_os_str())?;
     if !optimized {
@@ -59,11 +59,7 @@ pub fn new<'py>(
         globals.update(hooks::COMPONENT_NAMES.get(py)?.cast::<PyDict>()?.as_mapping())?;
     }
     if needs.imports || needs.mod_python {
-        let folder =
-            page.path.parent().filter(|folder| folder.is_absolute()).or(route.file.parent());
-        let app = exchange.app.get().has_modules.then_some(&exchange.app);
-        let scope = hooks::IMPORT_SCOPE.call(py, (app, folder.map(|folder| folder.as_os_str())))?;
-        globals.set_item(intern!(py, IMPORTER), scope)?;
+        globals.set_item(intern!(py, IMPORTER), importer(page, request)?)?;
     }
     for (is_needed, name) in
         [(needs.form, intern!(py, "form")), (needs.session_at_once, intern!(py, "session"))]
@@ -81,4 +77,20 @@ pub fn new<'py>(
     let psp = hooks::PSP_INTERFACE.call(py, (req, page.path.as_os_str()))?;
     globals.set_item(intern!(py, "psp"), &psp)?;
     Ok((globals, Some(psp)))
+}
+
+/// That of the page's folder, or for a page that is in no file that of the requested one.
+fn importer<'py>(page: &Page, request: &Bound<'py, Request>) -> PyResult<Bound<'py, PyAny>> {
+    let (py, Request { exchange, route, .. }) = (request.py(), request.get());
+    if let Some(known) = page.importer.get() {
+        return Ok(known.bind(py).clone());
+    }
+    let own_folder = page.path.parent().filter(|folder| folder.is_absolute());
+    let folder = own_folder.or(route.file.parent()).map(|folder| folder.as_os_str());
+    let app = exchange.app.get().has_modules.then_some(&exchange.app);
+    let importer = hooks::IMPORT_SCOPE.call(py, (app, folder))?;
+    if own_folder.is_some() {
+        page.importer.get_or_init(|| importer.clone().unbind());
+    }
+    Ok(importer)
 }

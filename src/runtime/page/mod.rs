@@ -1,9 +1,12 @@
 //! One page's run: its globals, its output functions, its error pages and its end.
 
+mod formats;
 mod garbage;
 mod globals;
 pub mod release;
 mod run;
+pub mod stretch;
+mod types;
 mod values;
 pub mod writer;
 

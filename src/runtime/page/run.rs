@@ -167,7 +167,7 @@ fn run_once<'py>(
 
 fn evaluate(page: &Page, globals: &Bound<PyDict>) -> PyResult<()> {
     let py = globals.py();
-    let [write, escape, write_some, escape_some, relocate, each] = writer::functions(py)?;
+    let [write, escape, write_some, escape_some, relocate, each, stretch] = writer::functions(py)?;
     let req = globals.as_any().get_item(intern!(py, "req"))?;
     let args = [
         write.as_ptr(),
@@ -176,6 +176,7 @@ fn evaluate(page: &Page, globals: &Bound<PyDict>) -> PyResult<()> {
         escape_some.as_ptr(),
         relocate.as_ptr(),
         each.as_ptr(),
+        stretch.as_ptr(),
         req.as_ptr(),
         globals.as_ptr(),
     ];

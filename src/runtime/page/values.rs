@@ -11,12 +11,13 @@ use pyo3::types::{PyList, PyString, PyTuple};
 /// The items of a plain list or tuple. Those of a list are good only until Python runs again.
 #[inline(always)]
 pub fn sequence<'a, 'py>(items: &'a Bound<'py, PyAny>) -> Option<&'a [Bound<'py, PyAny>]> {
-    if let Ok(tuple) = items.cast_exact::<PyTuple>() {
-        return Some(tuple.as_slice());
+    if items.is_exact_instance_of::<PyTuple>() {
+        // SAFETY: the type has just been checked.
+        return Some(unsafe { items.cast_unchecked::<PyTuple>() }.as_slice());
     }
     let list = items.cast_exact::<PyList>().ok().filter(|list| !list.is_empty())?;
-    // SAFETY: a list that is not empty points to `len` objects, and the only caller runs no Python
-    // and keeps the GIL while it holds the slice.
+    // SAFETY: a list that is not empty points to `len` objects, and the callers run no Python
+    // and keep the GIL while they hold the slice.
     Some(unsafe {
         std::slice::from_raw_parts(
             (*list.as_ptr().cast::<ffi::PyListObject>()).ob_item.cast(),
@@ -75,8 +76,9 @@ unsafe fn utf8<'a>(start: *const u8, length: ffi::Py_ssize_t) -> &'a str {
     unsafe { std::str::from_utf8_unchecked(std::slice::from_raw_parts(start, length as usize)) }
 }
 
+/// The same for any `str`.
 #[inline(never)]
-fn encoded<'a>(text: &'a Bound<PyString>) -> Option<&'a str> {
+pub fn encoded<'a>(text: &'a Bound<PyString>) -> Option<&'a str> {
     let is_surrogate = |unit: u32| (0xD800..0xE000).contains(&unit);
     // SAFETY: it reads the string's layout as CPython has it on the platforms that are supported.
     let has_surrogate = match unsafe { text.data() }.ok()? {

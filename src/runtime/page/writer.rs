@@ -9,12 +9,16 @@ use std::sync::atomic::Ordering;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyBool, PyByteArray, PyBytes, PyCFunction, PyFloat, PyString, PyTuple};
+use pyo3::types::{PyBool, PyByteArray, PyBytes, PyCFunction, PyString, PyTuple};
 use pyo3::{ffi, intern};
 
+use super::formats::append;
+use super::stretch::{self, Values, entry};
+use super::types::surely_lacks_html;
 use super::values::{exact_int, exact_str, sequence};
+use crate::compile::plan::Plan;
 use crate::compile::relocate::relocate;
-use crate::compile::{EACH, ESCAPE, ESCAPE_SOME, RELOCATE, WRITE, WRITE_SOME};
+use crate::compile::{EACH, ESCAPE, ESCAPE_SOME, RELOCATE, STRETCH, WRITE, WRITE_SOME};
 use crate::hooks;
 use crate::runtime::errors::handled_exception;
 use crate::runtime::exchange::{REQUEST_TYPE, Request, stream};
@@ -22,11 +26,11 @@ use crate::wire::output::Output;
 
 const MISUSE: &str = "this function is for generated code";
 
-pub const NAMES: [&str; 6] = [WRITE, ESCAPE, WRITE_SOME, ESCAPE_SOME, RELOCATE, EACH];
+pub const NAMES: [&str; 7] = [WRITE, ESCAPE, WRITE_SOME, ESCAPE_SOME, RELOCATE, EACH, STRETCH];
 
 /// The functions behind [`NAMES`].
-pub fn functions(py: Python<'_>) -> PyResult<&[Py<PyAny>; 6]> {
-    static FUNCTIONS: PyOnceLock<[Py<PyAny>; 6]> = PyOnceLock::new();
+pub fn functions(py: Python<'_>) -> PyResult<&[Py<PyAny>; 7]> {
+    static FUNCTIONS: PyOnceLock<[Py<PyAny>; 7]> = PyOnceLock::new();
     FUNCTIONS.get_or_try_init(py, || {
         let relocate: Bound<PyCFunction> = wrap_pyfunction!(relocate_caught, py)?;
         Ok([
@@ -36,6 +40,7 @@ pub fn functions(py: Python<'_>) -> PyResult<&[Py<PyAny>; 6]> {
             fastcall(py, c"_psp_escape_some", write::<true, true>)?,
             relocate.into_any().unbind(),
             fastcall(py, c"_psp_each", each)?,
+            fastcall(py, c"_psp_stretch", write_stretch)?,
         ])
     })
 }
@@ -98,7 +103,7 @@ unsafe extern "C" fn write<const ESCAPED: bool, const SKIPS_NONE: bool>(
     // SAFETY: CPython calls this with the GIL held and keeps the arguments alive meanwhile.
     let [req, items @ ..] = (unsafe { arguments(args, count) }) else { return failure(MISUSE) };
     guarded(|| {
-        let written = write_simple::<ESCAPED>(req, items);
+        let written = write_simple::<ESCAPED, SKIPS_NONE>(req, items);
         if written != Some(items.len())
             && !write_rest(req, items, written.unwrap_or(0), ESCAPED, SKIPS_NONE)
         {
@@ -130,6 +135,31 @@ unsafe extern "C" fn each(
             None => items.clone().into_ptr(),
         }
     })
+}
+
+/// `stretch(req, plan, *variables)` returns whether it has written the stretch.
+unsafe extern "C" fn write_stretch(
+    _: *mut ffi::PyObject,
+    args: *mut *mut ffi::PyObject,
+    count: ffi::Py_ssize_t,
+) -> *mut ffi::PyObject {
+    // SAFETY: CPython calls this with the GIL held and keeps the arguments alive meanwhile.
+    let [req, plan, variables @ ..] = (unsafe { arguments(args, count) }) else {
+        return failure(MISUSE);
+    };
+    let py = req.py();
+    let global = |name: &Bound<PyAny>| {
+        // SAFETY: the GIL is held. The call gives the calling frame's dict, borrowed, or null.
+        let globals = unsafe { Borrowed::from_ptr_or_opt(py, ffi::PyEval_GetGlobals())? };
+        entry(&*globals.cast().ok()?, name)
+    };
+    let write = || {
+        let (request, plan) = (own_request(req)?, plan.cast_exact::<Plan>().ok()?.get());
+        let mut values = Values::new();
+        stretch::fetch(py, plan, variables, global, &mut values)?;
+        Some(stretch::write(plan, &values, &mut request.get().exchange.output.get(py)))
+    };
+    guarded(|| PyBool::new(py, write() == Some(true)).to_owned().into_ptr())
 }
 
 /// Returns the item that it has left, if any, or `None` if it has written nothing.
@@ -164,7 +194,8 @@ fn append_all<const ESCAPED: bool>(
 ) -> bool {
     for item in items {
         output.push_text(before);
-        if !append::<ESCAPED>(output, item) || output.is_full() {
+        // Whether `None` is shown is for the loop to say.
+        if item.is_none() || !append::<ESCAPED>(output, item) || output.is_full() {
             return false;
         }
         output.push_text(after);
@@ -192,7 +223,10 @@ fn own_request<'a, 'py>(req: &'a Bound<'py, PyAny>) -> Option<&'a Bound<'py, Req
 /// Appends items for as long as that runs no Python. Returns how many, or `None` if there is
 /// no buffer to append to or it needs sending first.
 #[inline(always)]
-fn write_simple<const ESCAPED: bool>(req: &Bound<PyAny>, items: &[Bound<PyAny>]) -> Option<usize> {
+fn write_simple<const ESCAPED: bool, const SKIPS_NONE: bool>(
+    req: &Bound<PyAny>,
+    items: &[Bound<PyAny>],
+) -> Option<usize> {
     let mut output = own_request(req)?.get().exchange.output.get(req.py());
     if output.sealed || output.is_full() {
         return None;
@@ -202,24 +236,13 @@ fn write_simple<const ESCAPED: bool>(req: &Bound<PyAny>, items: &[Bound<PyAny>])
     while let Some(text) = items_left.next().and_then(exact_str) {
         output.push_text(text);
         written += 1;
-        if !items_left.next().is_some_and(|value| append::<ESCAPED>(&mut output, value)) {
+        let Some(value) = items_left.next() else { break };
+        if !((SKIPS_NONE && value.is_none()) || append::<ESCAPED>(&mut output, value)) {
             break;
         }
         written += 1;
     }
     Some(written)
-}
-
-#[inline(always)]
-fn append<const ESCAPED: bool>(output: &mut Output, value: &Bound<PyAny>) -> bool {
-    if let Some(text) = exact_str(value) {
-        if ESCAPED { output.push_escaped(text) } else { output.push_text(text) }
-    } else if let Some(number) = exact_int(value) {
-        output.push_text(itoa::Buffer::new().format(number));
-    } else {
-        return false;
-    }
-    true
 }
 
 /// Writes the items from `start` one at a time. Returns false with an exception set.
@@ -278,8 +301,6 @@ fn write_item(
 fn to_html<'py>(value: &Bound<'py, PyAny>) -> PyResult<(Bound<'py, PyString>, bool)> {
     let html = intern!(value.py(), "__html__");
     // On the type, as for any special method: a catch-all `__getattr__` must not turn escaping off.
-    let is_plain = value.is_exact_instance_of::<PyFloat>()
-        || value.is_none()
-        || !value.get_type().hasattr(html)?;
+    let is_plain = surely_lacks_html(value) || !value.get_type().hasattr(html)?;
     Ok(if is_plain { (value.str()?, true) } else { (value.call_method0(html)?.str()?, false) })
 }

@@ -1,6 +1,6 @@
 //! Moving off Apache must not open a folder that an `.htaccess` file kept private.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::{rewrite, syntax};
 use crate::compile::is_absent;
@@ -9,24 +9,41 @@ use crate::site::{Route, Site, Stamp, other_languages};
 pub(in crate::site) const FILE_NAME: &str = ".htaccess";
 
 pub(in crate::site) fn closes(site: &Site, route: &Route, real: Option<&Path>) -> bool {
-    let url = route.uri.strip_suffix(&route.path_info).unwrap_or(&route.uri);
-    let direct = real.and_then(|real| site.direct_url(real));
-    std::iter::once(url).chain(direct.as_deref().filter(|direct| *direct != url)).any(|url| {
-        let ends = url.match_indices('/').map(|(slash, _)| slash).chain([url.len()]);
-        ends.map(|end| url[..end].trim_end_matches('/')).any(|folder| is_closed(site, folder))
-    })
+    undecided_folders(site, route, real).iter().any(|(url, folder)| is_closed(site, url, folder))
 }
 
-fn is_closed(site: &Site, url: &str) -> bool {
-    if site.settings.location.iter().any(|location| {
-        location.path.0 == url && location.extensions.is_none() && location.files.is_none()
-    }) {
-        return false;
+/// The files that [`closes`] goes by.
+pub(in crate::site) fn stamps(site: &Site, route: &Route, real: &Path) -> Vec<Stamp> {
+    let folders = undecided_folders(site, route, Some(real)).into_iter();
+    let folders = folders.filter(|(_, folder)| !folder.is_file());
+    folders.map(|(_, folder)| Stamp::read(&folder.join(FILE_NAME)).1).collect()
+}
+
+/// The URLs and folders on the way to a file, less those that a location speaks for.
+fn undecided_folders(site: &Site, route: &Route, real: Option<&Path>) -> Vec<(String, PathBuf)> {
+    let url = route.uri.strip_suffix(&route.path_info).unwrap_or(&route.uri);
+    let direct = real.and_then(|real| site.direct_url(real));
+    let is_decided = |url: &str| {
+        site.settings.location.iter().any(|location| {
+            location.path.0 == url && location.extensions.is_none() && location.files.is_none()
+        })
+    };
+    let mut folders: Vec<(String, PathBuf)> = Vec::new();
+    for whole in std::iter::once(url).chain(direct.as_deref()) {
+        for end in whole.match_indices('/').map(|(slash, _)| slash).chain([whole.len()]) {
+            let url = whole[..end].trim_end_matches('/');
+            if !is_decided(url) && folders.iter().all(|(known, _)| known != url) {
+                let (base, rest) = site.base_of(url);
+                folders.push((url.into(), base.join(rest.trim_start_matches('/'))));
+            }
+        }
     }
-    let (base, rest) = site.base_of(url);
-    let folder = base.join(rest.trim_start_matches('/'));
-    let bundled = site.precompiled().and_then(|bundle| bundle.restriction(&folder));
-    let Some(rule) = bundled.or_else(|| restriction(&folder)) else { return false };
+    folders
+}
+
+fn is_closed(site: &Site, url: &str, folder: &Path) -> bool {
+    let bundled = site.precompiled().and_then(|bundle| bundle.restriction(folder));
+    let Some(rule) = bundled.or_else(|| restriction(folder)) else { return false };
     crate::log::warning(format_args!(
         "403 for {url}/: {} restricts access ({rule}). pspages does not follow that file; \
          say who may enter in a [[location]] with path = \"{url}/\" in psp.toml",

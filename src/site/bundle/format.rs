@@ -12,7 +12,7 @@ use pyo3::types::PyBytes;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use crate::compile::{Compiled, Needs, SessionPolicy, relocate};
+use crate::compile::{Compiled, Needs, SessionPolicy, plan, relocate};
 use crate::hooks;
 use crate::site::Settings;
 use crate::syntax::Diagnostic;
@@ -98,7 +98,7 @@ impl PageFacts {
 pub fn freeze<'py>(code: &Bound<'py, PyAny>, root: &Path) -> PyResult<Bound<'py, PyBytes>> {
     const WITHOUT_REFERENCES: i32 = 2;
     const WITH_SLICES: i32 = 5;
-    let code = relocate::rebase(code, root, Path::new(SITE))?;
+    let code = relocate::rebase(code, root, Path::new(SITE), plan::freeze)?;
     if cfg!(not(Py_3_14)) {
         return marshal::dumps(&code, WITHOUT_REFERENCES);
     }
@@ -137,7 +137,7 @@ impl Precompiled {
         let relative = self.relative(path).filter(|_| self.is_usable)?;
         let code =
             marshal::loads(py, &std::fs::read(self.folder.join(CODE).join(relative)).ok()?).ok()?;
-        relocate::rebase(&code, Path::new(SITE), &self.folder.join(SITE)).ok()
+        relocate::rebase(&code, Path::new(SITE), &self.folder.join(SITE), plan::thaw).ok()
     }
 
     pub(in crate::site) fn page(&self, py: Python, path: &Path) -> Option<Compiled> {
@@ -147,6 +147,7 @@ impl Precompiled {
         Some(Compiled {
             code,
             optimized,
+            plan: None,
             needs,
             session,
             timeout,

@@ -1,0 +1,101 @@
+//! Writes the commonest values as `str()` would, without running Python and without raising.
+
+use pyo3::ffi;
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyFloat, PyString};
+
+use super::types::{native_name, slots_of, surely_lacks_html};
+use super::values::{encoded, exact_int, exact_str};
+use crate::wire::output::Output;
+
+/// Returns false, with nothing written, for any other value.
+#[inline(always)]
+pub fn append<const ESCAPED: bool>(output: &mut Output, value: &Bound<PyAny>) -> bool {
+    if let Some(text) = exact_str(value) {
+        if ESCAPED { output.push_escaped(text) } else { output.push_text(text) }
+    } else if let Some(number) = exact_int(value) {
+        output.push_text(itoa::Buffer::new().format(number));
+    } else {
+        return append_rarer(output, value, ESCAPED);
+    }
+    true
+}
+
+#[inline(never)]
+fn append_rarer(output: &mut Output, value: &Bound<PyAny>, escaped: bool) -> bool {
+    if is_text_in_disguise(value) {
+        // SAFETY: it has just been checked to be a `str`.
+        let Some(text) = encoded(unsafe { value.cast_unchecked() }) else { return false };
+        if escaped { output.push_escaped(text) } else { output.push_text(text) }
+    } else if value.is_none() {
+        output.push_text("None");
+    } else if value.is_exact_instance_of::<PyBool>() {
+        output.push_text(if value.is(PyBool::new(value.py(), true)) { "True" } else { "False" });
+    } else if value.is_exact_instance_of::<PyFloat>() {
+        // SAFETY: the type has just been checked.
+        return append_float(output, unsafe { value.cast_unchecked::<PyFloat>() }.value());
+    } else {
+        return append_date(output, value);
+    }
+    true
+}
+
+/// A subclass of `str` that shows as its text, as a form's field does.
+pub fn is_text_in_disguise(value: &Bound<PyAny>) -> bool {
+    // SAFETY: `str` is a static type, whose slots never change.
+    let usual = unsafe { ffi::PyUnicode_Type.tp_str };
+    let is_usual = |own| usual.is_some_and(|usual| std::ptr::fn_addr_eq(own, usual));
+    value.is_instance_of::<PyString>()
+        && slots_of(value).tp_str.is_some_and(is_usual)
+        && surely_lacks_html(value)
+}
+
+/// Outside this range Python writes an exponent, in a form of its own.
+fn append_float(output: &mut Output, number: f64) -> bool {
+    let is_plain = number == 0.0 || (1e-4..1e16).contains(&number.abs());
+    if is_plain {
+        output.push_text(ryu::Buffer::new().format_finite(number));
+    }
+    is_plain
+}
+
+fn append_date(output: &mut Output, value: &Bound<PyAny>) -> bool {
+    let object = value.as_ptr();
+    let has_time = match native_name(value) {
+        Some(b"datetime.date") => false,
+        Some(b"datetime.datetime") => true,
+        _ => return false,
+    };
+    // A time zone is asked for its offset, which may run Python.
+    // SAFETY: it is a `datetime`, and the macro only reads a field.
+    if has_time && unsafe { ffi::PyDateTime_DATE_GET_TZINFO(object) != ffi::Py_None() } {
+        return false;
+    }
+    let mut text = *b"0000-00-00 00:00:00.000000";
+    let mut length = 10;
+    // SAFETY: it is a `date`, and a `datetime` where it has a time. The macros only read fields.
+    unsafe {
+        put_digits(&mut text[..4], ffi::PyDateTime_GET_YEAR(object));
+        put_digits(&mut text[5..7], ffi::PyDateTime_GET_MONTH(object));
+        put_digits(&mut text[8..10], ffi::PyDateTime_GET_DAY(object));
+        if has_time {
+            let microsecond = ffi::PyDateTime_DATE_GET_MICROSECOND(object);
+            put_digits(&mut text[11..13], ffi::PyDateTime_DATE_GET_HOUR(object));
+            put_digits(&mut text[14..16], ffi::PyDateTime_DATE_GET_MINUTE(object));
+            put_digits(&mut text[17..19], ffi::PyDateTime_DATE_GET_SECOND(object));
+            put_digits(&mut text[20..], microsecond);
+            length = if microsecond == 0 { 19 } else { text.len() };
+        }
+    }
+    output.buffer.extend_from_slice(&text[..length]);
+    true
+}
+
+#[inline(always)]
+fn put_digits(places: &mut [u8], number: std::ffi::c_int) {
+    let mut rest = number.unsigned_abs();
+    for place in places.iter_mut().rev() {
+        *place = b'0' + (rest % 10) as u8;
+        rest /= 10;
+    }
+}

@@ -1,0 +1,299 @@
+"""Text and lookups that are written in one call show what the page's own code would."""
+
+import collections
+import copy
+import dataclasses
+import datetime
+import decimal
+import enum
+import functools
+import html
+import random
+import re
+import sqlite3
+import struct
+import sys
+import traceback
+import types
+import warnings
+
+import pspages
+import pytest
+from harness import write
+
+Pair = collections.namedtuple("Pair", "a b")
+
+
+@dataclasses.dataclass
+class Plain:
+    a: object
+    b: object = "default"
+
+
+class Slots:
+    __slots__ = ("a", "b")
+
+    def __init__(self, a):
+        self.a = a
+
+
+class Colour(enum.IntEnum):
+    RED = 1
+
+
+def loud_things(events):
+    """Objects whose code notes the line that runs it, and writes."""
+
+    def loudly(result):
+        def run(*_):
+            frame = sys._getframe(1)
+            while "req" not in frame.f_globals:
+                frame = frame.f_back
+            events.append(frame.f_lineno)
+            frame.f_globals["req"].write("!")
+            return result
+
+        return run
+
+    class Zone(datetime.tzinfo):
+        utcoffset = loudly(datetime.timedelta(hours=1))
+
+    class Meta(type):
+        __html__ = loudly("<meta>")
+
+    def made(name, bases=(), *arguments, **members):
+        return type(name, bases, members)(*arguments)
+
+    shadowed = made("Shadowed", a=property(loudly("<property>")))
+    vars(shadowed)["a"] = "stored"
+    lazy = made("Lazy", __getattr__=loudly("<missing>"))
+    lazy.a = "<there>"
+    return [
+        shadowed,
+        lazy,
+        made("Cached", a=functools.cached_property(loudly("<cached>"))),
+        made("Strict", a=1, __getattribute__=loudly("<all>")),
+        made("Text", (str,), "x", __str__=loudly("<str>")),
+        made("Field", (str,), "<é€>"),
+        made("Marked", (str,), "<b>", __html__=loudly("<html>")),
+        made("Html", __html__=loudly("<html>"), __str__=loudly("<str>")),
+        made("Map", (dict,), {"a": 1}, __getitem__=loudly("<item>")),
+        made("decimal.Decimal", (decimal.Decimal,), 1, __str__=loudly("<1>")),
+        made("datetime.date", (datetime.date,), 1, 1, 1, __str__=loudly("<day>")),
+        made("Number", (float,), 1, __str__=loudly("<float>")),
+        Meta("WithMeta", (), {"__str__": loudly("<str>")})(),
+        collections.defaultdict(loudly("<made>")),
+        datetime.datetime(2026, 1, 2, tzinfo=Zone()),
+    ]
+
+
+def things(chance, events):
+    values = [
+        *("<a & 'b'>", "é€", "", "\ud800", 7, -(2**70), 0.1, 1e22, float("nan"), None, True),
+        *(decimal.Decimal("1E+3"), datetime.date(33, 2, 1), datetime.datetime(2026, 1, 2, 3)),
+        *(pspages.raw("<b>"), Colour.RED, [], *loud_things(events)),
+    ]
+    database = sqlite3.connect(":memory:")
+    database.row_factory = sqlite3.Row
+    row = database.execute("SELECT '<a>' AS a, 2 AS b").fetchone()
+    database.close()
+
+    def value(depth):
+        if not depth:
+            return chance.choice(values)
+        a, b = value(depth - 1), value(depth - 1)
+        holders = [Plain(a), Slots(a), Pair(a, b), types.SimpleNamespace(a=a, b=b), row, a]
+        return chance.choice([*holders, {"a": a, "b": b, 0: a}, [a, b]])
+
+    return value
+
+
+def path_into(chance, value):
+    """Mostly one that leads somewhere."""
+    if isinstance(value, Plain | Slots | Pair | types.SimpleNamespace):
+        name = chance.choice("aaaaab")
+        return f".{name}{path_into(chance, getattr(value, name, None))}"
+    if type(value) in (dict, list) and value:
+        key = chance.choice([*value] if type(value) is dict else [0, 1])
+        return f"[{key!r}]{path_into(chance, value[key])}"
+    if type(value) is sqlite3.Row:
+        return chance.choice(['["a"]', "[1]", '["A"]', '["none"]'])
+    if type(value).__module__ in (__name__, "collections"):
+        return chance.choice(["", ".a", ".a", '["a"]'])
+    return chance.choice([""] * 30 + [".a", "[0]"])
+
+
+FRAMES = [
+    "{}",
+    "<% for x in [x, x]: %>{}<% end %>",
+    "<% def show(x): %>{}<% end %><% show(x); show(x) %>",
+    "<% def show(x, y): %><% def inner(): %>{}<% end %><% inner() %><% end %><% show(y, x) %>",
+    "<% try: %><% for x in [x]: %>{}<% end %><% except Exception: %>caught<% end %>",
+]
+
+
+def observe(site, name, seed):
+    events, chance = [], random.Random(seed)
+    value = things(chance, events)
+    try:
+        events.append(site.get_template(name).render(x=value(2), y=value(1)))
+    except Exception as error:
+        last = [it for it in traceback.extract_tb(error.__traceback__) if name in it.filename][-1]
+        events.append((repr(error), last.lineno, last.colno, last.end_colno))
+    return re.sub(r"0x[0-9a-f]+", "", repr(events))
+
+
+@pytest.mark.parametrize("syntax", ["classic", "modern"])
+def test_planned_and_plain_pages_agree(tmp_path, syntax):
+    pages = {}
+    for seed in range(1500):
+        chance = random.Random(seed)
+        value = things(chance, [])
+        paths = [(name, value(depth)) for name, depth in (("x", 2), ("y", 1))]
+        echoes = [
+            f"<i>\n<%{chance.choice('=:')} {name}{path_into(chance, held)} %>"
+            for name, held in chance.choices(paths, k=3)
+        ]
+        pages[f"{seed}.psp"] = chance.choice(FRAMES).format("".join(echoes) + "</i>")
+    settings = f'syntax = "{syntax}"\noptimize = '
+    fast, plain = (
+        pspages.Environment(write(tmp_path / flag, {**pages, "psp.toml": settings + flag}))
+        for flag in ("true", "false")
+    )
+    shown = [observe(plain, name, seed) for seed, name in enumerate(pages)]
+    for seed, name in enumerate(pages):
+        assert observe(fast, name, seed) == shown[seed], pages[name]
+    assert sum("</i>" in text for text in shown) > 400
+
+
+ROW = "<% for row in rows: %>\n<b><%: row.a %></b>\n<i><%: row.b %></i>\n<% end %>"
+
+
+def calls_made(template, **names):
+    calls = []
+
+    def note(frame, event, function):
+        if event == "c_call" and function.__name__.startswith("_psp_"):
+            calls.append(function.__name__)
+
+    sys.setprofile(note)
+    try:
+        template.render(**names)
+    finally:
+        sys.setprofile(None)
+    return calls
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        Plain("a", None),
+        Plain(decimal.Decimal("1.5"), datetime.date.min),
+        Pair(1.5, True),
+        types.SimpleNamespace(a=1, b=datetime.datetime.max),
+    ],
+)
+def test_plain_data_takes_one_call_for_a_row(row):
+    assert calls_made(pspages.Template(ROW), rows=[row] * 2) == ["_psp_stretch"] * 2
+
+
+def test_a_template_without_statements_runs_no_code_for_plain_values():
+    template = pspages.Template("<p><%: user.a %>, <%= count %></p>")
+    assert calls_made(template, user=Plain("<"), count=2) == []
+    assert template.render({"user": Plain("<"), "count": 1}, count=2) == "<p>&lt;, 2</p>"
+    assert "_psp_escape" in calls_made(template, user=Plain(Colour.RED), count=2)
+
+
+def test_a_warning_from_a_property_names_its_own_line():
+    class Old:
+        a = "a"
+
+        @property
+        def b(self):
+            warnings.warn("old", stacklevel=2)
+
+    with pytest.warns(UserWarning, match="old") as caught:
+        pspages.Template(ROW).render(rows=[Old()])
+    assert [warning.lineno for warning in caught] == [3]
+
+
+def test_a_stretch_past_its_limits_is_split():
+    names = [f"v{n}" for n in range(40)]
+    echoes = "".join(f"<%= {name}[0] %>\n" for name in names * 2)
+    page = f"<% for {', '.join(names)} in rows: %>{echoes}<% end %>"
+    expected = "".join(f"{n}\n" for n in range(40)) * 2
+    assert pspages.Template(page).render(rows=[[[n] for n in range(40)]]) == expected
+
+
+def test_a_full_buffer_is_sent_from_within_a_stretch():
+    pieces = []
+    sink = types.SimpleNamespace(write=pieces.append)
+    pspages.Template(ROW).render_to(sink, rows=[Plain("x" * 1000)] * 500)
+    assert "".join(pieces) == f"\n<b>{'x' * 1000}</b>\n<i>default</i>\n" * 500
+    assert max(map(len, pieces)) < 100_000
+
+
+def test_values_are_written_as_str_writes_them():
+    chance = random.Random(1)
+    floats = [struct.unpack("d", chance.randbytes(8))[0] for _ in range(20_000)]
+    floats += [chance.uniform(-1, 1) * 10 ** chance.randint(-6, 18) for _ in range(50_000)]
+    floats += [round(chance.uniform(0, 1000), chance.randint(0, 4)) for _ in range(20_000)]
+    # Halfway between two shortest forms, and where the gap between floats changes.
+    floats += [2.0**power + n / 8 for power in range(44, 54) for n in range(-500, 500)]
+    floats += [2.0**power for power in range(-20, 60)] + [0.0, -0.0, 1e-4, 1e16, 1e15, -1e400]
+    span = datetime.datetime.max - datetime.datetime.min
+    moments = [datetime.datetime.min + span * chance.random() for _ in range(2000)]
+    moments += [moment.replace(microsecond=0) for moment in moments]
+    values = [*floats, *moments, *(moment.date() for moment in moments), True, False, None]
+    values.append(moments[0].replace(tzinfo=datetime.UTC))
+    template = pspages.Template("<% for row in rows: %><%: row[0] %>|<% end %>")
+    shown = template.render(rows=[[value] for value in values]).split("|")
+    assert shown == [*map(str, values), ""]
+
+
+def test_text_of_every_width_comes_back_whole():
+    chance, template = random.Random(2), pspages.Template("<%: text %>")
+    for alphabet in ("a<", "aé", "aé€", "a€𝄞", "\x7f\x80", "ÿĀ", "\uffff\U00010000", "€"):
+        for length in range(100):
+            text = "".join(chance.choice([*alphabet, "plain text " * 3]) for _ in range(length))
+            assert template.render(text=text) == html.escape(text)
+
+
+def test_a_template_is_an_ordinary_python_object():
+    class Greeting(pspages.Template):
+        def __init__(self, who):
+            super().__init__("<%= greeting %>, " + who)
+
+        def render(self, **names):
+            return super().render(types.MappingProxyType({"greeting": "Hi"}), **names)
+
+    assert copy.copy(Greeting("Ada")).render() == "Hi, Ada"
+    with pytest.raises(TypeError, match="not a mapping"):
+        pspages.Template("x").render([1])
+
+
+def test_a_class_that_changes_is_looked_at_anew():
+    class Base:
+        b = "b"
+
+    class Row(Base):
+        def __init__(self):
+            self.a = "stored"
+
+    def computed(row):
+        sys._getframe(1).f_globals["req"].write("!")
+        return "computed"
+
+    template = pspages.Template(ROW)
+    assert "<b>stored" in template.render(rows=[Row()] * 3)
+    row = Row()
+    Base.a = property(computed)
+    assert "<b>!computed" in template.render(rows=[row])
+
+
+def test_a_bundle_keeps_its_plans(psp, tmp_path):
+    write(tmp_path / "site", {"index.psp": ROW})
+    assert psp("build", "site", "-o", "site.pspz").returncode == 0
+    template = pspages.Environment(tmp_path / "site.pspz").get_template("index.psp")
+    assert calls_made(template, rows=[Pair(1, 2)]) == ["_psp_stretch"]
+    assert template.render(rows=[Pair("<", 2)]) == "\n<b>&lt;</b>\n<i>2</i>\n"
