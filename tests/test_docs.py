@@ -19,7 +19,7 @@ def blocks(document):
     return [
         found
         for found in BLOCK.findall(document.read_text())
-        if found[0] in ("psp", "python", "toml", "ini", "console", "pycon")
+        if found[0] in ("psp", "html", "python", "toml", "ini", "console", "pycon")
     ]
 
 
