@@ -1,5 +1,6 @@
 """Timing and reporting that the benchmarks share."""
 
+import statistics
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -7,13 +8,18 @@ from pathlib import Path
 WORKLOADS = Path(__file__).parent / "workloads"
 
 
-def best_times(work: Mapping[str, Callable[[], object]], rounds: int = 15) -> dict[str, float]:
-    """Seconds for one call of each, at best. They take turns, so that noise hits all alike."""
-    repeats = {name: max(1, round(0.03 / _time(call, 2))) for name, call in work.items()}
+def median_times(work: Mapping[str, Callable[[], object]], turns: int = 101) -> dict[str, float]:
+    """Seconds for one call of each. They take short turns, so that noise hits all alike."""
+    repeats = {name: max(1, round(0.005 / _warm_time(call))) for name, call in work.items()}
     times = [
-        {name: _time(call, repeats[name]) for name, call in work.items()} for _ in range(rounds)
+        {name: _time(call, repeats[name]) for name, call in work.items()} for _ in range(turns)
     ]
-    return {name: min(one[name] for one in times) for name in work}
+    return {name: statistics.median(one[name] for one in times) for name in work}
+
+
+def _warm_time(call: Callable[[], object]) -> float:
+    first = _time(call, 1)
+    return first if first > 0.1 else _time(call, 10)
 
 
 def _time(call: Callable[[], object], repeats: int) -> float:

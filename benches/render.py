@@ -10,7 +10,7 @@ import mako.lookup
 import mako.template
 import minijinja
 import pspages
-from measure import WORKLOADS, best_times, check_same, report
+from measure import WORKLOADS, check_same, median_times, report
 from render_data import DATA
 from wheezy.html.utils import escape_html
 from wheezy.template import CoreExtension, Engine, FileLoader
@@ -83,11 +83,11 @@ def main() -> None:
     for name in sys.argv[1:] or titles:
         title, work = titles[name], renderers(name)
         check_same(title, {engine: render() for engine, render in work.items()})
-        report(title, best_times(work))
+        report(title, median_times(work))
     title, compiling = "Compile a 100 KB page", compilers()
     data = {"title": "t", "items": [1, 2], "total": 2}
     check_same(title, {engine: make().render(**data) for engine, make in compiling.items()})
-    report(title, best_times(compiling, rounds=7))
+    report(title, median_times(compiling, turns=15))
 
 
 if __name__ == "__main__":

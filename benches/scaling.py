@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import pspages
-from measure import WORKLOADS, best_times, report
+from measure import WORKLOADS, median_times, report
 from render import PSP_SYNTAX, long_page
 from servers import Server, in_turn, running, with_cookie, wrk
 
@@ -22,13 +22,13 @@ def page_and_output() -> None:
     pages = {f"{kb} KB": long_page(*PSP_SYNTAX, kb * 1000) for kb in (10, 100, 1000)}
     report(
         "Compile",
-        best_times({size: partial(pspages.Template, page) for size, page in pages.items()}, 5),
+        median_times({size: partial(pspages.Template, page) for size, page in pages.items()}, 5),
     )
     table = pspages.Environment(WORKLOADS / "psp").get_template("ints.psp")
     rows = {f"{count} rows": [list(range(1000, 1010))] * count for count in (1000, 10_000)}
     report(
         "Render",
-        best_times({size: partial(table.render, rows=data) for size, data in rows.items()}),
+        median_times({size: partial(table.render, rows=data) for size, data in rows.items()}),
     )
 
 
@@ -47,7 +47,9 @@ def fields(site: Path) -> None:
     with running("pspages", site) as server:
         report(
             "Post a form",
-            best_times({size: partial(post_fields, server, body) for size, body in bodies.items()}),
+            median_times(
+                {size: partial(post_fields, server, body) for size, body in bodies.items()}
+            ),
         )
 
 
@@ -62,7 +64,7 @@ def build(home: Path) -> None:
         builds[f"{count} pages of 3 KB"] = partial(
             subprocess.run, command, cwd=home, check=True, capture_output=True
         )
-    report("psp build", best_times(builds, rounds=2))
+    report("psp build", median_times(builds, turns=3))
 
 
 def fill_store(server: Server, store: Path, count: int) -> Path:

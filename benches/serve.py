@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from measure import WORKLOADS, best_times, check_same, report
+from measure import WORKLOADS, check_same, median_times, report
 from servers import (
     FASTPYSGI,
     GRANIAN,
@@ -123,7 +123,7 @@ def footprint(site: Path) -> None:
             run, [Path(sys.executable).with_name("psp"), "render", site / "line.psp"]
         ),
     }
-    report("Start-up", best_times(commands, rounds=30))
+    report("Start-up", median_times(commands, turns=31))
 
 
 def main() -> None:

@@ -253,10 +253,14 @@ def test_values_are_written_as_str_writes_them():
 
 def test_text_of_every_width_comes_back_whole():
     chance, template = random.Random(2), pspages.Template("<%: text %>")
+    made_anew = pspages.Template("<%: text[::-1] %>")
     for alphabet in ("a<", "aé", "aé€", "a€𝄞", "\x7f\x80", "ÿĀ", "\uffff\U00010000", "€"):
         for length in range(100):
             text = "".join(chance.choice([*alphabet, "plain text " * 3]) for _ in range(length))
             assert template.render(text=text) == html.escape(text)
+            assert made_anew.render(text=text) == html.escape(text[::-1])
+    with pytest.raises(UnicodeEncodeError):
+        made_anew.render(text="a\ud800")
 
 
 def test_a_template_is_an_ordinary_python_object():

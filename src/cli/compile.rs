@@ -26,7 +26,7 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
     } else {
         Input::File(&path)
     };
-    let files = Files::load(input, &options, &mut |path: &Path| Stamp::read(path).0)?;
+    let files = Files::load(input, &options, &mut Stamp::bytes_of)?;
     let (compiled, python) = compile(py, &files, &options)?;
     compiled.warnings.into_iter().for_each(|warning| eprintln!("{}", shown(warning)));
     print(python.as_bytes()).map(|()| 0)

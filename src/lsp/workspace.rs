@@ -70,7 +70,7 @@ impl Document<'_> {
             Some((_, text)) => {
                 Ok(["\u{feff}", text.trim_start_matches('\u{feff}')].concat().into_bytes())
             }
-            None => Stamp::read(path).0,
+            None => Stamp::bytes_of(path),
         }
     }
 

@@ -166,7 +166,7 @@ impl App {
             folder,
         });
         let options = self.site.options();
-        let files = Files::load(input, &options, &mut |path: &Path| Stamp::read(path).0);
+        let files = Files::load(input, &options, &mut Stamp::bytes_of);
         files
             .and_then(|files| Ok(Program::new(&files, &options)?.generate(false).python))
             .map_err(|error| syntax_error(py, &error))
@@ -174,7 +174,7 @@ impl App {
 
     /// A file's text, decoded as a page would be, or as well as it can be.
     fn source(&self, path: PathBuf) -> PyResult<String> {
-        let bytes = Stamp::read(&path).0?;
+        let bytes = Stamp::bytes_of(&path)?;
         let decoded = crate::syntax::decode::page(&path, &bytes, self.site.options().encoding);
         Ok(decoded.map_or_else(
             |_| crate::syntax::decode::lenient(&bytes).into_owned(),

@@ -1,7 +1,7 @@
 //! A page as one Python module with a map back to its files, for `psp migrate` and other tools.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use pyo3::exceptions::{PySyntaxError, PyValueError};
 use pyo3::prelude::*;
@@ -24,8 +24,8 @@ pub fn page_python(
     encoding: Option<&str>,
 ) -> PyResult<(String, Vec<Piece>, Texts)> {
     let options = Options { encoding: known_encoding(encoding)?, ..Options::new(&root) };
-    let files = Files::load(Input::File(&path), &options, &mut |path: &Path| Stamp::read(path).0)
-        .map_err(syntax_error)?;
+    let files =
+        Files::load(Input::File(&path), &options, &mut Stamp::bytes_of).map_err(syntax_error)?;
     let generated = Program::new(&files, &options).map_err(syntax_error)?.generate(false);
     let name = |file: usize| files[file].source.path.to_string_lossy().into_owned();
     let in_python = character_offsets(&generated.python);

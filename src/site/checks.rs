@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use pyo3::prelude::*;
 
-use super::{Site, Stamp, parameters, undefined};
+use super::{Site, parameters, undefined};
 use crate::compile::{self, Compiled, File, Files, Input, Loader, Options};
 use crate::syntax::tree::{Node, all_nodes};
 use crate::syntax::{Diagnostic, Warning};
@@ -23,7 +23,7 @@ pub fn page(
         if !seen.insert(imported.clone()) {
             continue;
         }
-        match by_itself(py, site, &imported, &mut |path: &Path| Stamp::read(path).0) {
+        match by_itself(py, site, &imported, loader) {
             Ok((other, its_imports)) => {
                 compiled.warnings.extend(other.warnings);
                 waiting.extend(its_imports);
@@ -45,19 +45,18 @@ fn by_itself(
     let options = Options { lint: true, ..site.options() };
     let files = Files::load(Input::File(path), &options, loader)?;
     let (mut compiled, _) = compile::compile(py, &files, &options)?;
-    let undefined = undefined::warnings(py, site, &files, &compiled.uses);
-    let more = undefined.into_iter().chain(raw_imports(&files, &options));
+    let undefined = undefined::warnings(py, site, &files, &compiled.uses, loader);
+    let more = undefined.into_iter().chain(raw_imports(&files, &options, loader));
     compiled.warnings.extend(more.filter(|one| !files.silences(one, &options)));
     Ok((compiled, files.iter().flat_map(|file| file.imported.values().cloned()).collect()))
 }
 
 /// An imported file has settings of its own, which is easily missed while a site changes syntax.
-fn raw_imports(files: &Files, options: &Options) -> Vec<Diagnostic> {
+fn raw_imports(files: &Files, options: &Options, loader: &mut dyn Loader) -> Vec<Diagnostic> {
     let escapes =
         |file: &File| file.directives.autoescape.or(options.autoescape).unwrap_or(file.is_modern);
-    let echoes_raw = |path: &Path| {
-        let imported =
-            Files::load(Input::File(path), options, &mut |path: &Path| Stamp::read(path).0);
+    let mut echoes_raw = |path: &Path| {
+        let imported = Files::load(Input::File(path), options, loader);
         imported.is_ok_and(|files| {
             let has_echo = all_nodes(&files[0].nodes)
                 .any(|node| matches!(node, Node::Echo(echo) if !echo.always_escaped));
@@ -65,12 +64,12 @@ fn raw_imports(files: &Files, options: &Options) -> Vec<Diagnostic> {
         })
     };
     let message = "`<%= %>` does not escape in this file; give it `<%@ page syntax=\"modern\" %>`";
-    let warnings = files.iter().filter(|file| escapes(file)).flat_map(|file| {
-        let raw =
-            file.directives.imports.iter().filter(|name| echoes_raw(&file.imported[&name.start]));
-        raw.map(|&name| file.source.warning(Warning::Unescaped, name, message))
-    });
-    warnings.collect()
+    let imports = files
+        .iter()
+        .filter(|file| escapes(file))
+        .flat_map(|file| file.directives.imports.iter().map(move |&name| (file, name)));
+    let raw = imports.filter(|(file, name)| echoes_raw(&file.imported[&name.start]));
+    raw.map(|(file, name)| file.source.warning(Warning::Unescaped, name, message)).collect()
 }
 
 fn clash_of_parameters(site: &Site, page: &Path) -> Option<Diagnostic> {

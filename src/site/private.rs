@@ -182,7 +182,7 @@ pub(super) fn fragment_names(site: &Site) -> HashSet<String> {
         let links = code.iter().filter(|file| file.is_symlink());
         let targets: Vec<_> = links.filter_map(|link| link.canonicalize().ok()).collect();
         names.extend(targets.iter().map(|target| name_of(target)));
-        for bytes in code.iter().filter_map(|file| Stamp::read(file).0.ok()).map(without_nuls) {
+        for bytes in code.iter().filter_map(|file| Stamp::bytes_of(file).ok()).map(without_nuls) {
             // In code that runs pages, any file name may be on its way to the call.
             let patterns =
                 std::iter::once(directive).chain(call.is_match(&bytes).then_some(file_name));

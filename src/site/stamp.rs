@@ -73,6 +73,11 @@ impl Stamp {
         (bytes, Self { path: path.to_owned(), identity, content, settled })
     }
 
+    /// The same, for a caller that will not ask whether the file has changed.
+    pub fn bytes_of(path: &Path) -> io::Result<Vec<u8>> {
+        Self::read(path).0
+    }
+
     pub fn existed(&self) -> bool {
         self.identity.is_some()
     }

@@ -8,14 +8,20 @@ use pyo3::prelude::*;
 
 use super::files::{has_extension, walk};
 use super::{Phase, Site, Stamp, Target, Visitor, private, router, url};
-use crate::compile::{self, Files, Input, MAX_WARNINGS, Options, Owner, Program, Uses};
+use crate::compile::{self, Files, Input, Loader, MAX_WARNINGS, Options, Owner, Program, Uses};
 use crate::hooks;
 use crate::syntax::decode::lenient;
 use crate::syntax::{Diagnostic, Warning};
 
 type Known = BTreeSet<String>;
 
-pub(super) fn warnings(py: Python, site: &Site, files: &Files, uses: &Uses) -> Vec<Diagnostic> {
+pub(super) fn warnings(
+    py: Python,
+    site: &Site,
+    files: &Files,
+    uses: &Uses,
+    loader: &mut dyn Loader,
+) -> Vec<Diagnostic> {
     let page = &files[0].source.path;
     let given: Known =
         hooks::GIVEN_NAMES.get(py).and_then(|names| names.extract()).unwrap_or_default();
@@ -28,7 +34,7 @@ pub(super) fn warnings(py: Python, site: &Site, files: &Files, uses: &Uses) -> V
                 Some(uses.defined.as_ref().filter(|_| is_requested(site, page))? | &given)
             }
             Owner::Module(name) => of_module(py, &site.module_file(page, name)?),
-            Owner::Imported(path) => Some(&of_imported(site, path)? | &given),
+            Owner::Imported(path) => Some(&of_imported(site, path, loader)? | &given),
         });
         let names = names
             .as_ref()
@@ -66,15 +72,14 @@ fn is_requested(site: &Site, page: &Path) -> bool {
 }
 
 fn of_module(py: Python, file: &Path) -> Option<Known> {
-    let bytes = Stamp::read(file).0.ok()?;
+    let bytes = Stamp::bytes_of(file).ok()?;
     compile::compile_module(py, file, &bytes).ok()?;
     compile::module_names(&lenient(&bytes))
 }
 
-fn of_imported(site: &Site, file: &Path) -> Option<Known> {
+fn of_imported(site: &Site, file: &Path, loader: &mut dyn Loader) -> Option<Known> {
     let options = Options { lint: true, ..site.options() };
-    let files =
-        Files::load(Input::File(file), &options, &mut |path: &Path| Stamp::read(path).0).ok()?;
+    let files = Files::load(Input::File(file), &options, loader).ok()?;
     Program::new(&files, &options).ok()?.uses.defined
 }
 
@@ -85,7 +90,7 @@ fn may_be_planted(site: &Site, name: &str) -> bool {
         let files = walk(site.root()).flatten().map(walkdir::DirEntry::into_path);
         let code = files.filter(|file| site.is_page(file) || has_extension(file, &["py", "inc"]));
         let mut names = HashSet::new();
-        for bytes in code.filter_map(|file| Stamp::read(&file).0.ok()) {
+        for bytes in code.filter_map(|file| Stamp::bytes_of(&file).ok()) {
             let text = lenient(&bytes);
             let assigned = text.split('=').filter_map(|before| before.trim_end().rsplit_once('.'));
             let attributes = assigned.map(|(_, attribute)| attribute);

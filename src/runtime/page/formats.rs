@@ -1,17 +1,21 @@
 //! Writes the commonest values as `str()` would, without running Python and without raising.
 
+use arrayvec::ArrayString;
 use pyo3::ffi;
 use pyo3::prelude::*;
+use pyo3::types::string::PyStringData;
 use pyo3::types::{PyBool, PyFloat, PyString};
 
+use super::garbage::reference_count;
 use super::types::{native_name, slots_of, surely_lacks_html};
-use super::values::{encoded, exact_int, exact_str};
+use super::values::{as_exact_str, encoded, exact_int, ready_utf8};
 use crate::wire::output::Output;
 
 /// Returns false, with nothing written, for any other value.
 #[inline(always)]
 pub fn append<const ESCAPED: bool>(output: &mut Output, value: &Bound<PyAny>) -> bool {
-    if let Some(text) = exact_str(value) {
+    if let Some(string) = as_exact_str(value) {
+        let Some(text) = ready_utf8(string) else { return append_string(output, string, ESCAPED) };
         if ESCAPED { output.push_escaped(text) } else { output.push_text(text) }
     } else if let Some(number) = exact_int(value) {
         output.push_text(itoa::Buffer::new().format(number));
@@ -25,8 +29,7 @@ pub fn append<const ESCAPED: bool>(output: &mut Output, value: &Bound<PyAny>) ->
 fn append_rarer(output: &mut Output, value: &Bound<PyAny>, escaped: bool) -> bool {
     if is_text_in_disguise(value) {
         // SAFETY: it has just been checked to be a `str`.
-        let Some(text) = encoded(unsafe { value.cast_unchecked() }) else { return false };
-        if escaped { output.push_escaped(text) } else { output.push_text(text) }
+        return append_string(output, unsafe { value.cast_unchecked() }, escaped);
     } else if value.is_none() {
         output.push_text("None");
     } else if value.is_exact_instance_of::<PyBool>() {
@@ -38,6 +41,33 @@ fn append_rarer(output: &mut Output, value: &Bound<PyAny>, escaped: bool) -> boo
         return append_date(output, value);
     }
     true
+}
+
+/// Python keeps the UTF-8 that it makes, which is wasted on a string that is about to be freed.
+#[inline(never)]
+fn append_string(output: &mut Output, string: &Bound<PyString>, escaped: bool) -> bool {
+    let mut room = ArrayString::<256>::new();
+    let is_copied = reference_count(string) == 1 && copy_into(&mut room, string).is_some();
+    let Some(text) = (if is_copied { Some(room.as_str()) } else { encoded(string) }) else {
+        return false;
+    };
+    if escaped {
+        output.push_escaped(text)
+    } else {
+        output.push_text(text)
+    }
+    true
+}
+
+/// `None` for a string that is long or has a lone surrogate.
+fn copy_into<const N: usize>(room: &mut ArrayString<N>, string: &Bound<PyString>) -> Option<()> {
+    let mut push = |code: u32| room.try_push(char::from_u32(code)?).ok();
+    // SAFETY: it reads the string's layout as CPython has it on the platforms that are supported.
+    match unsafe { string.data() }.ok().filter(|data| data.as_bytes().len() <= N / 4)? {
+        PyStringData::Ucs1(units) => units.iter().try_for_each(|&unit| push(unit.into())),
+        PyStringData::Ucs2(units) => units.iter().try_for_each(|&unit| push(unit.into())),
+        PyStringData::Ucs4(units) => units.iter().try_for_each(|&unit| push(unit)),
+    }
 }
 
 /// A subclass of `str` that shows as its text, as a form's field does.

@@ -40,13 +40,27 @@ pub fn exact_int(value: &Bound<PyAny>) -> Option<std::ffi::c_long> {
 /// The text of a plain `str`, unless it has a lone surrogate.
 #[inline(always)]
 pub fn exact_str<'a>(value: &'a Bound<PyAny>) -> Option<&'a str> {
+    let text = as_exact_str(value)?;
+    ready_utf8(text).or_else(|| encoded(text))
+}
+
+#[inline(always)]
+pub fn as_exact_str<'a, 'py>(value: &'a Bound<'py, PyAny>) -> Option<&'a Bound<'py, PyString>> {
     // A failed `cast` builds an error, which every integer would pay for.
-    if !value.is_exact_instance_of::<PyString>() {
-        return None;
-    }
-    // SAFETY: the type has just been checked.
-    let text = unsafe { value.cast_unchecked::<PyString>() };
-    #[cfg(not(Py_3_14))]
+    // SAFETY: the type is checked first.
+    value.is_exact_instance_of::<PyString>().then(|| unsafe { value.cast_unchecked() })
+}
+
+/// From this version on, pyo3 does not show where a string keeps its UTF-8.
+#[cfg(Py_3_14)]
+pub fn ready_utf8<'a>(text: &'a Bound<PyString>) -> Option<&'a str> {
+    encoded(text)
+}
+
+/// The text of a string that has it as UTF-8 already.
+#[cfg(not(Py_3_14))]
+#[inline(always)]
+pub fn ready_utf8<'a>(text: &'a Bound<PyString>) -> Option<&'a str> {
     // SAFETY: it is a live `str` and the GIL is held. A compact ASCII string's data is its UTF-8,
     // and any other compact string has a place for that, which is null or set for good.
     unsafe {
@@ -64,7 +78,7 @@ pub fn exact_str<'a>(value: &'a Bound<PyAny>) -> Option<&'a str> {
             }
         }
     }
-    encoded(text)
+    None
 }
 
 /// # Safety

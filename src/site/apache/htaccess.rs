@@ -55,7 +55,7 @@ fn is_closed(site: &Site, url: &str, folder: &Path) -> bool {
 /// The line by which a folder's `.htaccess` restricts access, if one does.
 pub(in crate::site) fn restriction(folder: &Path) -> Option<String> {
     let path = folder.join(FILE_NAME);
-    let mut bytes = match Stamp::read(&path).0 {
+    let mut bytes = match Stamp::bytes_of(&path) {
         Ok(bytes) => bytes,
         Err(error) if is_absent(&error) || error.kind() == std::io::ErrorKind::InvalidFilename => {
             return None;
