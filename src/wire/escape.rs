@@ -40,7 +40,12 @@ pub fn append(buffer: &mut Vec<u8>, text: &[u8]) {
     match text.len() {
         4..8 if is_clean::<4>(text) => append::text(buffer, text),
         8..BLOCK if is_clean::<8>(text) => append::text(buffer, text),
-        ..BLOCK => Room::after(buffer, text).fill(Room::bytewise),
+        ..BLOCK => with_room(buffer, text, Room::bytewise),
+        length @ BLOCK..32
+            if specials(block_at(text, 0)) | specials(block_at(text, length - BLOCK)) == 0 =>
+        {
+            append::text(buffer, text)
+        }
         _ => append_long(buffer, text),
     }
 }
@@ -48,8 +53,15 @@ pub fn append(buffer: &mut Vec<u8>, text: &[u8]) {
 #[inline(never)]
 fn append_long(buffer: &mut Vec<u8>, text: &[u8]) {
     for piece in text.chunks(PIECE) {
-        Room::after(buffer, piece).fill(Room::in_blocks);
+        with_room(buffer, piece, Room::in_blocks);
     }
+}
+
+#[inline(always)]
+fn block_at(text: &[u8], start: usize) -> u8x16 {
+    let mut block = [0; BLOCK];
+    block.copy_from_slice(&text[start..start + BLOCK]);
+    u8x16::from_array(block)
 }
 
 /// A bit for each byte that has an entity.
@@ -76,37 +88,30 @@ fn is_clean<const N: usize>(text: &[u8]) -> bool {
     specials(u8x16::from_array(block)) == 0
 }
 
-/// The end of a buffer, with room for a text's longest possible form and one block more.
-struct Room<'a> {
-    buffer: &'a mut Vec<u8>,
-    next: *mut MaybeUninit<u8>,
-    text: &'a [u8],
-    entities: &'a Entities,
+/// Runs one of `Room`'s two ways to escape a text, each of which takes every byte once.
+#[inline(always)]
+fn with_room(buffer: &mut Vec<u8>, text: &[u8], escape: impl FnOnce(&mut Room, &[u8])) {
+    buffer.reserve(text.len() * LONGEST_ENTITY + BLOCK);
+    let mut room = Room { next: buffer.spare_capacity_mut().as_mut_ptr(), entities: &ENTITIES };
+    escape(&mut room, text);
+    let length = room.next.addr() - buffer.as_ptr().addr();
+    // SAFETY: `put` has written every byte up to `next`, within the capacity.
+    unsafe { buffer.set_len(length) };
 }
 
-impl<'a> Room<'a> {
-    #[inline(always)]
-    fn after(buffer: &'a mut Vec<u8>, text: &'a [u8]) -> Self {
-        buffer.reserve(text.len() * LONGEST_ENTITY + BLOCK);
-        let next = buffer.spare_capacity_mut().as_mut_ptr();
-        Self { buffer, next, text, entities: &ENTITIES }
-    }
+/// The end of a buffer, with room for a text's longest possible form and one block more.
+struct Room {
+    next: *mut MaybeUninit<u8>,
+    entities: &'static Entities,
+}
 
+impl Room {
+    /// Writes all the bytes, and keeps the first of them.
     #[inline(always)]
-    fn fill(mut self, escape: impl FnOnce(&mut Self)) {
-        escape(&mut self);
-        let length = self.next.addr() - self.buffer.as_ptr().addr();
-        // SAFETY: `put` has written every byte up to `next`, within the capacity.
-        unsafe { self.buffer.set_len(length) };
-    }
-
-    /// Writes all the bytes, and keeps `kept` of them in place of the text's next `used`.
-    #[inline(always)]
-    fn put<Bytes: Copy>(&mut self, bytes: Bytes, kept: usize, used: usize) {
+    fn put<Bytes: Copy>(&mut self, bytes: Bytes, kept: usize) {
         const { assert!(size_of::<Bytes>() <= BLOCK) };
-        debug_assert!(kept <= size_of::<Bytes>() && kept <= used * LONGEST_ENTITY);
-        self.text = &self.text[used..];
-        // SAFETY: no byte of the text becomes more than `LONGEST_ENTITY`, so a block of the room
+        debug_assert!(kept <= size_of::<Bytes>());
+        // SAFETY: no byte of the text is kept as more than `LONGEST_ENTITY`, so a block of the room
         // is always left, and no more than a block is written.
         unsafe {
             self.next.cast::<Bytes>().write_unaligned(bytes);
@@ -117,40 +122,47 @@ impl<'a> Room<'a> {
     #[inline(always)]
     fn put_entity(&mut self, byte: u8) {
         let entity = self.entities[usize::from(byte)];
-        self.put(entity, entity.to_ne_bytes()[7].into(), 1);
+        self.put(entity, entity.to_ne_bytes()[7].into());
     }
 
     /// There is no branch on a byte, and so none to mispredict.
     #[inline(always)]
-    fn bytewise(&mut self) {
-        while let Some(&byte) = self.text.first() {
-            self.put_entity(byte);
-        }
+    fn bytewise(&mut self, text: &[u8]) {
+        text.iter().for_each(|&byte| self.put_entity(byte));
     }
 
     #[inline(always)]
-    fn in_blocks(&mut self) {
-        let whole = self.text;
-        while let Some(block) = self.text.first_chunk().copied().map(u8x16::from_array) {
-            match specials(block) {
-                0 => self.put(block, BLOCK, BLOCK),
-                found => {
-                    let clean = found.trailing_zeros() as usize;
-                    self.put(block, clean, clean);
-                    self.put_entity(self.text[0]);
-                }
+    fn in_blocks(&mut self, text: &[u8]) {
+        let (blocks, tail) = text.as_chunks::<BLOCK>();
+        for (index, block) in blocks.iter().enumerate() {
+            let whole = u8x16::from_array(*block);
+            match (specials(whole), text[index * BLOCK..].first_chunk()) {
+                (0, _) => self.put(whole, BLOCK),
+                (found, Some(with_next)) => self.around_specials(with_next, found),
+                (_, None) => self.bytewise(block),
             }
         }
-        // A clean last block is as it was in the output too, so it can be written over its start.
-        match whole.last_chunk().copied().map(u8x16::from_array) {
+        match text.len().checked_sub(BLOCK).map(|start| block_at(text, start)) {
             Some(last) if specials(last) == 0 => {
-                // SAFETY: the part of the block that is no longer in `text` has been put unchanged.
-                self.next = unsafe { self.next.sub(BLOCK - self.text.len()) };
-                self.text = &whole[whole.len() - BLOCK..];
-                self.put(last, BLOCK, BLOCK);
+                // SAFETY: the part of this block before the tail is clean, and so has been put as it is.
+                self.next = unsafe { self.next.sub(BLOCK - tail.len()) };
+                self.put(last, BLOCK);
             }
-            _ => self.bytewise(),
+            _ => self.bytewise(tail),
         }
+    }
+
+    /// Escapes the first block. Each clean part is copied as a whole one, which the second allows.
+    #[inline(always)]
+    fn around_specials(&mut self, blocks: &[u8; 2 * BLOCK], mut found: u32) {
+        let mut done = 0;
+        while found != 0 {
+            let special = found.trailing_zeros() as usize % BLOCK;
+            self.put(block_at(blocks, done), special - done);
+            self.put_entity(blocks[special]);
+            (done, found) = (special + 1, found & (found - 1));
+        }
+        self.put(block_at(blocks, done), BLOCK - done);
     }
 }
 
