@@ -35,7 +35,7 @@ def renderers(name: str) -> dict[str, Callable[[], str]]:
     wheezy.global_vars["h"] = escape_html
     ours = pspages.Environment(WORKLOADS / "psp")
     engines: dict[str, Callable[[], str]] = {
-        "pspages": partial(ours.get_template(f"{name}.psp").render, **data),
+        "pspages": partial(ours.get_template(f"{name}.psp").render, data),
         "Jinja2": partial(jinja.get_template(jinja_name).render, **data),
         "Mako": partial(lookup.get_template(f"{name}.mako").render, **data),
         "MiniJinja": partial(mini.render_template, jinja_name, **data),

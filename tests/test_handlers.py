@@ -3,7 +3,7 @@
 import base64
 
 import pytest
-from harness import eventually
+from harness import eventually, in_parallel
 
 IMPORTS = "from mod_python import apache, psp, util\n"
 PHASES = ["headerparser", "access", "authentication", "authorization", "fixup", "log", "cleanup"]
@@ -344,3 +344,30 @@ def test_a_new_guard_holds_for_the_publishers_next_request(serve):
         eventually(lambda url=url: site.get(url).text == "in")
     assert site.get("/club/hall/lock").text == "locked"
     assert site.get("/club/hall/index").status == 403
+
+
+def test_a_change_of_module_holds_for_the_publishers_next_request(serve):
+    locations = "{ path = '/', handler = 'mod_python.publisher' }, { path = '/shut', deny = true }"
+    page = "def index(): return 'in'\ndef late(): return 'in'"
+    files = {"index.py": page, "gone.py": page, "shut/a.py": page}
+    site = serve({**files, "psp.toml": f"location = [{locations}]"}, "--workers", "1")
+    link = site.root / "link.py"
+    link.symlink_to("index.py")
+    changes = {
+        "/late": (lambda: (site.root / "late.py").write_text("__access__ = False"), 403),
+        "/gone": ((site.root / "gone.py").unlink, 404),
+        "/link": (lambda: (link.unlink(), link.symlink_to("shut/a.py")), 403),
+    }
+    for url, (change, status) in changes.items():
+        assert site.get(url).text == "in"
+        change()
+        assert site.get(url).status == status
+
+
+@pytest.mark.parametrize("handler", ["mod_python.publisher", "staff"])
+def test_a_module_that_fails_to_load_does_not_serve_those_who_waited(serve, handler):
+    module = "def index(): return 'secret'\ndef handler(req): return 0\n"
+    module += "import time\ntime.sleep(0.3)\n__auth__ = 1 / 0"
+    settings = f"location = [{{ path = '/', handler = '{handler}' }}]"
+    site = serve({"staff.py": module, "psp.toml": settings}, "--dev", "--workers", "1")
+    assert {reply.status for reply in in_parallel(lambda: site.get("/staff"), 8, 4)} == {500}

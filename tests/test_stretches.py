@@ -19,7 +19,7 @@ import warnings
 
 import pspages
 import pytest
-from harness import write
+from harness import eventually, write
 
 Pair = collections.namedtuple("Pair", "a b")
 
@@ -272,6 +272,8 @@ def test_a_template_is_an_ordinary_python_object():
             return super().render(types.MappingProxyType({"greeting": "Hi"}), **names)
 
     assert copy.copy(Greeting("Ada")).render() == "Hi, Ada"
+    assert copy.deepcopy(Greeting("Ada")).render(greeting="Hello") == "Hello, Ada"
+    assert isinstance(pspages.Template.render, types.FunctionType)
     with pytest.raises(TypeError, match="not a mapping"):
         pspages.Template("x").render([1])
 
@@ -301,3 +303,32 @@ def test_a_bundle_keeps_its_plans(psp, tmp_path):
     template = pspages.Environment(tmp_path / "site.pspz").get_template("index.psp")
     assert calls_made(template, rows=[Pair(1, 2)]) == ["_psp_stretch"]
     assert template.render(rows=[Pair("<", 2)]) == "\n<b>&lt;</b>\n<i>2</i>\n"
+
+
+def test_text_that_looks_like_a_plan_stays_text(psp, tmp_path):
+    text = '_psp_plan[[],""]'
+    write(tmp_path / "site", {"index.psp": f"{ROW}<% x = 1 %>{text}<% x = 2 %><%= '{text}' %>"})
+    assert psp("build", "site", "-o", "site.pspz").returncode == 0
+    for site in ("site", "site.pspz"):
+        template = pspages.Environment(tmp_path / site).get_template("index.psp")
+        assert template.render(rows=[]) == text * 2
+
+
+def test_a_line_end_in_a_key_is_as_python_reads_it():
+    template = pspages.Template('<%= names["""a\r\nb"""] %>')
+    assert template.render(names={"a\nb": "right", "a\r\nb": "wrong"}) == "right"
+
+
+def test_a_template_follows_its_file_back(tmp_path):
+    template = pspages.Environment(write(tmp_path, {"a.psp": "old"})).get_template("a.psp")
+    (tmp_path / "a.psp").unlink()
+
+    def is_missing():
+        try:
+            template.render()
+        except FileNotFoundError:
+            return True
+
+    eventually(is_missing)
+    write(tmp_path, {"a.psp": "new"})
+    assert template.render() == "new"

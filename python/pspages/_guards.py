@@ -27,11 +27,10 @@ class Gate:
     def __init__(self, req: Request) -> None:
         self._req = req
         self._realm: object = "unknown"
-
-    @functools.cached_property
-    def _credentials(self) -> tuple[str | None, str]:
-        credentials = self._req._basic_credentials()
-        return (_decode(credentials[0]), _decode(credentials[1])) if credentials else (None, "")
+        self._user: str | None = None
+        self._password = ""
+        if credentials := req._basic_credentials():
+            self._user, self._password = map(_decode, credentials)
 
     @staticmethod
     def enclosed(function: types.FunctionType) -> Iterator[object]:
@@ -56,25 +55,26 @@ class Gate:
     def _enforce(self, guards: dict[str, Any]) -> None:
         self._realm = guards.get("__auth_realm__", self._realm)
         if "__auth__" in guards:
-            user, password = self._credentials
-            if not user or not self._is_authentic(guards["__auth__"], user, password):
+            if not self._user or not self._is_authentic(guards["__auth__"], self._user):
                 self._req._challenge(str(self._realm))
                 raise apache.SERVER_RETURN(apache.HTTP_UNAUTHORIZED)
-            self._req.user = user
+            self._req.user = self._user
         if "__access__" in guards and not self._is_allowed(guards["__access__"]):
             raise apache.SERVER_RETURN(apache.HTTP_FORBIDDEN)
 
-    def _is_authentic(self, guard: Any, user: str, password: str) -> object:
+    def _is_authentic(self, guard: Any, user: str) -> object:
         if callable(guard):
-            return guard(self._req, user, password)
+            return guard(self._req, user, self._password)
         if isinstance(guard, Mapping):
             known = guard.get(user)
-            return isinstance(known, str) and hmac.compare_digest(known.encode(), password.encode())
+            return isinstance(known, str) and hmac.compare_digest(
+                known.encode(), self._password.encode()
+            )
         return self._truth(guard)
 
     def _is_allowed(self, guard: Any) -> object:
         if callable(guard):
-            return guard(self._req, self._credentials[0])
+            return guard(self._req, self._user)
         if isinstance(guard, Collection) and not isinstance(guard, str | bytes):
             # A name that no password has vouched for is only a claim.
             return self._req.user is not None and self._req.user in guard

@@ -38,11 +38,17 @@ def _decode(name: str) -> str:
     return name.replace("%2E", ".").replace("%25", "%")
 
 
-def _load(name: str) -> ModuleType:
-    if (module := _native.imported_module(name)) is not None:
-        return module
-    _original_import(name, None, None, (), 0)
+def _import(name: str, fromlist: Sequence[str] = ()) -> ModuleType:
+    _original_import(name, None, None, fromlist, 0)
+    # Python hands half a module to a thread that has waited for another's failed import.
+    if name not in sys.modules:
+        raise ImportError(f"{name} has just failed to load in another request", name=name)
     return sys.modules[name]
+
+
+def _load(name: str) -> ModuleType:
+    module = _native.imported_module(name)
+    return _import(name) if module is None else module
 
 
 class SiteModules:
@@ -173,7 +179,7 @@ class Scope:
 
 
 def _import_from_site(package: str, name: str, fromlist: Sequence[str]) -> Any:
-    module = _original_import(f"{package}.{name}", None, None, fromlist, 0)
+    module = _import(f"{package}.{name}", fromlist)
     return module if fromlist else sys.modules[f"{package}.{name.partition('.')[0]}"]
 
 

@@ -41,12 +41,12 @@ def escape(s: object, quote: bool = True) -> raw:
 
 PAGE_NAMES = {
     "__builtins__": vars(builtins),
-    # These two are set for each run. A copy that has their places need not grow.
-    "__file__": None,
-    "req": None,
     "__name__": "mod_python.psp",
     "escape": escape,
     "os": os,
     "raw": raw,
     "sys": sys,
+    # These two are set for each run. A copy that has their places need not grow.
+    "req": None,
+    "__file__": None,
 }

@@ -141,9 +141,11 @@ class Request(RequestFacts):
         self._allow(", ".join(allowed))
 
     def _basic_credentials(self) -> tuple[bytes, bytes] | None:
+        if not (header := self._authorization):
+            return None
         import binascii
 
-        scheme, _, encoded = self.headers_in.get("Authorization", "").partition(" ")
+        scheme, _, encoded = header.partition(" ")
         try:
             user, colon, password = binascii.a2b_base64(encoded).partition(b":")
         except ValueError:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from pspages._native import App, PageHandle, Renderer, TemplatePage
+from pspages._native import App, PageHandle, TemplatePage
 
 TYPE_CHECKING = False  # Importing `typing` would double the time that `psp render` takes.
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def _settings(**given: bool | str | None) -> list[tuple[str, str]]:
     return [(name, str(value)) for name, value in (flags | texts).items() if value is not None]
 
 
-class Template(Renderer):
+class Template:
     """A compiled page. Any number of threads may render it at once."""
 
     __module__ = "pspages"
@@ -49,7 +49,7 @@ class Template(Renderer):
     def _compile(self, app: App, source: str) -> None:
         name = f"<template {hash(source) & 0xFFFFFFFF:08x}>"
         source = source.removeprefix("\ufeff")
-        self._page = TemplatePage(app.compile_text(source, name, False), self._globals, False)
+        self._page = TemplatePage(app.compile_text(source, name, False), False)
         with_blocks: list[PageHandle] = []
 
         def page_of_blocks() -> PageHandle:
@@ -59,6 +59,18 @@ class Template(Renderer):
 
         self._page_of_blocks = page_of_blocks
         self._sources = {**(self._sources or {}), name: source}
+
+    def render(self, mapping: Mapping[str, object] | None = None, /, **vars: object) -> str:
+        """Run the page with these globals, and return its output."""
+        if type(mapping) is dict and not (vars or self._globals):
+            vars = mapping
+        elif mapping is not None or self._globals:
+            vars = {**(self._globals or {}), **(mapping or {}), **vars}
+        try:
+            return self._page.render(vars, None)
+        except Exception:
+            self._show_in_tracebacks()
+            raise
 
     def render_block(self, name: str, /, **vars: object) -> str:
         """Run the code outside the page's blocks, and return the output of this one block."""
@@ -74,8 +86,8 @@ class Template(Renderer):
         try:
             page = self._page
             if is_for_block:
-                page = TemplatePage(self._page_of_blocks(), self._globals, False)
-            return page.render(vars, write)
+                page = TemplatePage(self._page_of_blocks(), False)
+            return page.render({**(self._globals or {}), **vars}, write)
         except Exception:
             self._show_in_tracebacks()
             raise
@@ -139,7 +151,7 @@ class Environment:
             raise FileNotFoundError(f"{os.fspath(name)!r} is not below {app.root}")
         path = next(filter(os.path.isfile, below), below[0])
         template = self._new_template()
-        template._page = TemplatePage(app.page(path), self._globals, True)
+        template._page = TemplatePage(app.page(path), True)
         template._page_of_blocks = lambda: app.page(path, True)
         return template
 

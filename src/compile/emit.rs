@@ -221,7 +221,9 @@ impl<'a> Emitter<'a> {
         if is_planned {
             self.start_line(&self.statements[first], 0);
             self.out.write(&format!("if not {STRETCH}({REQUEST}, "));
-            self.out.string_literal(&stretch.outline.to_constant());
+            let plan = stretch.outline.to_constant();
+            self.out.string_literal(&plan);
+            self.out.plans.insert(plan);
             stretch.arguments.iter().for_each(|name| self.out.write(&format!(", {name}")));
             self.out.write("):");
         }

@@ -7,7 +7,8 @@ use std::sync::atomic::AtomicU32;
 
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use pyo3::types::PyString;
+use pyo3::types::{PyList, PyString};
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 pub const MAX_VALUES: usize = 24;
@@ -103,18 +104,34 @@ impl Plan {
     }
 }
 
-/// Makes a plan of a code object's constant that stands for one, and leaves any other.
-pub fn thaw(constant: Bound<PyAny>) -> PyResult<Bound<PyAny>> {
-    let text = constant.cast_exact::<PyString>().ok().and_then(|text| text.to_str().ok());
-    let outline = text.and_then(|text| serde_json::from_str(text.strip_prefix(MARK)?).ok());
-    let Some((text, outline)) = text.zip(outline) else { return Ok(constant) };
-    Plan::new(constant.py(), outline, text.into())?.into_bound_py_any(constant.py())
+fn from_constant<'py>(py: Python<'py>, constant: &str) -> PyResult<Bound<'py, PyAny>> {
+    let outline = serde_json::from_str(constant.trim_start_matches(MARK));
+    Plan::new(py, outline.map_err(std::io::Error::from)?, constant.into())?.into_bound_py_any(py)
 }
 
-/// The other way round.
+/// Makes a plan of a code object's constant if it is among those that were `written` for one.
+pub fn link<'py>(
+    constant: Bound<'py, PyAny>,
+    written: &FxHashSet<String>,
+) -> PyResult<Bound<'py, PyAny>> {
+    let text = constant.cast_exact::<PyString>().ok().and_then(|text| text.to_str().ok());
+    match text.filter(|text| text.starts_with(MARK) && written.contains(*text)) {
+        Some(text) => from_constant(constant.py(), text),
+        None => Ok(constant),
+    }
+}
+
+/// For marshal a plan's string goes in a list, which no constant of Python's own is.
 pub fn freeze(constant: Bound<PyAny>) -> PyResult<Bound<PyAny>> {
     match constant.cast_exact::<Plan>() {
-        Ok(plan) => (&plan.get().constant).into_bound_py_any(plan.py()),
+        Ok(plan) => vec![&plan.get().constant].into_bound_py_any(plan.py()),
+        Err(_) => Ok(constant),
+    }
+}
+
+pub fn thaw(constant: Bound<PyAny>) -> PyResult<Bound<PyAny>> {
+    match constant.cast_exact::<PyList>() {
+        Ok(frozen) => from_constant(frozen.py(), frozen.get_item(0)?.extract()?),
         Err(_) => Ok(constant),
     }
 }

@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use rustc_hash::FxHashSet;
+
 use super::files::FileId;
 use crate::syntax::Span;
 
@@ -28,6 +30,8 @@ pub struct Generated {
     /// The page is the body of one function, rather than a module.
     pub optimized: bool,
     pub pieces: Vec<Piece>,
+    /// The strings that stand for plans.
+    pub(super) plans: FxHashSet<String>,
     lines: Vec<Line>,
 }
 

@@ -27,8 +27,6 @@ const FUNCTION_FLAGS: i32 = 0x3;
 /// For each file, the number that stands for its line 0, and its name.
 type Table = Vec<(i64, String)>;
 
-type Conversion = fn(Bound<PyAny>) -> PyResult<Bound<PyAny>>;
-
 pub(super) struct Linker<'a> {
     files: &'a Files,
     generated: &'a Generated,
@@ -66,7 +64,11 @@ impl<'a> Linker<'a> {
             has_foreign_lines |= new.line >= FOREIGN_LINES;
             new
         });
-        let mut constants = map_constants(code, |inner| self.link(inner, false), plan::thaw)?;
+        let mut constants = map_constants(
+            code,
+            |inner| self.link(inner, false),
+            |other| plan::link(other, &self.generated.plans),
+        )?;
         if has_foreign_lines {
             constants.push(table_constant(py, &self.table)?);
         }
@@ -114,7 +116,7 @@ impl<'a> Linker<'a> {
 fn map_constants<'py>(
     code: &Bound<'py, PyAny>,
     mut map_code: impl FnMut(&Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>>,
-    map_other: Conversion,
+    map_other: impl Fn(Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>>,
 ) -> PyResult<Vec<Bound<'py, PyAny>>> {
     let constants = code.getattr(intern!(code.py(), "co_consts"))?.cast_into::<PyTuple>()?;
     constants
@@ -138,7 +140,7 @@ pub fn rebase<'py>(
     code: &Bound<'py, PyAny>,
     from: &Path,
     to: &Path,
-    convert: Conversion,
+    convert: fn(Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>>,
 ) -> PyResult<Bound<'py, PyAny>> {
     let py = code.py();
     let moved = |name: String| match Path::new(&name).strip_prefix(from) {

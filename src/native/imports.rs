@@ -26,10 +26,15 @@ pub fn hook_imports(py: Python<'_>) -> PyResult<&Py<PyAny>> {
 /// A module from `sys.modules`. Like `import`, it waits while another thread is still running it.
 #[pyfunction]
 pub fn imported_module<'py>(name: &Bound<'py, PyString>) -> PyResult<Option<Bound<'py, PyAny>>> {
+    let py = name.py();
     // SAFETY: the GIL is held. The call gives a new reference, or null with or without an error.
     let module =
-        unsafe { Bound::from_owned_ptr_or_opt(name.py(), ffi::PyImport_GetModule(name.as_ptr())) };
-    PyErr::take(name.py()).map_or(Ok(module), Err)
+        unsafe { Bound::from_owned_ptr_or_opt(py, ffi::PyImport_GetModule(name.as_ptr())) };
+    let Some(module) = module else { return PyErr::take(py).map_or(Ok(None), Err) };
+    // The import that it waited for may have failed, and left half a module.
+    // SAFETY: the GIL is held, and the call gives a borrowed reference.
+    let modules = unsafe { Bound::from_borrowed_ptr(py, ffi::PyImport_GetModuleDict()) };
+    Ok(modules.cast_into::<PyDict>()?.get_item(name)?.filter(|listed| listed.is(&module)))
 }
 
 fn original(py: Python<'_>) -> &Py<PyAny> {

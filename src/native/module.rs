@@ -3,7 +3,7 @@
 use pyo3::prelude::*;
 
 use super::page::PageHandle;
-use super::template::{Renderer, TemplatePage};
+use super::template::TemplatePage;
 use super::{functions, imports, mapped, wsgi};
 use crate::runtime::App;
 use crate::runtime::errors::{Refused, SERVER_RETURN};
@@ -21,7 +21,6 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("Refused", py.get_type::<Refused>())?;
     module.add_class::<App>()?;
     module.add_class::<PageHandle>()?;
-    module.add_class::<Renderer>()?;
     module.add_class::<TemplatePage>()?;
     module.add_class::<Request>()?;
     module.add_class::<Session>()?;

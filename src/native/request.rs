@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering;
 use std::time::UNIX_EPOCH;
 
+use http::header::AUTHORIZATION;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
@@ -213,6 +214,11 @@ impl Request {
         endpoints.set_item("id", connection.id)?;
         let tls = connection.tls.as_ref().map(|tls| (&tls.protocol, &tls.cipher, &tls.server_name));
         endpoints.set_item("tls", tls).map(|()| endpoints)
+    }
+
+    #[getter]
+    fn _authorization(&self, py: Python) -> PyResult<Option<String>> {
+        self.exchange.check_open(py).map(|()| self.exchange.header_in(py, &AUTHORIZATION))
     }
 
     fn _check_open(&self, py: Python) -> PyResult<()> {

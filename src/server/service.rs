@@ -34,7 +34,6 @@ impl Service {
         request: Request<Upload>,
     ) -> impl Future<Output = Result<Response<Body>, Infallible>> + use<> {
         let (mut head, body) = request.into_parts();
-        self.activity.begin_request(!body.is_end_stream(), head.version);
         let has_host = settle_host(&mut head);
         // Boxed, since each future on its way would otherwise copy it.
         let incoming = Box::new(Incoming::new(head, self.connection.clone()));
@@ -49,6 +48,7 @@ impl Service {
     ) -> Result<Response<Body>, Infallible> {
         let worker = &self.worker;
         let (is_head, version) = (incoming.head.method == Method::HEAD, incoming.head.version);
+        self.activity.begin_request(!body.is_end_stream(), version);
         let mut receipt = Receipt {
             worker: worker.clone(),
             activity: self.activity.clone(),

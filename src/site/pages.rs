@@ -117,7 +117,8 @@ impl PageCache {
                 None => Entry::compile(py, path, Input::File(path), options, 0),
             }
         });
-        let _replaced = slot.0.lock().replace(entry.clone());
+        let kept = Some(entry.clone()).filter(|entry| !entry.is_missing());
+        let _replaced = std::mem::replace(&mut *slot.0.lock(), kept);
         entry.result.clone()
     }
 
@@ -171,7 +172,7 @@ impl PageCache {
                 |entry: &Arc<Entry>| known.as_ref().is_some_and(|known| Arc::ptr_eq(known, entry));
             cache.entry_by_ref(key).or_insert_with_if(|| Arc::new(Python::attach(make)), is_stale)
         });
-        if matches!(entry.value().result, Err(PageError::Missing)) {
+        if entry.value().is_missing() {
             cache.invalidate(key);
         }
         entry.into_value()
@@ -185,6 +186,10 @@ fn correct_live_lines(py: Python) {
 }
 
 impl Entry {
+    fn is_missing(&self) -> bool {
+        matches!(self.result, Err(PageError::Missing))
+    }
+
     fn is_current(&self, fresh_for: Duration) -> bool {
         let now = clock::coarse();
         let mut checked = self.checked.lock();

@@ -11,10 +11,10 @@ use super::apache::htaccess;
 use super::locations::locations_for;
 use super::{Published, Route, Site, Stamp, Visitor, private};
 
-/// For the route's own file and path. The answer is kept, but not past a change to an `.htaccess`.
+/// For the route's own file and path. The answer is kept until a file that it rests on changes.
 pub fn of_route(site: &Site, route: &Route) -> Result<Arc<Published>, StatusCode> {
     let known = route.memo.published.lock().clone();
-    if let Some(known) = known.filter(|known| known.guards.iter().all(Stamp::is_current)) {
+    if let Some(known) = known.filter(|known| known.grounds.iter().all(Stamp::is_current)) {
         return Ok(known);
     }
     let found = find(site, route, &route.file, &route.path_info).map(Arc::new);
@@ -32,9 +32,12 @@ pub fn find(
     let (folder, mut name) = folder_and_module(site, route, file);
     let mut path = path_info.trim_matches('/').to_owned();
     let module_named = |name: &str| folder.join(format!("{name}.py"));
+    // Each file is stamped before it is judged, so that the next request sees a change in between.
+    let mut grounds = vec![Stamp::read(&module_named(name)).1];
     if !module_named(name).is_file() {
         path = format!("{name}/{path}").trim_matches('/').into();
         name = "index";
+        grounds.push(Stamp::read(&module_named(name)).1);
     }
     let module = module_named(name);
     if !module.is_file()
@@ -47,14 +50,13 @@ pub fn find(
     let names: Vec<_> = path.split(['/', '.']).map(str::to_owned).collect();
     let real = module.canonicalize().map_err(|_| StatusCode::FORBIDDEN)?;
     let other_locations = other_locations(site, route, &module, &real, &names.join("/"));
-    // Stamped first, so that a change in between is seen by the next request.
-    let guards = htaccess::stamps(site, route, &real);
+    grounds.extend(htaccess::stamps(site, route, &real));
     if other_locations.iter().any(|locations| site.rules(locations).denies())
         || htaccess::closes(site, route, Some(&real))
     {
         return Err(StatusCode::FORBIDDEN);
     }
-    Ok(Published { module, names, other_locations, guards })
+    Ok(Published { module, names, other_locations, grounds })
 }
 
 /// A name loses `.py`, or an extension that the location gives to the handler.

@@ -122,8 +122,8 @@ pub struct Published {
     pub names: Vec<String>,
     /// Those of each other URL that leads to the same object. Their guards hold too.
     pub other_locations: Vec<Vec<usize>>,
-    /// Each `.htaccess` file that would close it, whether it is there or not.
-    pub guards: Vec<Stamp>,
+    /// The modules that were tried and the `.htaccess` files on the way, there or not.
+    pub grounds: Vec<Stamp>,
 }
 
 /// About how many bytes of routes are kept.

@@ -40,9 +40,9 @@ fn is_as_spelled(name: &str) -> bool {
 fn constant_key(key: &Expr) -> Option<Step> {
     match key {
         Expr::StringLiteral(literal) => {
-            // The parser puts this character in place of a lone surrogate.
+            // The parser puts U+FFFD in place of a lone surrogate, and keeps a raw CR.
             let text = literal.value.to_str();
-            (!text.contains(char::REPLACEMENT_CHARACTER)).then(|| Step::Key(text.into()))
+            (!text.contains([char::REPLACEMENT_CHARACTER, '\r'])).then(|| Step::Key(text.into()))
         }
         Expr::NumberLiteral(literal) if let Number::Int(index) = &literal.value => {
             index.as_u16().map(Step::Index)
