@@ -41,9 +41,10 @@ def _decode(name: str) -> str:
 def _import(name: str, fromlist: Sequence[str] = ()) -> ModuleType:
     _original_import(name, None, None, fromlist, 0)
     # Python hands half a module to a thread that has waited for another's failed import.
-    if name not in sys.modules:
+    module = _native.imported_module(name)
+    if module is None:
         raise ImportError(f"{name} has just failed to load in another request", name=name)
-    return sys.modules[name]
+    return module
 
 
 def _load(name: str) -> ModuleType:
