@@ -108,6 +108,7 @@ def compare(site: Path, title: str, paths: dict[str, str]) -> None:
 
 
 def footprint(site: Path) -> None:
+    (site / "psp.toml").unlink()  # Its handlers would be imported at the start.
     with running("pspages", site) as server:
         server.get("/line.psp")
         print(f"\nAn idle worker, after one page: {server.worker_mebibytes():.1f} MiB resident")

@@ -194,3 +194,53 @@ def test_under_threads_an_error_from_the_wrong_thread_names_the_setting(serve):
     site = serve(DATABASE)
     assert 500 in in_parallel(lambda: site.get().status, 8, threads=4)
     assert 'isolation = "process"' in site.log
+
+
+def test_in_a_rush_each_request_runs_once_and_none_waits_for_a_stuck_one(isolated):
+    page = """<%
+import time
+body = req.read().decode()
+with open('../ran', 'a') as ran:
+    print(req.args, file=ran)
+if req.args.endswith('-die'):
+    os._exit(1)
+for _ in range(3000 if req.args.endswith('-stick') else 0):
+    if os.path.exists('go'):
+        break
+    time.sleep(0.01)
+else:
+    assert not req.args.endswith('-stick')
+%><%= req.args %>:<%= len(body) %>"""
+    site = isolated({"index.psp": page, "a.txt": ""}, "server.workers = 1")
+
+    def rush(names):
+        """They all come while the server is stopped, so that they queue."""
+        links = {
+            name: http.client.HTTPConnection("127.0.0.1", site.port, timeout=20) for name in names
+        }
+        for link in links.values():
+            link.request("GET", "/a.txt")
+            link.getresponse().read()
+        site.signal_all(signal.SIGSTOP)
+        for size, (name, link) in enumerate(links.items()):
+            link.request("POST", f"/?{name}", b"x" * size * 150)
+        site.signal_all(signal.SIGCONT)
+        for size, (name, link) in enumerate(links.items()):
+            if name.endswith("-stick"):
+                stuck.append(link)
+                continue
+            with contextlib.closing(link):
+                reply = link.getresponse()
+                expected = 500 if name.endswith("-die") else f"{name}:{size * 150}".encode()
+                assert (reply.read() if reply.status == 200 else reply.status) == expected
+
+    sent, stuck = [], []
+    for turn, ending in enumerate(["", "", "", "-stick", "", "", "-die"] * 3):
+        names = [f"{turn}.{n}{ending if n == 8 else ''}" for n in range(32)]
+        rush(names)
+        sent += names
+    (site.root / "go").touch()
+    for link in stuck:
+        with contextlib.closing(link):
+            assert link.getresponse().status == 200
+    assert sorted((site.root.parent / "ran").read_text().split()) == sorted(sent)

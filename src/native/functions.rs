@@ -55,11 +55,12 @@ fn escape(text: &str, quotes: bool) -> Cow<'_, str> {
 #[pyfunction]
 fn examine<'py>(
     py: Python<'py>,
+    survey: u64,
     root: PathBuf,
     settings: &str,
     files: Vec<PathBuf>,
 ) -> PyResult<Vec<(String, Option<Bound<'py, PyBytes>>)>> {
-    survey::examine(py, root, settings, files)
+    survey::examine(py, survey, root, settings, files)
 }
 
 #[pyfunction]

@@ -2,7 +2,9 @@
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use serde::{Deserialize, Serialize};
@@ -62,8 +64,9 @@ pub fn survey(
     progress: impl Fn(usize),
 ) -> PyResult<Vec<Finding>> {
     let settings = serde_json::to_string(&site.settings).map_err(std::io::Error::from)?;
+    let survey = getrandom::u64().map_err(std::io::Error::other)?;
     let batches: Vec<_> =
-        files.chunks(BATCH).map(|batch| (site.root(), &settings, batch)).collect();
+        files.chunks(BATCH).map(|batch| (survey, site.root(), &settings, batch)).collect();
     let mut findings = Vec::with_capacity(files.len());
     for batch in hooks::EXAMINE_BATCHES.call(py, (batches,))?.try_iter()? {
         for (finding, code) in batch?.extract::<Vec<(String, Option<Bound<PyBytes>>)>>()? {
@@ -100,14 +103,12 @@ pub fn has_errors(diagnostics: &[Diagnostic]) -> bool {
 /// One batch of a survey, in a form that can cross between processes.
 pub fn examine<'py>(
     py: Python<'py>,
+    survey: u64,
     root: PathBuf,
     settings: &str,
     files: Vec<PathBuf>,
 ) -> PyResult<Vec<(String, Option<Bound<'py, PyBytes>>)>> {
-    let settings = serde_json::from_str(settings).map_err(std::io::Error::from)?;
-    let site = Origin::folder(&root)
-        .and_then(|origin| Site::new(origin, settings, false))
-        .map_err(std::io::Error::other)?;
+    let site = site_for(survey, &root, settings)?;
     let examined = files.into_iter().map(|path| {
         let mut finding = Finding { path, ..Finding::default() };
         let code = match compile_one(py, &site, &mut finding) {
@@ -120,6 +121,19 @@ pub fn examine<'py>(
         Ok((serde_json::to_string(&finding).map_err(std::io::Error::from)?, code))
     });
     examined.collect()
+}
+
+/// A process keeps one site for all its batches, since some checks search the whole of it.
+fn site_for(survey: u64, root: &Path, settings: &str) -> std::io::Result<Arc<Site>> {
+    static LATEST: Mutex<Option<(u64, Arc<Site>)>> = Mutex::new(None);
+    if let Some((_, site)) = LATEST.lock().as_ref().filter(|(known, _)| *known == survey) {
+        return Ok(site.clone());
+    }
+    let settings = serde_json::from_str(settings)?;
+    let site = Origin::folder(root).and_then(|origin| Site::new(origin, settings, false));
+    let site = Arc::new(site.map_err(std::io::Error::other)?);
+    *LATEST.lock() = Some((survey, site.clone()));
+    Ok(site)
 }
 
 fn compile_one<'py>(

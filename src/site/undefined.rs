@@ -55,8 +55,11 @@ pub(super) fn warnings(
 
 /// Of two that are as near, the site's own.
 fn nearest<'a>(name: &str, names: &'a Known, given: &Known) -> Option<&'a String> {
+    // The distance is dear, and at least the number of one name's characters that the other lacks.
+    let lacking = |one: &str, other: &str| one.chars().filter(|&it| !other.contains(it)).count();
     let ranked = names
         .iter()
+        .filter(|other| lacking(name, other).max(lacking(other, name)) <= name.len() / 3)
         .map(|other| (strsim::damerau_levenshtein(name, other), given.contains(other), other));
     ranked.min().filter(|(distance, ..)| *distance <= name.len() / 3).map(|(.., other)| other)
 }

@@ -145,11 +145,31 @@ impl Board {
 
     /// The next request that may start, which from now on counts as running.
     pub fn take(&mut self) -> Option<Ticket> {
-        let ticket = self.dequeue(self.queue.iter().position(|ticket| self.may_start(ticket))?)?;
+        self.take_if(|_| true)
+    }
+
+    pub fn take_if(&mut self, is_wanted: impl Fn(&Ticket) -> bool) -> Option<Ticket> {
+        let next = self.queue.iter().position(|ticket| self.may_start(ticket));
+        let ticket = self.dequeue(next.filter(|&index| is_wanted(&self.queue[index]))?)?;
         self.update_visitor(ticket.visitor, |own| own.running += 1);
         self.busy += 1;
         self.last_taken = Instant::now();
         Some(ticket)
+    }
+
+    /// How many of the queued requests would fall to each process.
+    pub fn share_of_queue(&self) -> usize {
+        self.queue.len() / self.serving.max(1)
+    }
+
+    /// Returns requests that were taken and never started to the head of the queue.
+    pub fn put_back(&mut self, tickets: VecDeque<Ticket>) {
+        for ticket in tickets.into_iter().rev() {
+            self.finish(ticket.visitor);
+            self.update_visitor(ticket.visitor, |own| own.queued += 1);
+            self.queue.push_front(ticket);
+        }
+        self.assign();
     }
 
     pub fn finish(&mut self, visitor: Option<u64>) {

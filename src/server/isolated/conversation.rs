@@ -1,7 +1,9 @@
 //! The front's side of one page process: a request goes in, and a response comes out.
 
+use std::fs::File;
 use std::io;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
@@ -11,7 +13,8 @@ use tokio::sync::{Semaphore, SemaphorePermit, mpsc, oneshot};
 
 use super::board::Ticket;
 use super::link::{Frame, Inbox};
-use super::messages::{RequestHead, ToFront, ToPages};
+use super::messages::{RequestHead, Requests, ToFront, ToPages};
+use super::turns::Turns;
 use crate::server::reply::{Content, Piece, Reply};
 use crate::wire::Payload;
 use crate::wire::body::CHUNK;
@@ -50,21 +53,33 @@ pub struct Conversation<'a> {
     inbox: Inbox,
     room: &'a WaitingRoom,
     report: &'a (dyn Fn(News) + Send + Sync),
+    pub turns: Arc<Turns>,
+    /// The number of the next request that is handed over.
+    next_turn: u32,
     pub is_retiring: bool,
 }
 
 impl<'a> Conversation<'a> {
     pub fn new(
         socket: UnixStream,
+        turns: Turns,
         room: &'a WaitingRoom,
         report: &'a (dyn Fn(News) + Send + Sync),
     ) -> Self {
-        Self { socket, inbox: Inbox::new(), room, report, is_retiring: false }
+        Self {
+            socket,
+            inbox: Inbox::new(),
+            room,
+            report,
+            turns: Arc::new(turns),
+            next_turn: 0,
+            is_retiring: false,
+        }
     }
 
     /// Returns when the process is ready for a request.
-    pub async fn assign(&mut self, assignment: &[u8]) -> io::Result<()> {
-        Frame::new(&ToPages::Assignment, assignment, None)?.send(&self.socket).await?;
+    pub async fn assign(&mut self, assignment: &[u8], turns: File) -> io::Result<()> {
+        Frame::new(&ToPages::Assignment, assignment, Some(&turns))?.send(&self.socket).await?;
         while !matches!(self.listen().await?, (ToFront::Free, _)) {}
         Ok(())
     }
@@ -81,10 +96,21 @@ impl<'a> Conversation<'a> {
         Ok((message, data))
     }
 
-    pub async fn hand_over(&mut self, ticket: &Ticket) -> io::Result<()> {
-        let (bytes, file) = ticket.body.parts();
-        let head = RequestHead::of(&ticket.incoming, file.map(|_| ticket.body.len()));
-        Frame::new(&ToPages::Request(Box::new(head)), bytes, file)?.send(&self.socket).await
+    /// Only the first may have its body in a file.
+    pub async fn hand_over(&mut self, tickets: &[Ticket]) -> io::Result<()> {
+        let [first, others @ ..] = tickets else { return Ok(()) };
+        let (bytes, file) = first.body.parts();
+        let with_body = |other: &Ticket| {
+            (RequestHead::of(&other.incoming, None), Bytes::copy_from_slice(other.body.parts().0))
+        };
+        let requests = Requests {
+            turn: self.next_turn,
+            first: RequestHead::of(&first.incoming, file.map(|_| first.body.len())),
+            others: others.iter().map(with_body).collect(),
+        };
+        self.turns.offer(self.next_turn, tickets.len() as u32);
+        self.next_turn = self.next_turn.wrapping_add(tickets.len() as u32);
+        Frame::new(&ToPages::Requests(Box::new(requests)), bytes, file)?.send(&self.socket).await
     }
 
     /// Passes the response on, and returns when the process is free. `patience` is for the client.
@@ -138,6 +164,13 @@ impl<'a> Conversation<'a> {
 
     async fn answer(&self, is_yes: bool) -> io::Result<()> {
         Frame::of(&ToPages::Answer(is_yes))?.send(&self.socket).await
+    }
+}
+
+/// Nobody is left to take the responses, so no more may be started.
+impl Drop for Conversation<'_> {
+    fn drop(&mut self) {
+        self.turns.withdraw(u32::MAX);
     }
 }
 

@@ -1,5 +1,6 @@
 //! Starts page processes as they are needed, gives them requests, and lets them go.
 
+use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::os::fd::OwnedFd;
@@ -12,8 +13,10 @@ use tokio::process::{Child, Command};
 use tokio::sync::{Notify, oneshot, watch};
 use tokio::time::{sleep, timeout};
 
+use super::batch::Batches;
 use super::board::{Board, Bounds, STALL, Ticket};
 use super::conversation::{Conversation, News, WaitingRoom};
+use super::turns::Turns;
 use crate::log;
 use crate::server::Error;
 use crate::server::control::{Assignment, START_TIMEOUT};
@@ -21,7 +24,7 @@ use crate::server::dev::Development;
 use crate::server::interpreter::FLUSH_TIME;
 use crate::server::metrics::Metrics;
 use crate::server::reply::Reply;
-use crate::site::{Route, Site};
+use crate::site::{Route, Settings, Site};
 use crate::wire::Incoming;
 use crate::wire::body::Spool;
 use crate::wire::header::{cookie_values, joined};
@@ -139,8 +142,10 @@ impl Fleet {
         let (fleet, assignment) = (self.clone(), assignment.clone());
         let closing = self.closing.subscribe();
         tokio::spawn(async move {
-            match spawn(&assignment) {
-                Ok((child, socket)) => fleet.keep(child, socket, &assignment, ready, closing).await,
+            match Turns::create().and_then(|turns| Ok((turns, spawn(&assignment)?))) {
+                Ok((turns, (child, socket))) => {
+                    fleet.keep(child, socket, turns, &assignment, ready, closing).await
+                }
                 Err(error) => fleet.fail_to_start(&error),
             }
         });
@@ -163,16 +168,17 @@ impl Fleet {
         &self,
         mut child: Child,
         socket: tokio::net::UnixStream,
+        (turns, turns_file): (Turns, File),
         assignment: &Assignment,
         ready: oneshot::Sender<()>,
         mut closing: watch::Receiver<bool>,
     ) {
         let pid = child.id().unwrap_or_default();
         let report = |news| self.take_note(news);
-        let mut conversation = Conversation::new(socket, &self.room, &report);
+        let mut conversation = Conversation::new(socket, turns, &self.room, &report);
         let life = async {
             let json = serde_json::to_vec(assignment)?;
-            timeout(START_TIMEOUT, conversation.assign(&json)).await??;
+            timeout(START_TIMEOUT, conversation.assign(&json, turns_file)).await??;
             self.count(|board| {
                 (board.starting, board.serving) = (board.starting - 1, board.serving + 1)
             });
@@ -223,15 +229,25 @@ impl Fleet {
     }
 
     async fn employ(&self, pid: u32, conversation: &mut Conversation<'_>) -> Departure {
-        let most = self.assignment.settings.server.max_requests.map_or(u64::MAX, |most| most.get());
-        for _ in 0..most {
+        let Settings { server, limits, .. } = &self.assignment.settings;
+        let mut left = server.max_requests.map_or(u64::MAX, |most| most.get());
+        let mut batches = Batches {
+            board: &self.board,
+            returned: &self.changed,
+            patience: limits.idle_timeout.0,
+            pace: Duration::MAX,
+        };
+        while left > 0 {
             let served = match self.next_ticket(pid, conversation).await {
-                Ok(ticket) => self.serve(ticket, conversation).await,
+                Ok(ticket) => batches.serve(ticket, left, conversation).await,
                 Err(departure) => return departure,
             };
-            if let Err(error) = served {
-                self.board.lock().assign();
-                return Departure::Broken(error);
+            match served {
+                Ok(count) => left -= count,
+                Err(error) => {
+                    self.board.lock().assign();
+                    return Departure::Broken(error);
+                }
             }
             if conversation.is_retiring {
                 self.board.lock().assign();
@@ -276,21 +292,6 @@ impl Fleet {
         };
         self.board.lock().unpark(pid);
         Err(departure)
-    }
-
-    async fn serve(&self, ticket: Ticket, conversation: &mut Conversation<'_>) -> io::Result<()> {
-        let visitor = ticket.visitor;
-        if let Err(error) = conversation.hand_over(&ticket).await {
-            // The process died while idle, and has not seen the request.
-            let mut board = self.board.lock();
-            board.finish(visitor);
-            board.admit(ticket);
-            return Err(error);
-        }
-        let patience = self.assignment.settings.limits.idle_timeout.0;
-        let relayed = conversation.relay(ticket.reply, patience).await;
-        self.board.lock().finish(visitor);
-        relayed
     }
 }
 

@@ -44,6 +44,12 @@ impl<'a> Frame<'a> {
         Self::new(message, &[], None)
     }
 
+    /// This frame with a bare message before it, to be sent as one.
+    pub fn after(self, message: &impl Serialize) -> io::Result<Self> {
+        let start = [Self::of(message)?.start, self.start].concat().into();
+        Ok(Self { start, ..self })
+    }
+
     fn is_sent(&self) -> bool {
         self.start.is_empty() && self.data.is_empty()
     }

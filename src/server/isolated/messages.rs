@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use bytes::Bytes;
 use http::{HeaderMap, HeaderName, HeaderValue, Response, StatusCode, Version};
 use serde::{Deserialize, Serialize};
 
@@ -13,12 +14,21 @@ use crate::wire::{Connection, Incoming};
 
 #[derive(Serialize, Deserialize)]
 pub enum ToPages {
-    /// With the assignment as JSON.
+    /// With the assignment as JSON, and the file of the turns.
     Assignment,
-    /// With the body, as bytes or as a file.
-    Request(Box<RequestHead>),
+    /// With the first one's body, as bytes or as a file.
+    Requests(Box<Requests>),
     /// To a `Piece` or a `MayWait`.
     Answer(bool),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Requests {
+    /// The first one's number, from which the others count on.
+    pub turn: u32,
+    pub first: RequestHead,
+    /// Each with its body.
+    pub others: Vec<(RequestHead, Bytes)>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -45,23 +55,27 @@ pub enum ToFront {
     Retiring,
 }
 
+/// Names and values in turn, each ended by a line feed, which neither can hold.
 #[derive(Serialize, Deserialize)]
-struct Headers(Vec<(String, Vec<u8>)>);
+struct Headers(Bytes);
 
 impl Headers {
     fn of(headers: &HeaderMap) -> Self {
-        Self(
-            headers
-                .iter()
-                .map(|(name, value)| (name.as_str().into(), value.as_bytes().into()))
-                .collect(),
-        )
+        let mut lines = Vec::with_capacity(128);
+        for line in headers.iter().flat_map(|(name, value)| [name.as_ref(), value.as_bytes()]) {
+            lines.extend_from_slice(line);
+            lines.push(b'\n');
+        }
+        Self(lines.into())
     }
 
     fn into_map(self) -> http::Result<HeaderMap> {
-        let header =
-            |(name, value)| Ok((HeaderName::try_from(name)?, HeaderValue::try_from(value)?));
-        self.0.into_iter().map(header).collect()
+        let (mut headers, mut lines) = (HeaderMap::new(), self.0.split(|&byte| byte == b'\n'));
+        while let (Some(name), Some(value)) = (lines.next(), lines.next()) {
+            let value = HeaderValue::from_maybe_shared(self.0.slice_ref(value))?;
+            headers.try_append(HeaderName::from_bytes(name)?, value)?;
+        }
+        Ok(headers)
     }
 }
 

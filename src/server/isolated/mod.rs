@@ -3,6 +3,7 @@
 //! The front is the supervisor's only worker. It keeps a [`Fleet`] of page processes, and speaks
 //! to each over a socket of its own.
 
+mod batch;
 mod board;
 mod conversation;
 mod fleet;
@@ -10,6 +11,7 @@ mod link;
 mod messages;
 mod page_process;
 mod relay;
+mod turns;
 
 pub use fleet::Fleet;
 pub use page_process::run_pages;

@@ -1,5 +1,6 @@
 //! A process that runs one request at a time, on its main thread.
 
+use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,8 +11,9 @@ use pyo3::prelude::*;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
-use super::messages::{ToFront, ToPages};
+use super::messages::{RequestHead, Requests, ToFront, ToPages};
 use super::relay::{Relay, Uplink};
+use super::turns::Turns;
 use crate::runtime::{App, serve};
 use crate::server::control::Assignment;
 use crate::server::live_site::LiveSite;
@@ -25,6 +27,7 @@ use crate::{fork, log};
 
 struct PageProcess {
     uplink: Arc<Uplink>,
+    turns: Turns,
     seat: Arc<Seat>,
     has_served: AtomicBool,
     is_retiring: AtomicBool,
@@ -45,11 +48,13 @@ pub fn run_pages(py: Python) -> Result<(), Error> {
     fork::withhold_signal_handlers();
     let first = uplink.inbox.lock().receive_blocking::<ToPages>(&uplink.socket);
     let (_, json) = first.map_err(|_| "this command is for `psp serve` to run")?;
+    let turns = Turns::open(&uplink.inbox.lock().file()?)?;
     let assignment: Assignment = serde_json::from_slice(&json)?;
     let app = interpreter::open_site(py, &assignment)?;
     interpreter::prepare(py, &app, &assignment)?;
     let process = Arc::new(PageProcess {
         uplink,
+        turns,
         seat: Arc::default(),
         has_served: AtomicBool::new(false),
         is_retiring: AtomicBool::new(false),
@@ -70,8 +75,17 @@ impl PageProcess {
         let mut live =
             assignment.dev.map(|_| LiveSite::new(app.clone(), assignment.overrides.clone()));
         self.uplink.tell(&ToFront::Free)?;
+        let mut batch = VecDeque::new();
         loop {
-            let (incoming, body) = py.detach(|| self.next_request())?;
+            let Some((turn, head, body)) = batch.pop_front() else {
+                self.uplink.catch_up()?;
+                batch = py.detach(|| self.next_batch())?;
+                continue;
+            };
+            if !self.turns.claim(turn) {
+                continue;
+            }
+            let incoming = head.into_incoming().map_err(io::Error::other)?;
             live.as_mut().map(LiveSite::refresh);
             let app = app.load_full();
             let relay = Arc::new(Relay::new(self.uplink.clone(), Oversight::of(&incoming), body));
@@ -84,16 +98,21 @@ impl PageProcess {
         }
     }
 
-    fn next_request(&self) -> io::Result<(Incoming, Spool)> {
+    /// Each request with its number and its body.
+    fn next_batch(&self) -> io::Result<VecDeque<(u32, RequestHead, Spool)>> {
         let mut inbox = self.uplink.inbox.lock();
-        let (ToPages::Request(head), bytes) = inbox.receive_blocking(&self.uplink.socket)? else {
+        let (ToPages::Requests(requests), bytes) = inbox.receive_blocking(&self.uplink.socket)?
+        else {
             return Err(io::Error::other("the front sent something other than a request"));
         };
-        let body = match head.spooled {
+        let Requests { turn, first, others } = *requests;
+        let body = match first.spooled {
             Some(length) => Spool::of_file(inbox.file()?, length),
             None => Spool::of_bytes(bytes.into()),
         };
-        Ok((head.into_incoming().map_err(io::Error::other)?, body))
+        let others = others.into_iter().map(|(head, body)| (head, Spool::of_bytes(body.into())));
+        let all = std::iter::once((first, body)).chain(others).zip(0..);
+        Ok(all.map(|((head, body), index)| (turn.wrapping_add(index), head, body)).collect())
     }
 
     fn serve_one(&self, app: &Bound<App>, incoming: Incoming, relay: &Arc<Relay>) {
@@ -142,6 +161,7 @@ impl Ward for PageProcess {
     }
 
     fn look_around(&self) {
+        let _ = self.uplink.catch_up();
         if self.got_sigterm.load(Ordering::Relaxed) {
             self.retire("it got SIGTERM");
         }

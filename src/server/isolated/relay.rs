@@ -20,17 +20,30 @@ pub struct Uplink {
     pub socket: UnixStream,
     /// Held from a question to its answer.
     pub inbox: Mutex<Inbox>,
-    sending: Mutex<()>,
+    /// Held while sending. A `Free` waits here to go with the next frame, which saves a call.
+    owes_free: Mutex<bool>,
 }
 
 impl Uplink {
     pub fn new(socket: UnixStream) -> Self {
-        Self { socket, inbox: Mutex::new(Inbox::new()), sending: Mutex::new(()) }
+        Self { socket, inbox: Mutex::new(Inbox::new()), owes_free: Mutex::new(false) }
     }
 
     fn send(&self, frame: Frame) -> io::Result<()> {
-        let _turn = self.sending.lock();
-        frame.send_blocking(&self.socket)
+        let mut owes_free = self.owes_free.lock();
+        match std::mem::take(&mut *owes_free) {
+            true => frame.after(&ToFront::Free)?.send_blocking(&self.socket),
+            false => frame.send_blocking(&self.socket),
+        }
+    }
+
+    /// Sends the `Free` that is owed, if one is.
+    pub fn catch_up(&self) -> io::Result<()> {
+        let mut owes_free = self.owes_free.lock();
+        match std::mem::take(&mut *owes_free) {
+            true => Frame::of(&ToFront::Free)?.send_blocking(&self.socket),
+            false => Ok(()),
+        }
     }
 
     pub fn tell(&self, message: &ToFront) -> io::Result<()> {
@@ -59,10 +72,12 @@ impl Relay {
         Self { uplink, oversight, body: Mutex::new(body), stage: Mutex::new(Stage::Unanswered) }
     }
 
-    /// Tells the front that the process is free.
+    /// Ends the request. The front hears of that with the next frame, or at [`Uplink::catch_up`].
     pub fn finish(&self) -> io::Result<()> {
         *self.stage.lock() = Stage::Over;
-        self.uplink.tell(&ToFront::Free)
+        self.uplink.catch_up()?;
+        *self.uplink.owes_free.lock() = true;
+        Ok(())
     }
 
     /// Sends a frame if the response is at `stage`, which then becomes `next`.
