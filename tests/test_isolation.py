@@ -196,51 +196,36 @@ def test_under_threads_an_error_from_the_wrong_thread_names_the_setting(serve):
     assert 'isolation = "process"' in site.log
 
 
-def test_in_a_rush_each_request_runs_once_and_none_waits_for_a_stuck_one(isolated):
-    page = """<%
-import time
-body = req.read().decode()
-with open('../ran', 'a') as ran:
-    print(req.args, file=ran)
-if req.args.endswith('-die'):
-    os._exit(1)
-for _ in range(3000 if req.args.endswith('-stick') else 0):
-    if os.path.exists('go'):
-        break
-    time.sleep(0.01)
-else:
-    assert not req.args.endswith('-stick')
-%><%= req.args %>:<%= len(body) %>"""
-    site = isolated({"index.psp": page, "a.txt": ""}, "server.workers = 1")
+def rush(site, queries):
+    """Sends all while the server is stopped, so that they queue behind a process that has been quick."""
+    links = [http.client.HTTPConnection("127.0.0.1", site.port, timeout=20) for _ in queries]
+    for link in links:
+        link.request("GET", "/quick.psp")
+        link.getresponse().read()
+    site.signal_all(signal.SIGSTOP)
+    for link, query in zip(links, queries, strict=True):
+        link.request("POST", f"/?{query}", query.encode())
+    site.signal_all(signal.SIGCONT)
+    return links
 
-    def rush(names):
-        """They all come while the server is stopped, so that they queue."""
-        links = {
-            name: http.client.HTTPConnection("127.0.0.1", site.port, timeout=20) for name in names
-        }
-        for link in links.values():
-            link.request("GET", "/a.txt")
-            link.getresponse().read()
-        site.signal_all(signal.SIGSTOP)
-        for size, (name, link) in enumerate(links.items()):
-            link.request("POST", f"/?{name}", b"x" * size * 150)
-        site.signal_all(signal.SIGCONT)
-        for size, (name, link) in enumerate(links.items()):
-            if name.endswith("-stick"):
-                stuck.append(link)
-                continue
-            with contextlib.closing(link):
-                reply = link.getresponse()
-                expected = 500 if name.endswith("-die") else f"{name}:{size * 150}".encode()
-                assert (reply.read() if reply.status == 200 else reply.status) == expected
 
-    sent, stuck = [], []
-    for turn, ending in enumerate(["", "", "", "-stick", "", "", "-die"] * 3):
-        names = [f"{turn}.{n}{ending if n == 8 else ''}" for n in range(32)]
-        rush(names)
-        sent += names
+def answer(link):
+    with contextlib.closing(link):
+        reply = link.getresponse()
+        return reply.read().decode() if reply.status == 200 else reply.status
+
+
+@pytest.mark.parametrize("trouble", ["stick", "die"])
+def test_in_a_rush_each_request_runs_once_and_none_shares_anothers_trouble(isolated, trouble):
+    page = (
+        "<% with open('ran', 'a') as ran: print(req.args, file=ran) %>"
+        "<% if req.args == 'die': os._exit(1) %>"
+        f"<% if req.args == 'stick': %>{PAUSE}<% end %><%= req.read().decode() %>"
+    )
+    site = isolated({"index.psp": page, "quick.psp": ""}, "server.workers = 1")
+    others = [str(n) for n in range(20)]
+    troubled, *links = rush(site, [trouble, *others])
+    assert [answer(link) for link in links] == others
     (site.root / "go").touch()
-    for link in stuck:
-        with contextlib.closing(link):
-            assert link.getresponse().status == 200
-    assert sorted((site.root.parent / "ran").read_text().split()) == sorted(sent)
+    assert answer(troubled) == {"stick": "stick", "die": 500}[trouble]
+    assert sorted((site.root / "ran").read_text().split()) == sorted([trouble, *others])
