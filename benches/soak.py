@@ -59,7 +59,9 @@ def write_mix(server: Server, path: Path) -> Path:
 
 
 def memory(server: Server, mix: Path) -> bool:
-    wrk(server, "/", 20, mix)
+    # The connections of any one run may all go to the same worker, and leave the other cold.
+    for _ in range(10):
+        wrk(server, "/", 2, mix)
     workers, sizes, done, failures = server.workers(), [server.worker_mebibytes()], 0, 0
     for _ in range(120):
         load = wrk(server, "/", 5, mix)
