@@ -66,10 +66,7 @@ impl Document<'_> {
     /// A file as the editor has it, or else as it is saved.
     pub fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
         match self.texts.get(path) {
-            // The mark outranks any encoding that the text names.
-            Some((_, text)) => {
-                Ok(["\u{feff}", text.trim_start_matches('\u{feff}')].concat().into_bytes())
-            }
+            Some((_, text)) => Ok(crate::syntax::decode::as_file(text)),
             None => Stamp::bytes_of(path),
         }
     }

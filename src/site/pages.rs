@@ -12,7 +12,7 @@ use pyo3::prelude::*;
 use super::Stamp;
 use super::bundle::Precompiled;
 use crate::compile::{self, Compiled, Files, Input, Options, Shelf};
-use crate::syntax::{Diagnostic, Source};
+use crate::syntax::{Diagnostic, Source, decode};
 use crate::{clock, hooks};
 
 /// The cache holds pages made from this much source, and each counts for at least `MIN_WEIGHT`.
@@ -230,11 +230,8 @@ impl Entry {
         let mut stamps = Vec::new();
         let mut loader = |path: &Path| {
             if let Shelf::Memory(sources) = options.shelf {
-                // The mark outranks any encoding that the text names.
                 let source = sources.get(path).ok_or(std::io::ErrorKind::NotFound)?;
-                return Ok(["\u{feff}", source.trim_start_matches('\u{feff}')]
-                    .concat()
-                    .into_bytes());
+                return Ok(decode::as_file(source));
             }
             let (bytes, stamp) = Stamp::read(path);
             stamps.push(stamp);

@@ -46,7 +46,7 @@ pub fn sources(site: &Site, path: &Path) -> Result<Vec<PathBuf>, Diagnostic> {
         let is_named = templates.contains(&*entry.file_name().to_string_lossy())
             && private::has_tags(entry.path());
         let is_template = (is_named || has_extension(entry.path(), &["tmpl"]))
-            && !Stamp::read(entry.path()).0.is_ok_and(|text| has_only_formats(&text));
+            && !Stamp::bytes_of(entry.path()).is_ok_and(|text| has_only_formats(&text));
         if entry.path().is_file()
             && (site.is_page(entry.path()) || has_extension(entry.path(), &["py"]) || is_template)
         {

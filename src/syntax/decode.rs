@@ -123,3 +123,8 @@ fn decode(
     }
     Ok(source)
 }
+
+/// Text as the bytes of a file. Its byte-order mark outranks any encoding that the text names.
+pub fn as_file(text: &str) -> Vec<u8> {
+    ["\u{feff}", text.trim_start_matches('\u{feff}')].concat().into_bytes()
+}
