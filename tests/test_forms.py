@@ -123,3 +123,21 @@ def test_a_gibibyte_upload_takes_little_memory_and_leaves_no_file(serve, tmp_pat
 
     # The one that stays holds the server's counters.
     eventually(lambda: len(open_temporary_files()) == 1)
+
+
+@pytest.mark.parametrize("line_end", [b"\r\n", b"\n"])
+def test_parts_without_a_body_and_bare_line_feeds(serve, line_end):
+    site = serve("<%= [field.value for field in form.list] %>")
+    part = b'--B\nContent-Disposition: form-data; name="a"\n'
+
+    def post(body):
+        reply = site.post(
+            body=body.replace(b"\n", line_end), type="multipart/form-data; boundary=B"
+        )
+        return reply.text if reply.status == 200 else reply.status
+
+    assert (
+        post(part + b"\n" + part + b"\n--Bold\n" + part + b"\n\n" + part + b"\n--B--")
+        == "['', '--Bold', '', '']"
+    )
+    assert post(part + part + b"\nv\n--B--") == 400

@@ -33,12 +33,14 @@ pub fn read<E: From<FormError>>(
     mut handle: impl FnMut(Event) -> Result<(), E>,
 ) -> Result<(), E> {
     let mut scanner = Scanner { chunks: body.chunks(), buffer: Vec::new(), start: 0 };
-    let delimiter = format!("\r\n--{boundary}");
+    let with_crlf = format!("\r\n--{boundary}");
+    let (with_crlf, with_lf) = (with_crlf.as_bytes(), &with_crlf.as_bytes()[1..]);
+    let dashed = &with_lf[1..];
     let check = |is_over, limit| if is_over { Err(FormError::TooLarge(limit)) } else { Ok(()) };
     let (mut fields, mut files, mut data) = (0, 0, 0);
-    let _preamble = scanner.take_until(&delimiter.as_bytes()[2..])?;
+    let _preamble = scanner.take_until(dashed)?;
     while !scanner.starts_with(b"--")? {
-        let head = scanner.take_until(b"\r\n\r\n")?;
+        let (head, has_crlf) = scanner.take_head(dashed)?;
         let part = Part::from_head(&head)?;
         let is_upload = part.is_upload();
         fields += 1;
@@ -49,7 +51,12 @@ pub fn read<E: From<FormError>>(
         check(data as u64 > limits.form_data.0, "form_data")?;
         handle(Event::Start(&part))?;
         let mut content = Vec::new();
-        scanner.pass_until(delimiter.as_bytes(), |piece| {
+        if scanner.skip_boundary(dashed)? {
+            handle(Event::End(part, content))?;
+            continue;
+        }
+        // With CRLF a bare line feed ends nothing, since an upload may hold any bytes.
+        scanner.pass_until(if has_crlf { with_crlf } else { with_lf }, |piece| {
             if !is_upload {
                 data += piece.len();
                 check(data as u64 > limits.form_data.0, "form_data")?;
@@ -88,6 +95,33 @@ impl<Chunks: Iterator<Item = io::Result<Vec<u8>>>> Scanner<Chunks> {
         Ok(self.unread().starts_with(text))
     }
 
+    /// Skips a boundary that stands right here, as it does after a part with no body.
+    fn skip_boundary(&mut self, dashed: &[u8]) -> Result<bool, FormError> {
+        // Any other boundary is still to come, so there are this many bytes.
+        while self.unread().len() < dashed.len() + "--".len() {
+            self.read_more()?;
+        }
+        let after = self.unread().strip_prefix(dashed);
+        let is_here = matches!(after, Some([b'-', b'-', ..] | [b'\r' | b'\n' | b' ' | b'\t', ..]));
+        self.start += if is_here { dashed.len() } else { 0 };
+        Ok(is_here)
+    }
+
+    /// What stands between a boundary and the empty line, and whether that line ends with CRLF.
+    fn take_head(&mut self, dashed: &[u8]) -> Result<(Vec<u8>, bool), FormError> {
+        let mut head = self.take_until(b"\n")?;
+        loop {
+            match self.take_until(b"\n")?.as_slice() {
+                line @ (b"" | b"\r") => return Ok((head, line == b"\r")),
+                line if line.starts_with(dashed) => {
+                    return Err(malformed("a part has no empty line after its headers"));
+                }
+                line => head.extend([b"\n", line].concat()),
+            }
+            check_head(&head)?;
+        }
+    }
+
     /// Hands on all that comes before `end`, and skips `end`.
     fn pass_until<E: From<FormError>>(
         &mut self,
@@ -114,14 +148,15 @@ impl<Chunks: Iterator<Item = io::Result<Vec<u8>>>> Scanner<Chunks> {
         let mut taken = Vec::new();
         self.pass_until(end, |piece| {
             taken.extend_from_slice(piece);
-            if taken.len() > MAX_HEAD {
-                return Err(malformed(format_args!(
-                    "no part starts within {} KiB",
-                    MAX_HEAD >> 10
-                )));
-            }
-            Ok(())
+            check_head(&taken)
         })?;
         Ok(taken)
     }
+}
+
+fn check_head(head: &[u8]) -> Result<(), FormError> {
+    if head.len() > MAX_HEAD {
+        return Err(malformed(format_args!("no part starts within {} KiB", MAX_HEAD >> 10)));
+    }
+    Ok(())
 }
