@@ -20,6 +20,17 @@ PAGES = {
     "a\n  <% x = 1 -%>\n\n <%%\n <%= '' %>\n": "a\n\n <%\n \n",
     r"<% for x in ['<', None, 0]: %>[<%= x %>]<% end %><%: None %>\\": r"[&lt;][][0]\\",
     "<% str = len %><%= None %><%= 'ab' %>": "ab",
+    "<% if 0: a = 1\n    else: a = 2 %><%= a %>": "2",
+    "\t<% if 0: a = 1\n\t   a = 3 %><%= a %>": "\t3",
+    "<% match [1]: %><% case 0: %>a<% case [1]: x = 1 %><%= x %>.": "1.",
+    "<% match 2: %><% case 0: %>a<% case 1: x = 1\n   case 2: x = 2\n   y = x %><%= y %>": "2",
+    "<% match 2: %><% case 1: x = 1 %><% case 2: x = 2 %><% end %><%= x %>": "2",
+    "<% case = {} %><% case[1]: int = 2 %><%= case[1] %>": "2",
+    """<%= f"{'{a'.lstrip('{')}" %> <%= f'{"}":{"*"}>2}' %> <%= raw(f"{1:'>2}{{") %>""": "a *} '1{",
+    """<%= raw(f"{f'{1}%>'}{ {1: '}'}[1] }") %>""": "1%>}",
+    "<%= 1 # one -%>\r\n<% x = 2 # two -%>\n<%= x %>": "12",
+    "a<% x = 1 -%>\n  <% if x: %>\n<%= x -%>\n<% end %>\n<%-- c --%>\n.": "a1.",
+    "a<%-- c --%>\nb": "a\nb",
 }
 LAYOUTS = {
     "_top.psp": '<%= title %>(<%@ block name="body" %>top<%@ endblock %>)<%@ block name="foot" %><%= foot %><%@ endblock %>',
@@ -173,3 +184,49 @@ def test_data_files(psp, tmp_path):
     assert psp("render", "p.psp", "--data", "a.toml", "--syntax", "modern").stdout == "1"
     assert psp("render", "p.psp", "--data", "-", input='{"n": 2}').stdout == "2None"
     assert "b.toml" in psp("render", "p.psp", "--data", "b.toml").stderr
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        "<% if a: b = 1\n    c = 2 %>",
+        "x<% for a in b: c()\n\td() %>",
+        "<% if a: %><% else: b()\n                 c() %>",
+    ],
+)
+def test_a_line_under_a_one_line_block_is_refused(page):
+    with pytest.raises(PageSyntaxError, match="unexpected indent") as raised:
+        Template(page, syntax="modern")
+    assert raised.value.lineno == 2
+
+
+def test_a_classic_comment_may_end_in_a_dash():
+    assert Template("<% # ---- -%>\na").render() == "\na"
+
+
+class Comment(str):
+    def __html__(self):
+        return escape(self)
+
+
+def test_safe_text_asks_for_html():
+    from django.utils.safestring import SafeString
+
+    script, br = Comment("<i>"), raw("<br>")
+    values = [
+        br.join([script, script]),
+        raw(script),
+        br + script,
+        br + SafeString("<b>"),
+        br.join([script, "<"]),
+        raw(b"<", "ascii"),
+    ]
+    shown = [
+        "&lt;i&gt;<br>&lt;i&gt;",
+        "&lt;i&gt;",
+        "<br>&lt;i&gt;",
+        "<br><b>",
+        "&lt;i&gt;&lt;br&gt;&lt;",
+        "<",
+    ]
+    assert [Template("<%: value %>").render(value=value) for value in values] == shown

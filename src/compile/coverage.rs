@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::files::Files;
 use super::futures::{is_docstring, is_future};
 use super::generated;
-use super::statement::{Action, Fragment, Statement};
+use super::statement::{Action, Fragment, Statement, is_continuation};
 use crate::syntax::Source;
 use crate::syntax::tree::{Node, all_nodes};
 
@@ -18,7 +18,7 @@ pub fn start_measuring() {
 
 /// Whether a statement can come before a line without changing what the code means.
 fn can_be_marked(line: Fragment) -> bool {
-    let goes_on = matches!(line.keyword(), "elif" | "else" | "except" | "finally" | "case");
+    let goes_on = is_continuation(line.keyword()) || line.keyword() == "case";
     !(goes_on || is_docstring(line) || is_future(line) || line.source() == "end")
 }
 

@@ -41,3 +41,18 @@ pub fn enter_block(name: &str) -> String {
 pub fn leave_block(name: &str) -> String {
     format!("finally: _psp_blocks.leave({})", quoted(name))
 }
+
+/// `branch` is the index of the header whose block the flag is about.
+pub fn set_flag(branch: usize, has_run: bool) -> String {
+    format!("_psp_branch_{branch} = {}", if has_run { "True" } else { "False" })
+}
+
+/// The header over one version of a block. `None` if it needs none.
+pub fn version_header(branch: Option<usize>, is_first: bool) -> Option<String> {
+    match (branch, is_first) {
+        (Some(branch), true) => Some(format!("if _psp_branch_{branch}:")),
+        (Some(branch), false) => Some(format!("elif _psp_branch_{branch}:")),
+        (None, true) => None,
+        (None, false) => Some("else:".into()),
+    }
+}

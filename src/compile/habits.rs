@@ -1,6 +1,7 @@
 //! Slips, and habits from other template languages, each with what to write instead.
 
-use super::statement::{Action, Fragment, Statement};
+use super::nesting::Indent;
+use super::statement::{Action, Fragment, Statement, is_continuation};
 use crate::syntax::Span;
 use crate::syntax::tree::{Code, Kind};
 
@@ -11,9 +12,20 @@ pub const DASH: &str = "`<%-` is no tag here, so this is Python that negates a v
                         `<%=` to show it, or `<%` for code";
 
 /// The end of a line that starts a block and has no colon.
-pub fn missing_colon(line: Fragment) -> Option<(Span, String)> {
+fn missing_colon(line: Fragment) -> Option<(Span, String)> {
     let end = line.span().filter(|_| line.is_compound() && !line.ends_with(Kind::Colon))?.end;
     Some((Span::new(end, end), format!("expected ':' at the end of this `{}`", line.keyword())))
+}
+
+/// A tag's second line, if it stands to the right of a one-line block on the line of `<%`.
+pub fn under_one_line_block(first: Fragment, second: Fragment) -> Option<(Span, String)> {
+    first.inline_suite().or(first.inline_case()).filter(|_| !is_continuation(second.keyword()))?;
+    let column = |line: Fragment| Some(Indent::column_after(&line.text[..line.span()?.start]));
+    let message = format!(
+        "unexpected indent: the `{}` above ends with its line; put all of its block on lines of their own",
+        first.keyword()
+    );
+    (column(second) > column(first)).then_some((second.span()?, message))
 }
 
 pub fn statement_in_echo(value: Fragment) -> Option<(Span, String)> {
@@ -34,4 +46,17 @@ pub fn foreign_ending<'a>(statements: &'a [Statement]) -> Option<(&'a Statement<
 
 pub fn starts_with_dash(code: &Code, text: &str) -> bool {
     text[code.open.end..].starts_with('-') && !code.lines[0].tokens.is_empty()
+}
+
+/// The first slip in a tag's lines.
+pub fn slip_in(code: &Code, text: &str) -> Option<(Span, String)> {
+    // In a tag that is never closed, such a line is more likely the page's text.
+    let lines = code.lines.iter().filter(|_| !code.close.range().is_empty());
+    let lines = lines.map(|line| Fragment { text, tokens: &line.tokens });
+    lines.filter(|line| line.inline_suite().is_none()).find_map(missing_colon)
+}
+
+/// Such as `end for`.
+pub fn is_named_end(line: Fragment) -> bool {
+    line.word(0) == "end" && matches!(line.tokens, [_, name] if name.kind == Kind::Name)
 }

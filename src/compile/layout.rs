@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::Options;
+use super::branches::{Condition, Suite};
 use super::directives::{block_name, import_name, includes};
 use super::files::{FileId, Files, too_deep, too_large};
 use super::generated::{self, BlockTree};
@@ -16,6 +17,16 @@ use crate::syntax::{Diagnostic, MAX_NESTING, MAX_PAGE_BYTES, Span, Warning};
 struct Within {
     file: FileId,
     autoescape: Option<bool>,
+}
+
+/// One file's version of a named block.
+#[derive(Clone)]
+struct Version<'a> {
+    within: Within,
+    block: &'a Block,
+    /// 0 for the page's own, 1 for its layout's, and so on.
+    rank: usize,
+    condition: Condition<'a>,
 }
 
 pub fn expand<'a>(
@@ -33,6 +44,7 @@ pub fn expand<'a>(
         root: options.root,
         placed: BlockTree::new(),
         open: Vec::new(),
+        waiting: Vec::new(),
         size: 0,
     };
     let layout_of =
@@ -40,19 +52,20 @@ pub fn expand<'a>(
     let chain: Vec<_> = std::iter::successors(Some(0), layout_of)
         .map(|file| expansion.enter(file, autoescape))
         .collect();
-    if chain.len() > 1 {
-        for &within in &chain {
-            expansion.collect(within, &files[within.file].nodes, &mut HashMap::new())?;
+    for (rank, &within) in chain.iter().enumerate() {
+        let (nodes, is_child) = (&files[within.file].nodes, rank + 1 < chain.len());
+        if !is_child && rank > 0 {
+            expansion.collect(within, nodes, rank, &Condition::default())?;
         }
-    }
-    for (index, &within) in chain.iter().enumerate() {
-        let is_child = index + 1 < chain.len();
         expansion.out.open_page(is_child);
-        expansion.place(within, &files[within.file].nodes, is_child)?;
+        expansion.place(within, nodes, is_child)?;
         expansion.out.close_region()?;
+        expansion.collect_waiting(rank)?;
     }
     expansion.warn_of_unplaced_blocks();
-    expansion.out.describe_blocks(&expansion.placed);
+    if expansion.out.selects_blocks {
+        expansion.out.generated_first(generated::new_blocks(&expansion.placed));
+    }
     Ok(())
 }
 
@@ -60,11 +73,13 @@ struct Expansion<'a, 's> {
     files: &'a Files,
     out: &'s mut Structure<'a>,
     root: &'s Path,
-    /// The definitions of each block, from the page's up to the last layout's.
-    blocks: HashMap<&'a str, Vec<(Within, &'a Block)>>,
+    /// The versions of each block, from the page's up to the last layout's.
+    blocks: HashMap<&'a str, Vec<Version<'a>>>,
     placed: BlockTree<'a>,
-    /// The blocks around this place, each with the index of its definition.
+    /// The blocks around this place, each with the index of its version.
     open: Vec<(&'a str, usize)>,
+    /// The blocks and the `extends` of a file with a layout, each with the Python blocks around it.
+    waiting: Vec<(Within, &'a Node, Vec<Suite<'a>>)>,
     size: usize,
 }
 
@@ -82,35 +97,65 @@ impl<'a> Expansion<'a, '_> {
             .collect()
     }
 
+    /// Only a file's later tags show which of its Python blocks were meant to hold these.
+    fn collect_waiting(&mut self, rank: usize) -> Result<(), Diagnostic> {
+        for (within, node, around) in std::mem::take(&mut self.waiting) {
+            let error = |span, message| Err(self.files.error(within.file, span, message));
+            match (node, self.out.branches.condition(&around)) {
+                (Node::Block(block), Ok(condition)) => {
+                    self.add_version(Version { within, block, rank, condition })?
+                }
+                (Node::Block(block), Err(keyword)) => {
+                    return error(block.open.span, misplaced_block(keyword));
+                }
+                (Node::Directive(extends), condition)
+                    if !condition.as_ref().is_ok_and(|it| it.branch().is_none()) =>
+                {
+                    return error(extends.span, MISPLACED_EXTENDS.into());
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
     fn collect(
         &mut self,
         within: Within,
         nodes: &'a [Node],
-        seen: &mut HashMap<&'a str, &'a Block>,
+        rank: usize,
+        condition: &Condition<'a>,
     ) -> Result<(), Diagnostic> {
         for node in nodes {
             if let Node::Block(block) = node {
-                let name = block_name(&self.files[within.file].source, block);
-                if seen.insert(name, block).is_some_and(|other| !std::ptr::eq(other, block)) {
-                    return Err(self.files.error(
-                        within.file,
-                        block.open.span,
-                        format!("block `{name}` is defined twice"),
-                    ));
-                }
-                let known = self.blocks.entry(name).or_default();
-                if !known.iter().any(|(_, other)| std::ptr::eq(*other, block)) {
-                    known.push((within, block));
-                }
-                self.nested(within, (name, 0), block, |this| {
-                    this.collect(within, &block.body, seen)
-                })?;
+                self.add_version(Version { within, block, rank, condition: condition.clone() })?;
             }
             for inner in self.included(within, node) {
-                self.collect(inner, &self.files[inner.file].nodes, seen)?;
+                self.collect(inner, &self.files[inner.file].nodes, rank, condition)?;
             }
         }
         Ok(())
+    }
+
+    /// The blocks inside it count when it does.
+    fn add_version(&mut self, version: Version<'a>) -> Result<(), Diagnostic> {
+        let Version { within, block, rank, ref condition } = version;
+        let name = block_name(&self.files[within.file].source, block);
+        let known = self.blocks.entry(name).or_default();
+        // A file may be included twice.
+        let is_same = |other: &Version| std::ptr::eq(other.block, block);
+        if known.last().is_some_and(|last| {
+            last.rank == rank && !is_same(last) && !last.condition.excludes(condition)
+        }) {
+            let message = format!("block `{name}` is defined twice");
+            return Err(self.files.error(within.file, block.open.span, message));
+        }
+        if !known.iter().any(|other| is_same(other) && other.condition.branch().is_none()) {
+            known.push(version.clone());
+        }
+        self.nested(within, (name, 0), block, |this| {
+            this.collect(within, &block.body, rank, condition)
+        })
     }
 
     fn place(
@@ -128,13 +173,18 @@ impl<'a> Expansion<'a, '_> {
                     let autoescape = within.autoescape.unwrap_or(self.files[within.file].is_modern);
                     self.out.echo(within.file, echo, autoescape)?;
                 }
-                Node::Block(_) if is_child => {}
+                Node::Block(_) if is_child => {
+                    self.waiting.push((within, node, self.out.open_suites()))
+                }
                 Node::Block(block) => self.place_block(within, block)?,
                 Node::Directive(directive) => {
                     for inner in self.included(within, node) {
                         self.place_include(within, inner, is_child)?;
                     }
                     match directive.name(&self.files[within.file].source.text) {
+                        "extends" if is_child => {
+                            self.waiting.push((within, node, self.out.open_suites()))
+                        }
                         "import" => self.place_import(within.file, directive),
                         "super" => self.place_super(within.file, directive)?,
                         _ => {}
@@ -175,27 +225,68 @@ impl<'a> Expansion<'a, '_> {
     fn place_super(&mut self, file: FileId, directive: &Directive) -> Result<(), Diagnostic> {
         let error = |message| self.files.error(file, directive.span, message);
         let &(name, index) = self.open.last().ok_or_else(|| error("`super` belongs in a block"))?;
-        let next = self.blocks.get(name).and_then(|all| all.get(index + 1));
-        let &(within, block) =
-            next.ok_or_else(|| error("no layout has a version of this block"))?;
-        self.nested(within, (name, index + 1), block, |this| {
-            this.out.open_region();
-            this.place(within, &block.body, false)?;
-            this.out.close_region()
-        })
+        let all = self.blocks.get(name).map_or(&[][..], Vec::as_slice);
+        let next = all.iter().position(|version| version.rank > all[index].rank);
+        self.place_versions(
+            name,
+            next.ok_or_else(|| error("no layout has a version of this block"))?,
+        )
     }
 
     fn place_block(&mut self, within: Within, placeholder: &'a Block) -> Result<(), Diagnostic> {
         let name = block_name(&self.files[within.file].source, placeholder);
-        let (within, block) = self.blocks.get(name).map_or((within, placeholder), |all| all[0]);
+        let (file, at) = (within.file, placeholder.open.span.start);
         self.placed.entry(name).or_default();
         for (outer, _) in &self.open {
             self.placed.entry(outer).or_default().insert(name);
         }
-        self.nested(within, (name, 0), block, |this| {
-            this.out.open_block(name, within.file, block.open.span.start);
+        if self.out.selects_blocks {
+            self.out.open_generated(file, at, generated::enter_block(name));
+            self.out.open_generated(file, at, "try:".into());
+        }
+        if self.blocks.contains_key(name) {
+            self.place_versions(name, 0)?;
+        } else {
+            self.place_body(within, (name, 0), placeholder, None)?;
+        }
+        if self.out.selects_blocks {
+            self.out.close_region()?;
+            self.out.generated(file, at, generated::leave_block(name));
+            self.out.close_region()?;
+        }
+        Ok(())
+    }
+
+    /// Of the versions from `first` on, the first whose condition holds is the one that runs.
+    fn place_versions(&mut self, name: &'a str, first: usize) -> Result<(), Diagnostic> {
+        for index in first..self.blocks[name].len() {
+            let Version { within, block, ref condition, .. } = self.blocks[name][index];
+            let branch = condition.branch();
+            let header = generated::version_header(branch, index == first);
+            self.place_body(within, (name, index), block, header)?;
+            if branch.is_none() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn place_body(
+        &mut self,
+        within: Within,
+        version: (&'a str, usize),
+        block: &'a Block,
+        header: Option<String>,
+    ) -> Result<(), Diagnostic> {
+        // Even an empty version is a line of code, so it counts towards the page's size.
+        self.size += header.as_ref().map_or(0, String::len);
+        self.nested(within, version, block, |this| {
+            match header {
+                Some(header) => this.out.open_generated(within.file, block.open.span.start, header),
+                None => this.out.open_region(),
+            }
             this.place(within, &block.body, false)?;
-            this.out.close_block(name, within.file, block.open.span.start)
+            this.out.close_region()
         })
     }
 
@@ -227,9 +318,7 @@ impl<'a> Expansion<'a, '_> {
         let span: Span = match node {
             Node::Text(span) => *span,
             Node::Code(code) => code.open.to(code.close),
-            Node::Echo(echo) => {
-                echo.open.to(echo.tokens.last().map_or(echo.open, |last| last.span))
-            }
+            Node::Echo(echo) => echo.open.to(echo.close),
             Node::Directive(directive) | Node::Block(Block { open: directive, .. }) => {
                 directive.span
             }
@@ -246,11 +335,11 @@ impl<'a> Expansion<'a, '_> {
         let mut unplaced: Vec<_> = self
             .blocks
             .iter()
-            .map(|(name, all)| (name, all[0]))
-            .filter(|(name, (within, _))| within.file == 0 && !self.placed.contains_key(*name))
+            .map(|(name, all)| (name, &all[0]))
+            .filter(|(name, version)| version.within.file == 0 && !self.placed.contains_key(*name))
             .collect();
-        unplaced.sort_by_key(|(_, (_, block))| block.open.span.start);
-        for (name, (_, block)) in unplaced {
+        unplaced.sort_by_key(|(_, version)| version.block.open.span.start);
+        for (name, Version { block, .. }) in unplaced {
             self.out.warn(
                 Warning::LostText,
                 0,
@@ -259,4 +348,17 @@ impl<'a> Expansion<'a, '_> {
             );
         }
     }
+}
+
+const MISPLACED_EXTENDS: &str = "`extends` always holds, so it cannot stand under a condition, in a loop or in a \
+                                 function; move it to the top, and call `psp.only_block` to leave the layout out";
+
+fn misplaced_block(keyword: &str) -> String {
+    let advice = match keyword {
+        "except" => "set a variable here, and put the block under an `if` that tests it".into(),
+        _ => format!("put the `{keyword}` inside the block, or close it above with `<% end %>`"),
+    };
+    format!(
+        "this block runs in its layout's place, so it cannot be part of this `{keyword}`; {advice}"
+    )
 }

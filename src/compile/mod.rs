@@ -1,6 +1,7 @@
 //! A page with its includes and layouts, to Python source, to a code object.
 
 mod analysis;
+mod branches;
 mod code;
 pub mod coverage;
 mod directives;

@@ -1,6 +1,8 @@
 //! The blocks that are open at a point in a page, and the indentation that belongs to each.
 
+use super::branches::Suite;
 use super::files::FileId;
+use super::statement::is_continuation;
 use crate::syntax::Span;
 use crate::syntax::tree::Code;
 
@@ -17,14 +19,24 @@ impl Indent {
         Self::default().then(text)
     }
 
+    /// The column at which the end of `text` stands.
+    pub fn column_after(text: &str) -> usize {
+        let line = text.rsplit(['\r', '\n']).next().unwrap_or(text);
+        line.chars().fold(0, |column, letter| next_column(column, letter == '\t'))
+    }
+
     fn then(self, text: &str) -> Self {
         text.bytes().take_while(|byte| matches!(byte, b' ' | b'\t')).fold(self, |indent, byte| {
             Self {
-                column: if byte == b'\t' { indent.column / 8 * 8 + 8 } else { indent.column + 1 },
+                column: next_column(indent.column, byte == b'\t'),
                 characters: indent.characters + 1,
             }
         })
     }
+}
+
+fn next_column(column: usize, is_tab: bool) -> usize {
+    if is_tab { column / 8 * 8 + 8 } else { column + 1 }
 }
 
 /// What the end of a code tag says about the text after it.
@@ -57,8 +69,8 @@ impl Ending {
             (once.then(before_close), Some(once.column))
         } else if let Some(line_end) = above.rfind(['\r', '\n']) {
             let indent = Indent::of(&above[line_end + 1..]);
-            let is_continuation = code.open.end + line_end + 1 > previous.start;
-            (indent, (!is_continuation).then_some(indent.column))
+            let is_continued = code.open.end + line_end + 1 > previous.start;
+            (indent, (!is_continued).then_some(indent.column))
         } else {
             (Indent::default(), Some(0))
         };
@@ -84,8 +96,11 @@ pub enum Closing {
 
 pub struct Level<'a> {
     pub closing: Closing,
-    /// The header's first word.
-    pub keyword: &'a str,
+    pub suite: Suite<'a>,
+    /// The last block inside it that has been closed.
+    pub previous: Suite<'a>,
+    /// A `match` that a one-line `case` has gone on with, and that so ends with that tag's cases.
+    pub ends_with_cases: bool,
     pub header: (FileId, Span),
     /// The indentation of its code, once a line has shown it.
     pub indent: Option<Indent>,
@@ -101,10 +116,12 @@ pub struct Level<'a> {
 }
 
 impl<'a> Level<'a> {
-    pub fn new(closing: Closing, keyword: &'a str, header: (FileId, Span)) -> Self {
+    pub fn new(closing: Closing, suite: Suite<'a>, header: (FileId, Span)) -> Self {
         Self {
             closing,
-            keyword,
+            suite,
+            previous: Suite::default(),
+            ends_with_cases: false,
             header,
             indent: None,
             text_indents: [None; 2],
@@ -113,6 +130,16 @@ impl<'a> Level<'a> {
             after_block: false,
             depth: usize::from(closing != Closing::Region),
         }
+    }
+
+    /// The block that a header starts inside this one. `header` is its index among the statements.
+    pub fn inner_suite(&self, keyword: &'a str, header: usize) -> Suite<'a> {
+        let first_header = match keyword {
+            "case" => self.suite.header,
+            _ if is_continuation(keyword) => self.previous.first_header,
+            _ => header,
+        };
+        Suite { keyword, header, first_header }
     }
 
     /// Makes the text after the header's tag the start of the block.

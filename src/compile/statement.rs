@@ -110,9 +110,16 @@ impl<'a> Fragment<'a> {
 
     /// Splits `if x: y` after its colon.
     pub fn inline_suite(self) -> Option<(Self, Self)> {
-        if !self.is_compound() {
-            return None;
-        }
+        self.is_compound().then(|| self.split_at_colon())?
+    }
+
+    /// Splits `case x: y` after its colon. Outside a `match`, `case[x]: y` is an annotation.
+    pub fn inline_case(self) -> Option<(Self, Self)> {
+        (self.word(0) == "case" && !matches!(self.word(1), ":" | "." | "="))
+            .then(|| self.split_at_colon())?
+    }
+
+    fn split_at_colon(self) -> Option<(Self, Self)> {
         let mut lambdas = 0;
         let colon = self.outermost().find(|&index| {
             lambdas += i32::from(self.word(index) == "lambda") - i32::from(self.word(index) == ":");
@@ -120,4 +127,9 @@ impl<'a> Fragment<'a> {
         })?;
         (colon + 1 < self.tokens.len()).then(|| self.split_at(colon + 1))
     }
+}
+
+/// Whether a header with this first word goes on from the block before it.
+pub fn is_continuation(keyword: &str) -> bool {
+    matches!(keyword, "elif" | "else" | "except" | "finally")
 }

@@ -1,11 +1,11 @@
 //! Decides which block each line of code and each run of text belongs to.
 
+use super::branches::{Branches, Suite};
 use super::files::{FileId, Files};
-use super::generated::{self, BlockTree};
 use super::nesting::{Closing, Ending, Indent, Level};
 use super::options::{MAX_WARNINGS, Options};
-use super::statement::{Action, Fragment, Statement};
-use super::{habits, text_run};
+use super::statement::{Action, Fragment, Statement, is_continuation};
+use super::{generated, habits, text_run};
 use crate::syntax::tree::{Code, Echo, Kind};
 use crate::syntax::{Diagnostic, Span, Warning};
 
@@ -25,6 +25,8 @@ pub struct Structure<'a> {
     /// Only the edge of a named block stands between the last statement, a text, and here.
     text_goes_on: bool,
     statements: Vec<Statement<'a>>,
+    first_line: Option<String>,
+    pub branches: Branches,
     warnings: Vec<Diagnostic>,
 }
 
@@ -43,12 +45,18 @@ impl<'a> Structure<'a> {
             text: Vec::new(),
             text_goes_on: false,
             statements: Vec::new(),
+            first_line: None,
+            branches: Branches::default(),
             warnings: Vec::new(),
         }
     }
 
     pub fn finish(self) -> (Vec<Statement<'a>>, Vec<Diagnostic>) {
-        (self.statements, self.warnings)
+        let mut statements = self.branches.with_flags(self.statements);
+        if let Some(action) = self.first_line.map(Action::Generated) {
+            statements.insert(0, Statement { depth: 0, file: 0, at: 0, action });
+        }
+        (statements, self.warnings)
     }
 
     pub fn warn(&mut self, code: Warning, file: FileId, span: Span, message: &str) {
@@ -65,34 +73,28 @@ impl<'a> Structure<'a> {
 
     pub fn open_region(&mut self) {
         self.flush_text();
-        self.levels.push(Level::new(Closing::Region, "", (0, Span::default())));
+        self.levels.push(Level::new(Closing::Region, Suite::default(), (0, Span::default())));
     }
 
-    pub fn open_block(&mut self, name: &str, file: FileId, at: usize) {
-        if !self.selects_blocks {
-            return self.open_region();
-        }
-        self.generated(file, at, generated::enter_block(name));
+    /// Starts a region that is the body of a generated header.
+    pub fn open_generated(&mut self, file: FileId, at: usize, header: String) {
+        self.generated(file, at, header);
         self.open_region();
         self.top().depth = 1;
-        self.generated(file, at, "try:".into());
-        self.top().depth = 2;
         self.push(file, at, Action::Pass);
     }
 
-    pub fn close_block(&mut self, name: &str, file: FileId, at: usize) -> Done {
-        self.close_region()?;
-        if self.selects_blocks {
-            self.push_inside(file, at, Action::Generated(generated::leave_block(name)));
-        }
-        Ok(())
+    /// Adds a generated line above all others.
+    pub fn generated_first(&mut self, line: String) {
+        self.first_line = Some(line);
     }
 
-    pub fn describe_blocks(&mut self, tree: &BlockTree) {
-        if self.selects_blocks {
-            let action = Action::Generated(generated::new_blocks(tree));
-            self.statements.insert(0, Statement { depth: 0, file: 0, at: 0, action });
-        }
+    /// The Python blocks that are open here, the outermost first.
+    pub fn open_suites(&mut self) -> Vec<Suite<'a>> {
+        let open = self.levels.iter().filter(|level| level.closing != Closing::Region);
+        let spanning = open.clone().filter(|level| level.spans_tags);
+        spanning.for_each(|level| self.branches.note_spanning(level.suite));
+        open.map(|level| level.suite).collect()
     }
 
     pub fn generated(&mut self, file: FileId, at: usize, line: String) {
@@ -123,6 +125,7 @@ impl<'a> Structure<'a> {
         }
         if let (Some(region), Some(outer)) = (self.levels.pop(), self.levels.last_mut()) {
             outer.has_body |= region.has_body;
+            self.text_goes_on &= region.depth == 0;
         }
         Ok(())
     }
@@ -144,11 +147,11 @@ impl<'a> Structure<'a> {
         let (escaped, skips_none) = (autoescape || echo.always_escaped, self.files[file].is_modern);
         let action = Action::Echo { value, escaped, skips_none };
         if self.selects_blocks && !self.is_in_function() {
-            self.generated(file, echo.open.start, generated::IF_SHOWN.into());
-            self.push_inside(file, echo.open.start, action);
-        } else {
+            self.open_generated(file, echo.open.start, generated::IF_SHOWN.into());
             self.push(file, echo.open.start, action);
+            return self.close_region();
         }
+        self.push(file, echo.open.start, action);
         Ok(())
     }
 
@@ -162,12 +165,7 @@ impl<'a> Structure<'a> {
         if self.lint && habits::starts_with_dash(code, text) {
             self.warn(Warning::ForeignTag, file, code.open, habits::DASH);
         }
-        // In a tag that is never closed, such a line is more likely the page's text.
-        let lines = code.lines.iter().filter(|_| !code.close.range().is_empty());
-        let mut unfinished = lines
-            .map(|line| Fragment { text, tokens: &line.tokens })
-            .filter(|line| line.inline_suite().is_none());
-        if let Some((span, message)) = unfinished.find_map(habits::missing_colon) {
+        if let Some((span, message)) = habits::slip_in(code, text) {
             return Err(self.files.error(file, span, message));
         }
         if self.files[file].is_modern {
@@ -182,6 +180,7 @@ impl<'a> Structure<'a> {
             let ends_tag = index + 1 == code.lines.len();
             self.line(file, Fragment { text, tokens: &line.tokens }, indent, ends_tag)?;
         }
+        self.close_finished_match()?;
         if code.close.range().is_empty() && file == 0 {
             return Ok(());
         }
@@ -199,6 +198,11 @@ impl<'a> Structure<'a> {
             })
             .collect();
         let Some((&(first, margin), rest)) = lines.split_first() else { return Ok(()) };
+        if let (None, Some(&(second, _))) = (margin, rest.first())
+            && let Some((span, message)) = habits::under_one_line_block(first, second)
+        {
+            return Err(self.files.error(file, span, message));
+        }
         self.line(file, first, None, false)?;
         let around = self.levels.len() - 1 - usize::from(first.ends_with(Kind::Colon));
         self.levels[around].indent = margin;
@@ -216,6 +220,7 @@ impl<'a> Structure<'a> {
             }
         }
         self.leave_blocks(0)?;
+        self.close_finished_match()?;
         self.top().after_block = false;
         Ok(())
     }
@@ -229,26 +234,24 @@ impl<'a> Structure<'a> {
         ends_tag: bool,
     ) -> Done {
         let Some(span) = line.span() else { return Ok(()) };
-        if line.word(0) == "end"
-            && line.tokens.get(1).is_some_and(|next| next.kind == Kind::Name)
-            && line.tokens.len() == 2
-        {
+        if habits::is_named_end(line) {
             return Err(self.files.error(file, span, "a block is closed by `<% end %>` alone"));
         }
         if let Some(indent) = indent {
             self.move_to(indent, file, span)?;
         }
-        let inline = line.inline_suite();
+        if line.word(0) != "case" {
+            self.close_finished_match()?;
+        }
+        let inline_case = line.inline_case().filter(|_| indent.is_none() && self.is_in_case());
+        let inline = line.inline_suite().or(inline_case);
         if inline.is_none() && !line.ends_with(Kind::Colon) {
             self.push(file, span.start, Action::Code(line));
             return Ok(());
         }
         let (header, suite) = inline.map_or((line, None), |(header, suite)| (header, Some(suite)));
         let continued = self.close_for(header.keyword(), indent.is_none())?;
-        if continued.is_none()
-            && !self.top().after_block
-            && matches!(header.keyword(), "elif" | "else" | "except" | "finally")
-        {
+        if continued.is_none() && !self.top().after_block && is_continuation(header.keyword()) {
             return Err(self.files.error(
                 file,
                 span,
@@ -267,8 +270,15 @@ impl<'a> Structure<'a> {
                 format!("blocks nest more than {MAX_DEPTH} deep"),
             ));
         }
+        let index = self.statements.len();
+        let (opened, previous) =
+            (self.top().inner_suite(header.keyword(), index), self.top().previous);
+        if self.muted && opened.first_header != index {
+            self.branches.note_spanning(previous);
+        }
+        self.top().ends_with_cases |= inline_case.is_some();
         self.push(file, span.start, Action::Header(header));
-        self.levels.push(Level::new(closing, header.keyword(), (file, span)));
+        self.levels.push(Level::new(closing, opened, (file, span)));
         self.top().spans_tags = continued.is_some();
         if let Some(suite) = suite {
             self.push(file, span.start, Action::Code(suite));
@@ -310,10 +320,10 @@ impl<'a> Structure<'a> {
     ) -> Result<Option<Closing>, Diagnostic> {
         let top = self.top();
         let goes_on = match keyword {
-            "elif" | "else" | "except" | "finally" => {
+            _ if is_continuation(keyword) => {
                 starts_tag || (top.closing == Closing::End && !top.after_block)
             }
-            "case" => starts_tag && top.keyword != "match",
+            "case" => starts_tag && top.suite.keyword != "match",
             _ => false,
         };
         if !goes_on {
@@ -326,10 +336,21 @@ impl<'a> Structure<'a> {
         let Some(closed) = self.close_innermost()? else {
             return Err(self.files.error(file, word, "this `end` has no block to close"));
         };
-        if closed.keyword == "case" && self.top().keyword == "match" {
+        if self.muted {
+            self.branches.note_spanning(closed.suite);
+        }
+        if closed.suite.keyword == "case" && self.top().suite.keyword == "match" {
             self.close()?;
         }
         self.top().after_block = false;
+        Ok(())
+    }
+
+    fn close_finished_match(&mut self) -> Done {
+        if self.top().ends_with_cases {
+            let margin = self.close()?.indent;
+            self.top().indent = margin.or(self.top().indent);
+        }
         Ok(())
     }
 
@@ -395,7 +416,7 @@ impl<'a> Structure<'a> {
             self.push(file, span.start, Action::Pass);
         }
         let level = self.levels.pop().expect("`top` has just seen it");
-        self.top().after_block = true;
+        (self.top().after_block, self.top().previous) = (true, level.suite);
         self.text_goes_on = false;
         Ok(level)
     }
@@ -405,7 +426,7 @@ impl<'a> Structure<'a> {
         let Some(&(file, first)) = pieces.first() else { return };
         let files = self.files;
         let written = |&(file, span): &(FileId, Span)| span.of(&files[file].source.text);
-        if self.is_muted() || self.top().keyword == "match" {
+        if self.is_muted() || self.top().suite.keyword == "match" {
             let Some(piece) = pieces.iter().find(|piece| !written(piece).trim().is_empty()) else {
                 return;
             };
@@ -441,12 +462,6 @@ impl<'a> Structure<'a> {
         top.after_block = false;
     }
 
-    /// Adds the body of a generated header.
-    fn push_inside(&mut self, file: FileId, at: usize, action: Action<'a>) {
-        self.statements.push(Statement { depth: self.depth() + 1, file, at, action });
-        self.text_goes_on = false;
-    }
-
     fn top(&mut self) -> &mut Level<'a> {
         self.levels.last_mut().expect("the page's region is open")
     }
@@ -460,7 +475,12 @@ impl<'a> Structure<'a> {
     }
 
     fn is_in_function(&self) -> bool {
-        self.levels.iter().any(|level| level.keyword == "def")
+        self.levels.iter().any(|level| level.suite.keyword == "def")
+    }
+
+    fn is_in_case(&self) -> bool {
+        let mut keywords = self.levels.iter().rev().map(|level| level.suite.keyword);
+        keywords.find(|keyword| matches!(*keyword, "match" | "case")) == Some("case")
     }
 }
 

@@ -1,25 +1,42 @@
 //! In modern syntax, a line of nothing but code tags, directives and comments leaves no trace.
 
 use crate::syntax::Span;
+use crate::syntax::line_ends::line_end_length;
 use crate::syntax::tree::Node;
+
+enum Piece<'a> {
+    Text(&'a mut Span),
+    Tag { span: Span, is_echo: bool },
+}
 
 /// Shortens the texts around such lines.
 pub fn trim(text: &str, nodes: &mut [Node]) {
-    let mut output = Vec::new();
-    collect(nodes, &mut output);
+    let mut pieces = Vec::new();
+    collect(nodes, &mut pieces);
     let mut line = Line::default();
-    // Whatever is neither text nor an echo is a tag, or the line end that `-%>` takes.
+    // Whatever lies between two pieces is a comment.
     let mut read_up_to = 0;
-    for index in 0..output.len() {
-        let Some(span) = output[index].as_deref().copied() else {
-            line.has_output = true;
-            continue;
+    for index in 0..pieces.len() {
+        let span = match &mut pieces[index] {
+            Piece::Text(span) => {
+                // The lexer leaves the line end after `# comment -%>`, as classic syntax needs.
+                span.start = span.start.max(read_up_to);
+                **span
+            }
+            &mut Piece::Tag { span, is_echo } => {
+                line.has_tag = true;
+                line.has_output |= is_echo;
+                read_up_to = span.end;
+                if span.of(text).ends_with("-%>")
+                    && let Some(length) = line_end_length(&text[span.end..])
+                {
+                    read_up_to += length;
+                    std::mem::take(&mut line).end(&mut pieces);
+                }
+                continue;
+            }
         };
-        let between = &text[read_up_to..span.start];
-        line.has_tag |= !between.is_empty();
-        if between.ends_with(['\r', '\n']) {
-            std::mem::take(&mut line).end(&mut output);
-        }
+        line.has_tag |= read_up_to < span.start;
         read_up_to = span.end;
         let written = span.of(text);
         let (Some(first_end), Some(last_end)) =
@@ -30,21 +47,28 @@ pub fn trim(text: &str, nodes: &mut [Node]) {
         };
         let length = first_end + if written[first_end..].starts_with("\r\n") { 2 } else { 1 };
         line.add(text, index, Span::new(span.start, span.start + length));
-        std::mem::take(&mut line).end(&mut output);
+        std::mem::take(&mut line).end(&mut pieces);
         line.add(text, index, Span::new(span.start + last_end + 1, span.end));
     }
     line.has_tag |= read_up_to < text.len();
-    line.end(&mut output);
+    line.end(&mut pieces);
 }
 
-/// Each text, and `None` for each echo, in order.
-fn collect<'a>(nodes: &'a mut [Node], output: &mut Vec<Option<&'a mut Span>>) {
+fn collect<'a>(nodes: &'a mut [Node], pieces: &mut Vec<Piece<'a>>) {
+    let silent = |span| Piece::Tag { span, is_echo: false };
     for node in nodes {
         match node {
-            Node::Text(span) => output.push(Some(span)),
-            Node::Echo(_) => output.push(None),
-            Node::Block(block) => collect(&mut block.body, output),
-            Node::Code(_) | Node::Directive(_) => {}
+            Node::Text(span) => pieces.push(Piece::Text(span)),
+            Node::Echo(echo) => {
+                pieces.push(Piece::Tag { span: echo.open.to(echo.close), is_echo: true })
+            }
+            Node::Code(code) => pieces.push(silent(code.open.to(code.close))),
+            Node::Directive(directive) => pieces.push(silent(directive.span)),
+            Node::Block(block) => {
+                pieces.push(silent(block.open.span));
+                collect(&mut block.body, pieces);
+                pieces.push(silent(block.close));
+            }
         }
     }
 }
@@ -63,15 +87,15 @@ impl Line {
         self.blanks.push((index, part));
     }
 
-    fn end(self, output: &mut [Option<&mut Span>]) {
+    fn end(self, pieces: &mut [Piece]) {
         if !self.has_tag || self.has_output {
             return;
         }
         for (index, blank) in self.blanks {
-            match &mut output[index] {
-                Some(span) if span.start == blank.start => span.start = blank.end,
-                Some(span) => span.end = blank.start,
-                None => {}
+            match &mut pieces[index] {
+                Piece::Text(span) if span.start == blank.start => span.start = blank.end,
+                Piece::Text(span) => span.end = blank.start,
+                Piece::Tag { .. } => {}
             }
         }
     }

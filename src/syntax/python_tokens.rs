@@ -72,26 +72,69 @@ fn string(lexer: &mut Lexer<Kind>) {
     }
 }
 
+/// What is open at a place in a string.
+#[derive(Clone, Copy)]
+enum Inside<'a> {
+    Text {
+        quotes: &'a [u8],
+        has_fields: bool,
+    },
+    /// A replacement field's expression.
+    Field {
+        brackets: usize,
+    },
+    /// What follows a field's colon, where a quote is only a character to fill with.
+    FormatSpec,
+}
+
+fn opening_quotes(literal: &[u8]) -> &[u8] {
+    &literal[..if literal.starts_with(&[literal[0]; 3]) { 3 } else { 1 }]
+}
+
+/// Whether the text before a quote ends with a prefix such as `f` or `rt`, and not with a keyword.
+fn is_formatting_prefix(before: &[u8]) -> bool {
+    let length = before.iter().rev().take_while(|byte| byte.is_ascii_alphabetic()).take(3).count();
+    let prefix = before[before.len() - length..].to_ascii_lowercase();
+    matches!(&prefix[..], [b'f' | b't'] | [b'r', b'f' | b't'] | [b'f' | b't', b'r'])
+}
+
 /// The length of the literal, quotes included, or else how far the search went.
 fn string_length(literal: &[u8], with_fields: bool) -> Result<usize, usize> {
-    let triple = literal.starts_with(&[literal[0]; 3]);
-    let quotes = &literal[..if triple { 3 } else { 1 }];
-    let (mut at, mut open_fields, mut in_nested_string) = (quotes.len(), 0usize, false);
+    let quotes = opening_quotes(literal);
+    let (mut at, is_triple) = (quotes.len(), quotes.len() == 3);
+    let (mut inside, mut around) = (Inside::Text { quotes, has_fields: with_fields }, Vec::new());
     while let Some(rest @ [byte, ..]) = literal.get(at..) {
-        match byte {
-            b'\\' if rest[1..].starts_with(b"\r\n") => at += 2,
-            b'\\' if !rest[1..].starts_with(b"{") => at += 1,
-            b'\r' | b'\n' if !triple => return Err(at),
-            _ if open_fields == 0 && rest.starts_with(quotes) => return Ok(at + quotes.len()),
-            _ if !with_fields => {}
-            _ if open_fields > 0 && *byte == quotes[0] => in_nested_string ^= true,
-            _ if in_nested_string => {}
-            b'{' if open_fields == 0 && rest.starts_with(b"{{") => at += 1,
-            b'{' => open_fields += 1,
-            b'}' => open_fields = open_fields.saturating_sub(1),
+        let mut step = 1;
+        match (&mut inside, byte) {
+            (_, b'\\') if rest[1..].starts_with(b"\r\n") => step = 3,
+            (_, b'\\') if !rest[1..].starts_with(b"{") => step = 2,
+            (_, b'\r' | b'\n') if !is_triple => return Err(at),
+            (Inside::Text { quotes, .. }, _) if rest.starts_with(quotes) => {
+                step = quotes.len();
+                let Some(outer) = around.pop() else { return Ok(at + step) };
+                inside = outer;
+            }
+            (Inside::Text { has_fields: true, .. }, b'{') if rest.starts_with(b"{{") => step = 2,
+            (Inside::Text { has_fields: true, .. } | Inside::FormatSpec, b'{') => {
+                around.push(std::mem::replace(&mut inside, Inside::Field { brackets: 0 }));
+            }
+            (Inside::Field { brackets: 0 } | Inside::FormatSpec, b'}') => {
+                inside = around.pop().ok_or(at)?;
+            }
+            (Inside::Field { brackets: 0 }, b':') => inside = Inside::FormatSpec,
+            (Inside::Field { brackets }, b'(' | b'[' | b'{') => *brackets += 1,
+            (Inside::Field { brackets }, b')' | b']' | b'}') => {
+                *brackets = brackets.saturating_sub(1);
+            }
+            (Inside::Field { .. }, b'"' | b'\'') => {
+                let (quotes, has_fields) =
+                    (opening_quotes(rest), is_formatting_prefix(&literal[..at]));
+                step = quotes.len();
+                around.push(std::mem::replace(&mut inside, Inside::Text { quotes, has_fields }));
+            }
             _ => {}
         }
-        at += 1;
+        at += step;
     }
     Err(literal.len())
 }

@@ -63,13 +63,14 @@ impl Code {
 pub struct Echo {
     pub open: Span,
     pub tokens: Vec<Token>,
+    pub close: Span,
     pub always_escaped: bool,
 }
 
 impl Echo {
-    pub fn new(open: Span, mut tokens: Vec<Token>, always_escaped: bool) -> Self {
+    pub fn new(open: Span, mut tokens: Vec<Token>, close: Span, always_escaped: bool) -> Self {
         drop_comments(&mut tokens);
-        Self { open, tokens, always_escaped }
+        Self { open, tokens, close, always_escaped }
     }
 }
 
