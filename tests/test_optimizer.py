@@ -158,3 +158,21 @@ def test_a_helper_sees_the_pages_variables_in_its_frame(attribute):
 
     page = "<% who = 'x' %><% for n in (1, 2): %><%= fill('%(who)s%(n)s') %><% end %><%= fill('%(n)s') %>"
     assert pspages.Template(page).render(fill=fill) == "x1x22"
+
+
+@pytest.mark.parametrize("form", ["site", "site.pspz"])
+def test_an_imported_file_keeps_the_names_that_a_loop_bound(psp, tmp_path, form):
+    files = {
+        "_ui.psp": "<% for n in 1, 2: %><% twice = 2 * n %><% end %>",
+        "a.psp": '<%@ import file="_ui.psp" as="ui" %><%= ui.n %><%= ui.twice %>',
+    }
+    write(tmp_path / "site", files)
+    assert psp("build", "site", "-o", "site.pspz").returncode == 0
+    assert pspages.Environment(tmp_path / form).get_template("a.psp").render() == "24"
+
+
+def test_a_comprehensions_variable_does_not_hide_the_pages():
+    assert (
+        pspages.Template("<%= [t for t in a] %><%= [t for _ in a] %>").render(a=[1], t=5)
+        == "[1][5]"
+    )

@@ -52,7 +52,7 @@ def import_file(req: object, path: str) -> Imported:
         return known[key] or _refuse_cycle(path)
     known[key] = None
     writer = req if req is request else _LateWriter(req)
-    was_muted, blocks = request._mute(True), vars(request).get("_blocks")
+    was_muted = request._mute(True)
     try:
         imported = known[key] = Imported(path, request._import(writer, path))
     except BaseException:
@@ -60,7 +60,6 @@ def import_file(req: object, path: str) -> Imported:
         raise
     finally:
         request._mute(was_muted)
-        vars(request)["_blocks"] = blocks
     if isinstance(writer, _LateWriter):
         writer.is_open = True
     return imported
@@ -78,7 +77,7 @@ class Blocks:
         self._only: str | None = None
         self._begun: set[str] = set()
         self.is_showing = True
-        vars(self._request)["_blocks"] = self
+        self._request._blocks = self
         if only is not None:
             self.choose(only)
 
@@ -108,7 +107,7 @@ class Blocks:
 
 
 def only_block(request: Request, name: str) -> None:
-    blocks: Blocks | None = vars(request).get("_blocks")
+    blocks: Blocks | None = request._blocks
     if blocks is None:
         raise RuntimeError("only_block must be written in the page, its includes or its layouts")
     blocks.choose(name)

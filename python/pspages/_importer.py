@@ -134,7 +134,7 @@ class Scope:
         for folder in () if name in NEVER_SHADOWED else self.folders():
             path = os.path.join(folder, name)
             for file in (f"{path}/__init__.py", f"{path}.py"):
-                if os.path.isfile(file):
+                if _native.is_file(file):
                     # The program that embeds the site may have imported the same file.
                     is_known = getattr(sys.modules.get(name), "__file__", None) == file
                     if is_known and name not in _by_plain_name:
@@ -265,7 +265,7 @@ def _site_spec(name: str, path: Sequence[str]) -> ModuleSpec | None:
     for folder in path:
         stem = os.path.join(folder, _decode(parts[-1]))
         for file in (f"{stem}/__init__.py", f"{stem}.py", *[stem] * ("%2E" in parts[-1])):
-            if os.path.isfile(file):
+            if _native.is_file(file):
                 loader = SiteLoader(name, file, modules.scope(modules.folder_of(parts[1])))
                 spec = ModuleSpec(name, loader, origin=file)
                 spec.has_location = True

@@ -16,10 +16,7 @@ SERVED_APPS: list[_native.App] = []
 
 def real_request(req: object) -> Request:
     """The request behind a stand-in that captures output."""
-    real = req if isinstance(req, Request) else _native.current_request()
-    if not isinstance(real, Request):
-        raise RuntimeError("this needs a request, and the thread is not serving one")
-    return real
+    return _native.real_request(req)  # type: ignore[return-value]
 
 
 class Request(RequestFacts):

@@ -42,7 +42,7 @@ def send_download(req: Request, folder: str, path: str, name: str | None) -> NoR
 
 
 def _why_not(app: _native.App, file: str, is_chosen_freely: bool) -> str | None:
-    if not os.path.isfile(file):
+    if not _native.is_file(file):
         return "there is no such file"
     if is_chosen_freely:
         return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from pspages._native import App, PageHandle, TemplatePage
+from pspages._native import App, PageHandle, TemplatePage, is_file
 
 TYPE_CHECKING = False  # Importing `typing` would double the time that `psp render` takes.
 if TYPE_CHECKING:
@@ -149,7 +149,7 @@ class Environment:
         ]
         if not below:
             raise FileNotFoundError(f"{os.fspath(name)!r} is not below {app.root}")
-        path = next(filter(os.path.isfile, below), below[0])
+        path = next(filter(is_file, below), below[0])
         template = self._new_template()
         template._page = TemplatePage(app.page(path), True)
         template._page_of_blocks = lambda: app.page(path, True)

@@ -51,6 +51,8 @@ pub struct Options<'a> {
     pub literal_backslashes: Option<bool>,
     /// One block may be asked for by itself, even if the page does not say `only_block`.
     pub selects_blocks: bool,
+    /// Another page reads this one's names afterwards, so none may be a local.
+    pub exports_names: bool,
     pub encoding: Option<&'static Encoding>,
     pub optimize: bool,
     /// Also look for the likely mistakes that `psp check` reports.
@@ -69,6 +71,7 @@ impl<'a> Options<'a> {
             autoescape: None,
             literal_backslashes: None,
             selects_blocks: false,
+            exports_names: false,
             encoding: None,
             optimize: true,
             lint: false,

@@ -210,20 +210,21 @@ impl App {
     }
 
     /// Whether a visitor may have this file run, as a page or as a published module.
-    fn may_run(&self, path: PathBuf) -> bool {
-        !private::is_private(&self.site, &self.site.base_of_file(&path), &path, Visitor::Client)
+    fn may_run(&self, path: PathBuf) -> PyResult<bool> {
+        let base = self.site.base_of_file(&path);
+        Ok(!private::is_private(&self.site, &base, &path, Visitor::Client)?)
     }
 
     /// Whether a file in the site is free of code and secrets, as far as its name tells.
-    fn may_send(&self, path: PathBuf) -> bool {
-        self.may_run(path.clone())
-            && !private::is_source(&self.site, &path)
-            && !other_languages::is_source(&path)
+    fn may_send(&self, path: PathBuf) -> PyResult<bool> {
+        Ok(self.may_run(path.clone())?
+            && !private::is_source(&self.site, &path)?
+            && !other_languages::is_source(&path)?)
     }
 
     /// Whether a file's text must stay on the server, though it is no page.
-    fn is_secret(&self, path: PathBuf) -> bool {
-        private::is_secret(&self.site, &path)
+    fn is_secret(&self, path: PathBuf) -> PyResult<bool> {
+        Ok(private::is_secret(&self.site, &path)?)
     }
 }
 

@@ -6,13 +6,14 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use encoding_rs::{Encoding, UTF_8};
+use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyString};
 
 use crate::compile::{python2, relocate};
 use crate::runtime::exchange::{Request, current};
 use crate::session::Id;
-use crate::site::{Stamp, survey};
+use crate::site::{Stamp, probe, survey};
 use crate::syntax::decode::encoding_named;
 use crate::wire::form_charset::Charsets;
 use crate::wire::{form, header};
@@ -23,18 +24,33 @@ pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(escape, module)?)?;
     module.add_function(wrap_pyfunction!(examine, module)?)?;
     module.add_function(wrap_pyfunction!(has_only_formats, module)?)?;
+    module.add_function(wrap_pyfunction!(is_file, module)?)?;
     module.add_function(wrap_pyfunction!(is_session_id, module)?)?;
     module.add_function(wrap_pyfunction!(log, module)?)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(parse_header, module)?)?;
     module.add_function(wrap_pyfunction!(parse_query, module)?)?;
     module.add_function(wrap_pyfunction!(python2_hint, module)?)?;
-    module.add_function(wrap_pyfunction!(real_place, module)?)
+    module.add_function(wrap_pyfunction!(real_place, module)?)?;
+    module.add_function(wrap_pyfunction!(real_request, module)?)
 }
 
 #[pyfunction]
-fn current_request(py: Python) -> Option<Py<Request>> {
+fn current_request(py: Python<'_>) -> Option<Bound<'_, Request>> {
     current::request(py)
+}
+
+/// The request that `req` is or stands in for. It must not be another visitor's.
+#[pyfunction]
+fn real_request<'py>(req: &Bound<'py, PyAny>) -> PyResult<Bound<'py, Request>> {
+    let Ok(request) = req.cast::<Request>() else {
+        let why = "this needs a request, and the thread is not serving one";
+        return current::request(req.py()).ok_or_else(|| PyRuntimeError::new_err(why));
+    };
+    if current::is_another_than(request) {
+        current::caller_for(request)?;
+    }
+    Ok(request.clone())
 }
 
 /// By its byte-order mark, as UTF-8 or in the site's encoding; `None` if it is none of those.
@@ -68,6 +84,12 @@ fn has_only_formats(text: &[u8]) -> bool {
     crate::syntax::tags::has_only_formats(text)
 }
 
+/// `os.path.isfile`, except that an error in looking is raised and not taken for "no".
+#[pyfunction]
+fn is_file(path: PathBuf) -> PyResult<bool> {
+    Ok(probe::is_file(&path)?)
+}
+
 #[pyfunction]
 fn is_session_id(text: &Bound<PyAny>) -> bool {
     text.extract().is_ok_and(|text| Id::parse(text).is_some())
@@ -76,7 +98,7 @@ fn is_session_id(text: &Bound<PyAny>) -> bool {
 /// Writes to the log, tagged with `request` or else with the current one.
 #[pyfunction]
 #[pyo3(signature = (level, message, request = None))]
-fn log(py: Python, level: &str, message: &Bound<PyString>, request: Option<Py<Request>>) {
+fn log(py: Python, level: &str, message: &Bound<PyString>, request: Option<Bound<Request>>) {
     match request.or_else(|| current::request(py)) {
         Some(request) => request.get().log(level, message.to_string_lossy()),
         None => crate::log::entry(level, "", message.to_string_lossy()),

@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 use pyo3::{IntoPyObjectExt, PyTraverseError, PyVisit, ffi};
 
-use crate::runtime::exchange::{Member, Request, form, session};
+use crate::runtime::exchange::{Forgery, Member, Request, form, session};
 use crate::runtime::table::Table;
 use crate::runtime::{App, flow};
 use crate::site::url;
@@ -109,7 +109,9 @@ impl Request {
 
     #[getter]
     fn method(&self, py: Python) -> PyResult<&str> {
-        Ok(incoming(self, py)?.head.method.as_str())
+        let is_disarmed = self.exchange.open_state(py)?.forgery == Forgery::Disarmed;
+        let method = self.exchange.incoming.head.method.as_str();
+        Ok(if is_disarmed && self.redirect.is_some() { "GET" } else { method })
     }
 
     #[getter]

@@ -10,7 +10,8 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyString};
 
 use super::table::Text;
-use crate::runtime::exchange::{Request, read_body, response, stream, whole_body};
+use crate::runtime::exchange::{Request, current, read_body, response, stream, whole_body};
+use crate::runtime::page;
 use crate::runtime::table::{Table, check_header};
 use crate::wire::static_file;
 
@@ -52,6 +53,10 @@ impl Request {
         string: &Bound<PyAny>,
         flush: Option<&Bound<PyAny>>,
     ) -> PyResult<()> {
+        // A page's function that says `req.write` means the page that calls it, as its text does.
+        let is_foreign = current::is_another_than(slf) && page::is_req_of_running_code(slf);
+        let caller = is_foreign.then(|| current::caller_for(slf)).transpose()?;
+        let slf = caller.as_ref().unwrap_or(slf);
         if let Ok(text) = string.cast::<PyString>() {
             let text = text.to_str()?;
             stream::write(slf, |output| output.push_text(text))?;
@@ -148,7 +153,7 @@ impl Request {
     fn _settle(slf: &Bound<Self>, body: &Bound<PyAny>) -> PyResult<()> {
         let (py, exchange) = (slf.py(), &slf.get().exchange);
         exchange.check_headers_unsent(py)?;
-        exchange.output.get(py).discard_since(0);
+        exchange.output.get(py).discard_own();
         exchange.output.get(py).sealed = false;
         Self::write(slf, body, None)?;
         exchange.output.get(py).settle();

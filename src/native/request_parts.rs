@@ -7,10 +7,9 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::runtime::errors::page_error;
-use crate::runtime::exchange::{Outcome, Request, events};
+use crate::runtime::exchange::{Outcome, Request, events, form};
 use crate::runtime::page;
-use crate::syntax::decode::lenient;
-use crate::wire::output::Output;
+use crate::wire::output::{self, Output};
 
 #[pymethods]
 impl Request {
@@ -24,6 +23,17 @@ impl Request {
         self.route.omits_prefix
     }
 
+    /// The `Blocks` of the page that is running, if it can choose one.
+    #[getter(_blocks)]
+    fn blocks(&self, py: Python) -> Option<Py<PyAny>> {
+        self.view.get(py).blocks.as_ref().map(|blocks| blocks.clone_ref(py))
+    }
+
+    #[setter(_blocks)]
+    fn set_blocks(&self, py: Python, blocks: Option<Py<PyAny>>) {
+        let _replaced = std::mem::replace(&mut self.view.get(py).blocks, blocks);
+    }
+
     /// Runs a file, by its path from the site's root, and returns its names.
     fn _import<'py>(
         slf: &Bound<'py, Self>,
@@ -32,7 +42,8 @@ impl Request {
     ) -> PyResult<Bound<'py, PyDict>> {
         let (py, site) = (slf.py(), slf.get().site());
         let path = site.root().join(path);
-        let imported = site.page(py, &path).map_err(|error| page_error(py, &path, error))?;
+        let imported =
+            site.page_to_import(py, &path).map_err(|error| page_error(py, &path, error))?;
         page::import(&imported, req, slf)
     }
 
@@ -45,7 +56,7 @@ impl Request {
         if !self.exchange.output.get(py).is_captured {
             self.exchange.check_headers_unsent(py)?;
         }
-        self.exchange.output.get(py).discard_since(0);
+        self.exchange.output.get(py).discard_own();
         Ok(())
     }
 
@@ -60,13 +71,14 @@ impl Request {
         let captured = std::mem::replace(&mut *output, outer);
         // A redirect or the like has made that the whole response.
         if captured.is_settled() {
-            output.discard_since(0);
-            (output.buffer, output.binary) = (captured.buffer, captured.binary);
+            output.discard_own();
+            output.append(captured);
             output.settle();
             return result.map(|_| String::new());
         }
         drop(output);
-        result.map(|_| lenient(&captured.buffer).into_owned())
+        let charsets = form::guessed_charsets(exchange, py);
+        result.map(|_| output::decode(&captured.buffer, &captured.binary, &charsets))
     }
 
     /// Makes a file the response, with the type that goes with `name` unless the page chose one.

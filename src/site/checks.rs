@@ -78,6 +78,9 @@ fn clash_of_parameters(site: &Site, page: &Path) -> Option<Diagnostic> {
     };
     let mut named = page.ancestors().filter(|_| site.settings.clean_urls).filter(is_parameter);
     named.find_map(|path| {
-        Some(Diagnostic::about(path, parameters::in_folder(site, path.parent()?).err()?))
+        Some(Diagnostic::about(
+            path,
+            parameters::in_folder(site, path.parent()?).err()?.to_string(),
+        ))
     })
 }

@@ -13,14 +13,18 @@ impl<T> Default for Expiring<T> {
 }
 
 impl<T> Expiring<T> {
-    /// `make` gives the value and how long it holds.
-    pub fn read<R>(&self, make: impl FnOnce() -> (T, Duration), read: impl FnOnce(&T) -> R) -> R {
+    /// `make` gives the value and how long it holds. Its failure is not kept.
+    pub fn read<R, E>(
+        &self,
+        make: impl FnOnce() -> Result<(T, Duration), E>,
+        read: impl FnOnce(&T) -> R,
+    ) -> Result<R, E> {
         let mut known = self.0.lock();
         known.take_if(|(good_until, _)| *good_until <= Instant::now());
-        let (_, value) = known.get_or_insert_with(|| {
-            let (value, life) = make();
-            (Instant::now() + life, value)
-        });
-        read(value)
+        if let Some((_, value)) = &*known {
+            return Ok(read(value));
+        }
+        let (value, life) = make()?;
+        Ok(read(&known.insert((Instant::now() + life, value)).1))
     }
 }

@@ -1,7 +1,10 @@
 //! Files by their names, and the walk through a site's folder.
 
 use std::fs::Metadata;
+use std::io;
 use std::path::Path;
+
+use super::probe;
 
 /// Ignores case and a leading dot, as Apache does.
 pub(super) fn has_extension(file: &Path, extensions: &[impl AsRef<str>]) -> bool {
@@ -28,10 +31,11 @@ pub(super) fn has_inner_extension(file: &Path, extensions: &[impl AsRef<str>]) -
 }
 
 /// Whether a file holds some lower-case ASCII, in any case. One too large to search is taken to.
-pub(super) fn has_text(file: &Path, text: &[u8]) -> bool {
-    let Some(metadata) = file.metadata().ok().filter(Metadata::is_file) else { return false };
+pub(super) fn has_text(file: &Path, text: &[u8]) -> io::Result<bool> {
+    let Some(metadata) = probe::metadata(file)?.filter(Metadata::is_file) else { return Ok(false) };
     let holds = |bytes| memchr::memmem::find(&without_nuls(bytes).to_ascii_lowercase(), text);
-    metadata.len() > 16 << 20 || std::fs::read(file).ok().and_then(holds).is_some()
+    Ok(metadata.len() > 16 << 20
+        || probe::found(file, std::fs::read(file))?.and_then(holds).is_some())
 }
 
 /// Makes the ASCII in UTF-16 searchable.

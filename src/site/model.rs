@@ -1,6 +1,7 @@
 //! An open site: its settings, its folders and its caches.
 
 use std::collections::HashSet;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
@@ -12,6 +13,7 @@ use super::expiring::Expiring;
 use super::files::has_extension;
 use super::origin::Origin;
 use super::pages::{Page, PageCache, PageError, PageSlot, PageText};
+use super::probe;
 use super::route::RouteCache;
 use super::rules::Rules;
 use super::settings::{self, Isolation, Override, Settings};
@@ -110,16 +112,15 @@ impl Site {
     }
 
     /// The aliases and `python_path` folders that are not below the root.
-    pub(super) fn outside_folders(&self) -> impl Iterator<Item = PathBuf> {
+    pub(super) fn outside_folders(&self) -> io::Result<Vec<PathBuf>> {
         let named = self
             .settings
             .python_path
             .iter()
             .map(Path::new)
             .chain(self.settings.aliases.values().map(PathBuf::as_path));
-        named
-            .filter_map(|path| self.root().join(path).canonicalize().ok())
-            .filter(|path| !path.starts_with(self.root()))
+        let real = named.filter_map(|path| probe::real_path(&self.root().join(path)).transpose());
+        real.filter(|path| !path.as_ref().is_ok_and(|path| path.starts_with(self.root()))).collect()
     }
 
     pub(super) fn fresh_for(&self) -> Duration {
@@ -150,6 +151,16 @@ impl Site {
     /// The form of it in which any block can be asked for by itself.
     pub fn page_of_blocks(&self, py: Python, path: &Path) -> Result<Arc<Page>, PageError> {
         let options = Options { selects_blocks: true, ..self.options() };
+        self.pages.file(py, path, &options, None, self.fresh_for(), &PageSlot::default())
+    }
+
+    /// A form of it that leaves all its top-level names in its globals.
+    pub fn page_to_import(&self, py: Python, path: &Path) -> Result<Arc<Page>, PageError> {
+        let usual = self.page(py, path)?;
+        if !usual.compiled.needs.has_locals {
+            return Ok(usual);
+        }
+        let options = Options { exports_names: true, ..self.options() };
         self.pages.file(py, path, &options, None, self.fresh_for(), &PageSlot::default())
     }
 
@@ -214,12 +225,18 @@ impl Site {
     }
 
     /// The URL path that leads to a file without a symlink or an alias.
-    pub(super) fn direct_url(&self, real: &Path) -> Option<String> {
-        let aliases = self.settings.aliases.iter().filter_map(|(prefix, target)| {
-            Some((prefix.0.as_str(), self.root().join(target).canonicalize().ok()?))
-        });
-        std::iter::once(("", self.root().to_owned())).chain(aliases).find_map(|(prefix, base)| {
+    pub(super) fn direct_url(&self, real: &Path) -> io::Result<Option<String>> {
+        let url_below = |prefix: &str, base: &Path| {
             Some(format!("{prefix}/{}", real.strip_prefix(base).ok()?.to_str()?))
-        })
+        };
+        let mut found = url_below("", self.root());
+        let mut aliases = self.settings.aliases.iter();
+        while found.is_none()
+            && let Some((prefix, target)) = aliases.next()
+        {
+            let base = probe::real_path(&self.root().join(target))?;
+            found = base.and_then(|base| url_below(&prefix.0, &base));
+        }
+        Ok(found)
     }
 }

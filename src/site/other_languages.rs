@@ -1,9 +1,10 @@
 //! Source that another server would have run, and that pspages could only send.
 
+use std::io;
 use std::path::Path;
 
 use super::files::{has_extension, has_inner_extension, has_text};
-use super::{Rules, Site};
+use super::{Rules, Site, probe};
 
 const EXTENSIONS: [&str; 23] = [
     "php", "phtml", "phar", "phps", "cgi", "fcgi", "pl", "pm", "asp", "aspx", "asa", "asax",
@@ -17,11 +18,12 @@ const DOCUMENTS: [&str; 14] = [
 ];
 
 /// Whether a file is such source or a copy of some, by its name or by where it really is.
-pub fn is_source(file: &Path) -> bool {
-    let real = file.canonicalize().unwrap_or_else(|_| file.to_owned());
-    [file, &real].into_iter().filter(|file| !has_extension(file, &DOCUMENTS)).any(|file| {
-        has_inner_extension(file, &EXTENSIONS)
-            || (has_inner_extension(file, &WITH_INCLUDES) && has_text(file, b"<!--#python"))
+pub fn is_source(file: &Path) -> io::Result<bool> {
+    let real = probe::real_path(file)?;
+    let names = std::iter::once(file).chain(real.as_deref());
+    probe::any(names.filter(|file| !has_extension(file, &DOCUMENTS)), |file| {
+        Ok(has_inner_extension(file, &EXTENSIONS)
+            || (has_inner_extension(file, &WITH_INCLUDES) && has_text(file, b"<!--#python")?))
     })
 }
 
@@ -32,8 +34,8 @@ pub(super) fn is_extension(extension: &str) -> bool {
 }
 
 /// Whether a file is such source and no location publishes it.
-pub fn is_withheld(rules: Rules, file: &Path) -> bool {
-    rules.setting(|location| location.send_source) != Some(true) && is_source(file)
+pub fn is_withheld(rules: Rules, file: &Path) -> io::Result<bool> {
+    Ok(rules.setting(|location| location.send_source) != Some(true) && is_source(file)?)
 }
 
 pub(super) fn log_refusal(site: &Site, file: &Path) {

@@ -9,8 +9,8 @@ use moka::sync::Cache;
 use parking_lot::Mutex;
 use pyo3::prelude::*;
 
-use super::Stamp;
 use super::bundle::Precompiled;
+use super::{Stamp, probe};
 use crate::compile::{self, Compiled, Files, Input, Options, Shelf};
 use crate::syntax::{Diagnostic, Source, decode};
 use crate::{clock, hooks};
@@ -78,6 +78,7 @@ impl PageSlot {
 pub(super) struct PageCache {
     files: Cache<PathBuf, Arc<Entry>>,
     files_of_blocks: LazyLock<Cache<PathBuf, Arc<Entry>>>,
+    files_to_import: LazyLock<Cache<PathBuf, Arc<Entry>>>,
     texts: Cache<PageText, Arc<Entry>>,
 }
 
@@ -94,6 +95,7 @@ impl PageCache {
         Self {
             files: bounded(CAPACITY),
             files_of_blocks: LazyLock::new(|| bounded(CAPACITY / 4)),
+            files_to_import: LazyLock::new(|| bounded(CAPACITY / 4)),
             texts: bounded(CAPACITY / 4),
         }
     }
@@ -107,7 +109,11 @@ impl PageCache {
         fresh_for: Duration,
         slot: &PageSlot,
     ) -> Result<Arc<Page>, PageError> {
-        let cache = if options.selects_blocks { &*self.files_of_blocks } else { &self.files };
+        let cache = match options {
+            Options { selects_blocks: true, .. } => &*self.files_of_blocks,
+            Options { exports_names: true, .. } => &*self.files_to_import,
+            _ => &self.files,
+        };
         let entry = Self::cached(py, cache, path, fresh_for, |py| {
             match bundle.and_then(|bundle| bundle.page(py, path)) {
                 Some(compiled) => {
@@ -117,7 +123,7 @@ impl PageCache {
                 None => Entry::compile(py, path, Input::File(path), options, 0),
             }
         });
-        let kept = Some(entry.clone()).filter(|entry| !entry.is_missing());
+        let kept = Some(entry.clone()).filter(|entry| entry.may_be_kept());
         let _replaced = std::mem::replace(&mut *slot.0.lock(), kept);
         entry.result.clone()
     }
@@ -172,7 +178,7 @@ impl PageCache {
                 |entry: &Arc<Entry>| known.as_ref().is_some_and(|known| Arc::ptr_eq(known, entry));
             cache.entry_by_ref(key).or_insert_with_if(|| Arc::new(Python::attach(make)), is_stale)
         });
-        if entry.value().is_missing() {
+        if !entry.value().may_be_kept() {
             cache.invalidate(key);
         }
         entry.into_value()
@@ -186,8 +192,9 @@ fn correct_live_lines(py: Python) {
 }
 
 impl Entry {
-    fn is_missing(&self) -> bool {
-        matches!(self.result, Err(PageError::Missing))
+    /// Not for a missing page, nor for one whose files met an error that may pass.
+    fn may_be_kept(&self) -> bool {
+        !matches!(self.result, Err(PageError::Missing)) && !self.files.iter().any(Stamp::has_failed)
     }
 
     fn is_current(&self, fresh_for: Duration) -> bool {
@@ -240,7 +247,7 @@ impl Entry {
         let is_file = matches!(input, Input::File(_));
         let exists = || match options.shelf {
             Shelf::Memory(sources) => sources.contains_key(path),
-            _ => path.is_file(),
+            _ => probe::is_file(path).unwrap_or(true),
         };
         let result = py
             .detach(|| Files::load(input, options, &mut loader))

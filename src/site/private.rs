@@ -1,7 +1,9 @@
 //! Files that are never served.
 
 use std::collections::HashSet;
-use std::path::Path;
+use std::fs::Metadata;
+use std::io;
+use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
@@ -9,7 +11,7 @@ use regex::bytes::Regex;
 
 use super::files::{has_extension, has_inner_extension, has_text, is_dotfile, walk, without_nuls};
 use super::settings::Location;
-use super::{Site, Stamp, Visitor, other_languages, settings};
+use super::{Site, Stamp, Visitor, other_languages, probe, settings};
 use crate::syntax::decode::lenient;
 
 pub(super) const FRAGMENTS: [&str; 2] = ["inc", "tmpl"];
@@ -17,39 +19,56 @@ const SOURCES: [&str; 8] = ["psp", "inc", "tmpl", "py", "pyc", "pyo", "pyw", "ps
 const BACKUPS: [&str; 9] = ["bak", "backup", "old", "orig", "rej", "save", "swp", "swo", "tmp"];
 
 /// Whether a file may neither be sent nor run, by its name or by where it really is.
-pub fn is_private(site: &Site, base: &Path, file: &Path, visitor: Visitor) -> bool {
+pub fn is_private(site: &Site, base: &Path, file: &Path, visitor: Visitor) -> io::Result<bool> {
     let is_hidden = |base: &Path, file: &Path| {
-        let Ok(below) = file.strip_prefix(base) else { return true };
+        let Ok(below) = file.strip_prefix(base) else { return Ok(true) };
         let is_partial = site.is_run(file)
             && file.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"_"));
-        below.iter().any(|name| {
+        let has_hidden_name = below.iter().any(|name| {
             is_dotfile(&name.to_string_lossy()) || name == "__pycache__" || name == ".."
-        }) || (is_partial && visitor == Visitor::Client)
-            || file
-                .ancestors()
-                .take(below.iter().count())
-                .any(|folder| folder.join("pyvenv.cfg").exists())
+        });
+        let folders = file.ancestors().take(below.iter().count());
+        io::Result::Ok(
+            has_hidden_name
+                || (is_partial && visitor == Visitor::Client)
+                || probe::any(folders, |folder| probe::exists(&folder.join("pyvenv.cfg")))?,
+        )
     };
-    let Ok(real) = file.canonicalize() else { return is_hidden(base, file) };
-    let real_base = base.canonicalize().ok().filter(|base| real.starts_with(base));
-    is_hidden(base, file)
-        || is_hidden(real_base.as_deref().unwrap_or(site.root()), &real)
+    let Some(real) = probe::real_path(file)? else { return is_hidden(base, file) };
+    let real_base = probe::real_path(base)?.filter(|base| real.starts_with(base));
+    Ok(is_hidden(base, file)?
+        || is_hidden(real_base.as_deref().unwrap_or(site.root()), &real)?
         // A link named `x.psp` must not print a module as a page's text.
         || (site.is_run(file)
             && !site.is_run(&real)
-            && (is_source(site, &real) || other_languages::is_source(&real)))
+            && (is_source(site, &real)? || other_languages::is_source(&real)?)))
 }
 
 /// Whether a file's bytes are for the server alone.
-pub fn is_source(site: &Site, file: &Path) -> bool {
-    let real = file.canonicalize().unwrap_or_else(|_| file.to_owned());
-    let key =
-        site.settings.server.key.as_ref().and_then(|key| site.root().join(key).canonicalize().ok());
-    has_source_name(site, file)
+pub fn is_source(site: &Site, file: &Path) -> io::Result<bool> {
+    let real = probe::real_path(file)?.unwrap_or_else(|| file.to_owned());
+    Ok(has_source_name(site, file)
         || has_source_name(site, &real)
-        || key.as_ref() == Some(&real)
-        || is_fragment(site, &real)
-        || (real != file && is_fragment(site, file))
+        || is_tls_key(site, &real)?
+        || is_fragment(site, &real)?
+        || (real != file && is_fragment(site, file)?))
+}
+
+/// By content, since the key that is in use may have a copy in the site or in its bundle.
+pub(super) fn is_tls_key(site: &Site, file: &Path) -> io::Result<bool> {
+    let Some(key) = site.settings.server.key.as_ref().map(|key| site.root().join(key)) else {
+        return Ok(false);
+    };
+    let size = |path: &Path| {
+        io::Result::Ok(probe::metadata(path)?.filter(Metadata::is_file).map(|it| it.len()))
+    };
+    let key_size = match size(&key) {
+        // Only `psp serve` needs the key, so a WSGI server's user may be kept from its folder.
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => None,
+        other => other?,
+    };
+    let bytes = |path: &Path| probe::found(path, std::fs::read(path));
+    Ok(key_size.is_some() && size(file)? == key_size && bytes(file)? == bytes(&key)?)
 }
 
 pub fn has_source_name(site: &Site, file: &Path) -> bool {
@@ -67,33 +86,35 @@ pub fn has_source_name(site: &Site, file: &Path) -> bool {
 }
 
 /// Whether a file is kept from visitors only for its name, so that a document may include it.
-pub fn is_plain_fragment(site: &Site, file: &Path) -> bool {
-    let Ok(real) = file.canonicalize() else { return false };
-    has_extension(&real, &FRAGMENTS)
-        && real.is_file()
-        && !is_private(site, &site.base_of_file(file), file, Visitor::Site)
-        && [&b"<%"[..], b"<?", b"<!--#"].iter().all(|code| !has_text(&real, code))
+pub fn is_plain_fragment(site: &Site, file: &Path) -> io::Result<bool> {
+    let Some(real) = probe::real_path(file)? else { return Ok(false) };
+    Ok(has_extension(&real, &FRAGMENTS)
+        && probe::is_file(&real)?
+        && !is_private(site, &site.base_of_file(file), file, Visitor::Site)?
+        && !probe::any([&b"<%"[..], b"<?", b"<!--#"], |code| has_text(&real, code))?)
 }
 
 /// Whether a file that is no page holds code, which running it as a page would print.
-pub fn is_secret(site: &Site, file: &Path) -> bool {
-    let real = file.canonicalize().unwrap_or_else(|_| file.to_owned());
+pub fn is_secret(site: &Site, file: &Path) -> io::Result<bool> {
+    let real = probe::real_path(file)?.unwrap_or_else(|| file.to_owned());
     let is_named = || handled_extensions(site).any(|extension| has_extension(&real, &[extension]));
-    !site.is_page(file)
-        && (has_source_name(site, &real) || (other_languages::is_source(&real) && !is_named()))
+    Ok(!site.is_page(file)
+        && (has_source_name(site, &real)
+            || is_tls_key(site, &real)?
+            || (other_languages::is_source(&real)? && !is_named())))
 }
 
 /// A file of any name that holds tags and that a page includes or a module renders.
-fn is_fragment(site: &Site, file: &Path) -> bool {
+fn is_fragment(site: &Site, file: &Path) -> io::Result<bool> {
     let kind = mime_guess::from_path(file).first();
     let is_media = kind.is_some_and(|kind| {
         matches!(kind.type_().as_str(), "image" | "audio" | "video" | "font")
             && kind.suffix().is_none()
     });
     let name = name_of(file);
-    !is_media
-        && has_tags(file)
-        && (is_copy_of_handled_page(site, &name) || is_used_as_page(site, &name))
+    Ok(!is_media
+        && has_tags(file)?
+        && (is_copy_of_handled_page(site, &name) || is_used_as_page(site, &name)?))
 }
 
 /// The extensions for which a location names `mod_python.psp` as the handler.
@@ -116,22 +137,22 @@ fn is_copy_of_handled_page(site: &Site, name: &str) -> bool {
     })
 }
 
-pub(super) fn has_tags(file: &Path) -> bool {
-    let is_small = file.metadata().is_ok_and(|metadata| metadata.len() <= 1 << 20);
-    is_small && has_text(file, b"<%")
+pub(super) fn has_tags(file: &Path) -> io::Result<bool> {
+    let is_small = probe::metadata(file)?.is_some_and(|metadata| metadata.len() <= 1 << 20);
+    Ok(is_small && has_text(file, b"<%")?)
 }
 
 fn name_of(file: &Path) -> String {
     file.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-pub(super) fn is_used_as_page(site: &Site, name: &str) -> bool {
+pub(super) fn is_used_as_page(site: &Site, name: &str) -> io::Result<bool> {
     let search = || {
         let started = Instant::now();
-        let names = fragment_names(site);
+        let names = fragment_names(site)?;
         // A large site is searched less often, to keep this a small share of the time.
         let pause = if site.dev { Duration::ZERO } else { started.elapsed() * 50 };
-        (names, site.fresh_for().max(pause))
+        Ok((names, site.fresh_for().max(pause)))
     };
     site.fragments
         .read(search, |names| originals_of(name).any(|original| names.contains(&original)))
@@ -152,7 +173,7 @@ fn originals_of(name: &str) -> impl Iterator<Item = String> {
 }
 
 /// The names of the files that the site's code uses as pages.
-pub(super) fn fragment_names(site: &Site) -> HashSet<String> {
+pub(super) fn fragment_names(site: &Site) -> io::Result<HashSet<String>> {
     static PATTERNS: LazyLock<[Regex; 3]> = LazyLock::new(|| {
         let patterns = [
             r#"(?-u)<%@[^%]*?file\s*=\s*["'](?:[^"'\n]*/)?([^"'/\n]+)["']"#,
@@ -162,27 +183,29 @@ pub(super) fn fragment_names(site: &Site) -> HashSet<String> {
         patterns.map(|pattern| Regex::new(pattern).expect("the pattern is valid"))
     });
     let [directive, call, file_name] = &*PATTERNS;
-    let folders = std::iter::once(site.root().to_owned()).chain(site.outside_folders());
-    let mut files: Vec<_> = folders
-        .flat_map(|folder| walk(&folder))
-        .filter_map(Result::ok)
-        .map(|entry| entry.into_path())
-        .collect();
+    let mut files = all_files(site)?;
     let mut names = HashSet::new();
     // A fragment may include another.
     loop {
-        let is_code = |file: &mut std::path::PathBuf| {
-            has_source_name(site, file) || (names.contains(&name_of(file)) && has_tags(file))
-        };
-        let code: Vec<_> = files.extract_if(.., is_code).collect();
-        if code.is_empty() {
-            return names;
+        let mut code = Vec::new();
+        for file in std::mem::take(&mut files) {
+            let is_code = has_source_name(site, &file)
+                || (names.contains(&name_of(&file)) && has_tags(&file)?);
+            if is_code { code.push(file) } else { files.push(file) }
         }
-        // A fragment that is a link is as private under the name that it leads to.
-        let links = code.iter().filter(|file| file.is_symlink());
-        let targets: Vec<_> = links.filter_map(|link| link.canonicalize().ok()).collect();
-        names.extend(targets.iter().map(|target| name_of(target)));
-        for bytes in code.iter().filter_map(|file| Stamp::bytes_of(file).ok()).map(without_nuls) {
+        if code.is_empty() {
+            return Ok(names);
+        }
+        for file in code {
+            // A fragment that is a link is as private under the name that it leads to.
+            if file.is_symlink() {
+                names.extend(probe::real_path(&file)?.as_deref().map(name_of));
+            }
+            if !probe::is_file(&file)? {
+                continue;
+            }
+            let bytes = probe::found(&file, Stamp::bytes_of(&file))?.unwrap_or_default();
+            let bytes = without_nuls(bytes);
             // In code that runs pages, any file name may be on its way to the call.
             let patterns =
                 std::iter::once(directive).chain(call.is_match(&bytes).then_some(file_name));
@@ -193,4 +216,24 @@ pub(super) fn fragment_names(site: &Site) -> HashSet<String> {
             );
         }
     }
+}
+
+/// The files of the site, its aliases and its `python_path`.
+fn all_files(site: &Site) -> io::Result<Vec<PathBuf>> {
+    let folders = std::iter::once(site.root().to_owned()).chain(site.outside_folders()?);
+    let mut files = Vec::new();
+    for entry in folders.flat_map(|folder| walk(&folder)) {
+        match entry {
+            Ok(entry) => files.push(entry.into_path()),
+            Err(error) => {
+                let path = error.path().unwrap_or(site.root()).to_owned();
+                // It belongs to the file system, and only its administrator may look in.
+                if let Some(error) = error.into_io_error().filter(|_| !path.ends_with("lost+found"))
+                {
+                    probe::found::<()>(&path, Err(error))?;
+                }
+            }
+        }
+    }
+    Ok(files)
 }

@@ -68,11 +68,13 @@ pub struct Route {
     pub target: Target,
     /// The `[[location]]` tables that apply, weakest first.
     pub locations: Vec<usize>,
-    /// Those of the file's own URL, when an alias or a symlink led to it. Their guards hold too.
-    pub direct_locations: Vec<usize>,
-    /// Those of the URL that was asked for, when it had parameters. So do theirs.
-    pub asked_locations: Vec<usize>,
+    /// The locations of each other URL of the same file. Their guards hold too.
+    pub other_locations: Vec<Vec<usize>>,
+    /// The URL path in the names that the files have, where `uri` has parameters' values instead.
+    pub pattern: Option<String>,
     pub parameters: Vec<(String, String)>,
+    /// A parameter's value is also the name of a real folder, which lacked the page.
+    pub passes_real_name: bool,
     pub has_handlers: bool,
     pub checks_origin: bool,
     pub session: Option<SessionPolicy>,
@@ -89,14 +91,21 @@ impl Route {
             path_info: String::new(),
             target,
             locations: Vec::new(),
-            direct_locations: Vec::new(),
-            asked_locations: Vec::new(),
+            other_locations: Vec::new(),
+            pattern: None,
             parameters: Vec::new(),
+            passes_real_name: false,
             has_handlers: false,
             checks_origin: false,
             session: None,
             memo: Memo::default(),
         }
+    }
+
+    /// The URL path as far as the file, with parameters by their names.
+    pub(super) fn url_of_file(&self) -> &str {
+        let url = self.pattern.as_ref().unwrap_or(&self.uri);
+        url.strip_suffix(&self.path_info).unwrap_or(url)
     }
 }
 

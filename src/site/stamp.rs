@@ -10,6 +10,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use pyo3::prelude::*;
 
+use super::probe;
 use crate::syntax::MAX_PAGE_BYTES;
 
 /// File times can be this coarse, so a second save may leave them all unchanged.
@@ -45,6 +46,8 @@ pub struct Stamp {
     /// `None` for a file that was not there.
     identity: Option<Identity>,
     content: Option<u64>,
+    /// An error kept the file from being read, so nothing is known of it.
+    has_failed: bool,
     /// Any later change is sure to show in `identity`.
     settled: AtomicBool,
 }
@@ -70,7 +73,10 @@ impl Stamp {
             hasher.write(bytes);
             hasher.finish()
         });
-        (bytes, Self { path: path.to_owned(), identity, content, settled })
+        let has_failed = bytes
+            .as_ref()
+            .is_err_and(|error| error.raw_os_error().is_some() && !probe::means_missing(error));
+        (bytes, Self { path: path.to_owned(), identity, content, has_failed, settled })
     }
 
     /// The same, for a caller that will not ask whether the file has changed.
@@ -82,12 +88,16 @@ impl Stamp {
         self.identity.is_some()
     }
 
+    pub(super) fn has_failed(&self) -> bool {
+        self.has_failed
+    }
+
     pub fn is_current(&self) -> bool {
-        if self.path.metadata().ok().as_ref().map(Identity::of) != self.identity {
+        let identity = probe::metadata(&self.path).map(|found| found.as_ref().map(Identity::of));
+        if self.has_failed || identity.ok() != Some(self.identity) {
             return false;
         }
-        // A file that could not be read may only have met a passing error.
-        if self.settled.load(Ordering::Relaxed) && self.content.is_some() == self.existed() {
+        if self.settled.load(Ordering::Relaxed) {
             return true;
         }
         let (_, again) = Self::read(&self.path);

@@ -38,13 +38,14 @@ pub fn sources(site: &Site, path: &Path) -> Result<Vec<PathBuf>, Diagnostic> {
     if !path.is_dir() {
         return Ok(vec![path.to_owned()]);
     }
-    let templates = private::fragment_names(site);
+    let unreadable = |error: std::io::Error| Diagnostic::about(path, error.to_string());
+    let templates = private::fragment_names(site).map_err(unreadable)?;
     let mut found = Vec::new();
     for entry in walk(path) {
         let entry = entry
             .map_err(|error| Diagnostic::about(error.path().unwrap_or(path), error.to_string()))?;
         let is_named = templates.contains(&*entry.file_name().to_string_lossy())
-            && private::has_tags(entry.path());
+            && private::has_tags(entry.path()).map_err(unreadable)?;
         let is_template = (is_named || has_extension(entry.path(), &["tmpl"]))
             && !Stamp::bytes_of(entry.path()).is_ok_and(|text| has_only_formats(&text));
         if entry.path().is_file()

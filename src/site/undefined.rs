@@ -1,6 +1,7 @@
 //! Names that nothing defines. Where that cannot be known, it says nothing.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::convert::Infallible;
 use std::path::Path;
 use std::time::Duration;
 
@@ -66,12 +67,13 @@ fn nearest<'a>(name: &str, names: &'a Known, given: &Known) -> Option<&'a String
 
 /// Whether only visitors run the page, so that nobody gives it variables.
 fn is_requested(site: &Site, page: &Path) -> bool {
-    let Some(path) = site.direct_url(page) else { return false };
+    let Ok(Some(path)) = site.direct_url(page) else { return false };
     let route = router::route(site, &url::encode_path(&path), Visitor::Client);
     let handlers = site.rules(&route.locations).handlers(Phase::Content);
     route.target == Target::Page
         && handlers.is_none_or(|(names, _)| names == ["mod_python.psp"])
-        && !private::is_used_as_page(site, &page.file_name().unwrap_or_default().to_string_lossy())
+        && private::is_used_as_page(site, &page.file_name().unwrap_or_default().to_string_lossy())
+            .is_ok_and(|is_used| !is_used)
 }
 
 fn of_module(py: Python, file: &Path) -> Option<Known> {
@@ -104,7 +106,8 @@ fn may_be_planted(site: &Site, name: &str) -> bool {
                 names.extend(INSTALLED_BY_GETTEXT.map(str::to_owned));
             }
         }
-        (names, Duration::from_secs(5))
+        Ok::<_, Infallible>((names, Duration::from_secs(5)))
     };
-    site.planted.read(search, |names| names.contains(name))
+    let Ok(is_planted) = site.planted.read(search, |names| names.contains(name));
+    is_planted
 }

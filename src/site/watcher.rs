@@ -47,7 +47,7 @@ pub fn watch(
     } else {
         Box::new(notify::recommended_watcher(handler)?)
     };
-    for folder in std::iter::once(site.root().to_owned()).chain(site.outside_folders()) {
+    for folder in std::iter::once(site.root().to_owned()).chain(site.outside_folders()?) {
         watcher.watch(&folder, RecursiveMode::Recursive)?;
     }
     Ok(watcher)

@@ -11,18 +11,21 @@ pub fn is_forged(head: &Parts, trusted: &[WebOrigin]) -> bool {
     if matches!(head.method, Method::GET | Method::HEAD | Method::OPTIONS) {
         return false;
     }
-    let value =
-        |name: &str| head.headers.get(name).map(|it| it.as_bytes()).filter(|it| !it.is_empty());
-    let origin = value(ORIGIN.as_str());
-    let is_foreign = match (value("sec-fetch-site"), origin) {
-        (Some(site), _) => site != b"same-origin" && site != b"none",
+    let value = |name: &str| {
+        let found = head.headers.get(name).filter(|it| !it.is_empty());
+        found.map(|it| String::from_utf8_lossy(it.as_bytes()))
+    };
+    let origin = value(ORIGIN.as_str()).map(|origin| WebOrigin::normal(&origin));
+    let is_foreign = match (value("sec-fetch-site"), &origin) {
+        (Some(site), _) => site != "same-origin" && site != "none",
         (None, Some(origin)) => {
-            let own =
-                value(HOST.as_str()).or(head.uri.authority().map(|it| it.as_str().as_bytes()));
-            let host = origin.strip_prefix(b"https://").or(origin.strip_prefix(b"http://"));
-            host.zip(own).is_none_or(|(host, own)| !host.eq_ignore_ascii_case(own))
+            let host = value(HOST.as_str()).or(head.uri.authority().map(|it| it.as_str().into()));
+            // Behind a proxy the scheme is unknown, so the origin's own stands in for it.
+            let scheme = ["https://", "http://"].into_iter().find(|it| origin.0.starts_with(it));
+            let own = scheme.zip(host).map(|(scheme, host)| format!("{scheme}{host}"));
+            own.is_none_or(|own| WebOrigin::normal(&own) != *origin)
         }
         (None, None) => false,
     };
-    is_foreign && !trusted.iter().any(|known| Some(known.0.as_bytes()) == origin)
+    is_foreign && !origin.is_some_and(|origin| trusted.contains(&origin))
 }

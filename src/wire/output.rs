@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::form_charset::Charsets;
 use super::{append, escape};
 
 /// A buffer this full is sent, which starts streaming.
@@ -23,6 +24,8 @@ pub struct Output {
     pub is_captured: bool,
     /// How much has left the buffer.
     pub taken: u64,
+    /// The position at which an included URL's output starts. What is before it is the document's.
+    pub floor: u64,
 }
 
 impl Output {
@@ -83,8 +86,31 @@ impl Output {
         });
     }
 
+    /// Drops all of this URL's output that is still here.
+    pub fn discard_own(&mut self) {
+        self.discard_since(self.floor);
+    }
+
+    /// Adds another buffer's text and bytes.
+    pub fn append(&mut self, other: Self) {
+        let shift = self.buffer.len();
+        self.buffer.extend(other.buffer);
+        self.binary.extend(other.binary.iter().map(|part| part.start + shift..part.end + shift));
+    }
+
     pub fn take(&mut self) -> (Vec<u8>, Vec<Range<usize>>) {
         self.taken = self.position();
         (std::mem::take(&mut self.buffer), std::mem::take(&mut self.binary))
     }
+}
+
+/// A buffer as text. Each of its `binary` parts is decoded by itself, so it cannot garble the rest.
+pub fn decode(buffer: &[u8], binary: &[Range<usize>], charsets: &Charsets) -> String {
+    let (mut text, mut start) = (String::with_capacity(buffer.len()), 0);
+    for part in binary {
+        text += &String::from_utf8_lossy(&buffer[start..part.start]);
+        text += &charsets.decode(&buffer[part.clone()]);
+        start = part.end;
+    }
+    text + &String::from_utf8_lossy(&buffer[start..])
 }

@@ -104,12 +104,12 @@ def import_module(
         return os.path.join(scope.folder, name)
 
     if "/" in module_name:
-        if not os.path.isfile(file := absolute(module_name)):
+        if not _native.is_file(file := absolute(module_name)):
             raise ModuleNotFoundError(f"No module at {file!r}", name=module_name)
         return scope.modules.import_file(file)
     for folder in [path] if isinstance(path, str) else path or ():
         stem = os.path.join(absolute(folder), module_name.partition(".")[0])
-        if os.path.isfile(f"{stem}.py") or os.path.isfile(f"{stem}/__init__.py"):
+        if _native.is_file(f"{stem}.py") or _native.is_file(f"{stem}/__init__.py"):
             folder = os.path.normpath(absolute(folder))
             return scope.modules.scope(folder).import_module(module_name)
     return scope.import_module(module_name)

@@ -175,7 +175,7 @@ def handler(req: Request) -> int:
     """Run the requested file as a page, whatever its extension."""
     app, file = req._app, req.filename
     is_routed = file == req._routed_file
-    if not os.path.isfile(file) or (is_routed and (app.is_secret(file) or not app.may_run(file))):
+    if not _native.is_file(file) or (is_routed and (app.is_secret(file) or not app.may_run(file))):
         return apache.HTTP_NOT_FOUND
     if is_routed and os.path.basename(file).startswith("_") and req.prev is None:
         return apache.HTTP_NOT_FOUND

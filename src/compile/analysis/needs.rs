@@ -42,6 +42,9 @@ pub struct Needs {
     /// `capture`, `tojson`, and what directives call.
     #[serde(default)]
     pub components: bool,
+    /// Some of its top-level names are gone when it has run, so an import needs another form of it.
+    #[serde(default)]
+    pub has_locals: bool,
 }
 
 impl Needs {
@@ -60,6 +63,7 @@ impl Needs {
                 || uses_any(&["__import__", "importlib"]),
             defines_class: names.defines_class,
             components: uses_any(&["capture", "tojson", COVER, IMPORT, NEW_BLOCKS]),
+            has_locals: false,
         }
     }
 

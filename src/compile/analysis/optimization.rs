@@ -17,8 +17,9 @@ use crate::syntax::Span;
 const MAX_COPIED_NAMES: usize = 2_000_000;
 
 pub struct Optimization {
-    /// The names that the page binds and that stay in its globals, sorted.
+    /// The names that are declared `global`, sorted.
     pub globals: Vec<String>,
+    pub has_locals: bool,
     /// `req` means one object throughout, so neighbouring output can share a call.
     pub joins_output: bool,
     /// The echoes that only look something up, by statement.
@@ -37,18 +38,21 @@ pub struct ListLoop {
 
 impl Optimization {
     /// `None` if the page has to stay a module.
-    pub(super) fn plan(tree: &Tree, names: &Names) -> Option<Self> {
+    pub(super) fn plan(tree: &Tree, names: &Names, exports_names: bool) -> Option<Self> {
         if names.needs_module || names.bound.len() * names.inner_scopes > MAX_COPIED_NAMES {
             return None;
         }
         let bindings = Bindings::follow(tree, names);
-        let locals = locals(names, &bindings);
+        let locals = if exports_names { FxHashSet::default() } else { locals(names, &bindings) };
         let mirrors = mirror::plan(&bindings, tree.statements, |name| locals.contains(name));
         let mirrored: FxHashSet<_> =
             mirrors.iter().flat_map(|mirror| &mirror.names).map(String::as_str).collect();
-        let globals = names.bound.keys().filter(|name| !locals.contains(*name));
+        // Early Python 3.12 takes an undeclared name for a comprehension's variable of that name.
+        let also_inner = names.read.intersection(&names.shadowed);
+        let globals = names.bound.keys().chain(also_inner).filter(|name| !locals.contains(*name));
         let mut globals: Vec<_> = globals.map(|&name| name.to_owned()).collect();
         globals.sort();
+        globals.dedup();
         let lookups = bindings.echoes.iter().filter_map(|echo| {
             let is_global = match echo.in_function {
                 true if echo.is_bound && !names.volatile.contains(echo.name) => false,
@@ -69,6 +73,7 @@ impl Optimization {
         });
         Some(Self {
             globals,
+            has_locals: !locals.is_empty(),
             joins_output: !names.bound_anywhere.contains("req"),
             lookups: lookups.collect(),
             list_loops: list_loops.collect(),

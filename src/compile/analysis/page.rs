@@ -32,11 +32,14 @@ impl Analysis {
         // Python itself judges the syntax, and may know more of it than the parser here.
         let is_known = tree.is_valid && !observes_itself(&names);
         let lints = options.lint && tree.is_valid;
-        let needs = Needs::of(&names);
+        let optimization =
+            is_known.then(|| Optimization::plan(tree, &names, options.exports_names)).flatten();
+        let has_locals = options.optimize && optimization.as_ref().is_some_and(|it| it.has_locals);
+        let needs = Needs { has_locals, ..Needs::of(&names) };
         Self {
             needs: if is_known { needs } else { needs.or_anything() },
             may_rebind_str: names.bound_anywhere.contains("str"),
-            optimization: is_known.then(|| Optimization::plan(tree, &names)).flatten(),
+            optimization,
             warnings: if lints { lint::warnings(files, tree, &names, options) } else { Vec::new() },
             uses: if lints { Uses::of(files, tree, &names) } else { Uses::default() },
         }

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use http::StatusCode;
+use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 
 use super::request::Request;
@@ -17,6 +18,11 @@ static STREAMS: AtomicUsize = AtomicUsize::new(0);
 /// Calls `send_all` with no session locked, no place among the threads and no time limit.
 pub fn run_detached(request: &Bound<Request>, send_all: &Py<PyAny>) -> PyResult<()> {
     let (py, exchange) = (request.py(), &request.get().exchange);
+    if request.get().is_included() {
+        return Err(PyRuntimeError::new_err(
+            "an event stream cannot be a part of another document",
+        ));
+    }
     session::save_and_let_go(request)?;
     let Some(client) = &exchange.client else { return send_all.call0(py).map(drop) };
     let mut result =

@@ -69,7 +69,7 @@ pub fn fields<'py>(
     Ok(fields)
 }
 
-fn guessed_charsets(exchange: &Exchange, py: Python) -> Charsets {
+pub fn guessed_charsets(exchange: &Exchange, py: Python) -> Charsets {
     Charsets {
         of_response: exchange.state.get(py).content_type.as_deref().and_then(declared_charset),
         of_site: exchange.site().settings.encoding.map(|encoding| encoding.0),

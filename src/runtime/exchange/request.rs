@@ -73,6 +73,8 @@ pub struct View {
     pub added_handlers: Vec<(Phase, Handler)>,
     /// Those that the site's code has registered.
     pub filters: Vec<(String, Direction, Handler)>,
+    /// What `only_block` chooses among.
+    pub blocks: Option<Py<PyAny>>,
 }
 
 impl Request {
@@ -104,6 +106,11 @@ impl Request {
         drop(view);
         let attributes = request.getattr(intern!(py, "__dict__")).ok();
         attributes.iter().filter_map(|dict| dict.cast::<PyDict>().ok()).for_each(|it| it.clear());
+    }
+
+    /// Whether the output goes into a document with server-side includes, redirected or not.
+    pub fn is_included(&self) -> bool {
+        self.redirect.as_ref().is_some_and(|link| link.is_include || link.from.get().is_included())
     }
 
     pub fn site(&self) -> &Site {

@@ -44,6 +44,7 @@ pub struct State {
     pub body_position: u64,
     pub input_filters: FilterChain,
     pub posted: Posted,
+    pub forgery: Forgery,
     pub form: Option<Py<PyAny>>,
     /// What the site's code has assigned to `req.form`.
     pub assigned_form: Option<Py<PyAny>>,
@@ -75,6 +76,8 @@ pub struct State {
     pub bytes_sent: u64,
     /// Takes the output as text, for a caller that has no client.
     pub sink: Option<Py<PyAny>>,
+    /// The `req` of the page that is rendering this one as a template.
+    pub rendered_by: Option<Py<PyAny>>,
 
     // Left for the end.
     /// Each function with its argument.
@@ -102,6 +105,16 @@ pub enum Posted {
     Parsed(Vec<Py<PyAny>>),
     /// Kept so that a bad body is refused again, and never taken for an empty form.
     Refused(u16, String),
+}
+
+/// What `csrf` has made of the request.
+#[derive(Default, Clone, Copy, PartialEq, Eq)]
+pub enum Forgery {
+    #[default]
+    NotFound,
+    Refused,
+    /// It has lost its method and its body, so that an error document can be shown.
+    Disarmed,
 }
 
 pub struct Streaming {
@@ -236,7 +249,7 @@ impl Exchange {
     /// Forgets the output so far, and what was said about its type.
     pub fn start_over(&self, py: Python) {
         let mut output = self.output.get(py);
-        output.discard_since(0);
+        output.discard_own();
         output.sealed = false;
         let mut state = self.state.get(py);
         (state.content_type, state.guessed_type, state.is_html) = (None, None, false);

@@ -8,14 +8,14 @@ use pyo3::prelude::*;
 
 use super::request::Request;
 use super::response::{describe_output, drain};
-use super::session;
 use super::state::{Exchange, Streaming};
+use super::{current, session};
 use crate::compile::relocate::real_place;
 use crate::hooks;
 use crate::runtime::errors::ClientGone;
-use crate::syntax::decode::lenient;
 use crate::wire::Payload;
-use crate::wire::output::Output;
+use crate::wire::form_charset::Charsets;
+use crate::wire::output::{self, Output};
 use crate::wire::response::{has_body, plain_response, with_body};
 
 /// Adds to the output, and sends it once it is full.
@@ -40,7 +40,7 @@ pub fn flush(request: &Bound<Request>) -> PyResult<()> {
         return Ok(());
     }
     drop(output);
-    let Some(client) = &exchange.client else { return empty_into_sink(exchange, py) };
+    let Some(client) = &exchange.client else { return empty_into_sink(request) };
     if exchange.is_streaming(py) {
         return send_piece(exchange, py, false);
     }
@@ -81,11 +81,15 @@ pub fn flush(request: &Bound<Request>) -> PyResult<()> {
     send_piece(exchange, py, false)
 }
 
-fn empty_into_sink(exchange: &Exchange, py: Python) -> PyResult<()> {
+fn empty_into_sink(request: &Bound<Request>) -> PyResult<()> {
+    let (py, exchange) = (request.py(), &request.get().exchange);
     let sink = exchange.state.get(py).sink.as_ref().map(|sink| sink.clone_ref(py));
     let Some(sink) = sink else { return Ok(()) };
-    let (bytes, _) = exchange.output.get(py).take();
-    sink.call1(py, (lenient(&bytes),)).map(drop)
+    let (bytes, binary) = exchange.output.get(py).take();
+    // The sink is its giver's code, which may write to the giver's page.
+    let giver = current::outer_of(py, request.get());
+    let _serving = giver.map(|giver| current::serving(giver.bind(py))).transpose()?;
+    sink.call1(py, (output::decode(&bytes, &binary, &Charsets::default()),)).map(drop)
 }
 
 fn send_piece(exchange: &Exchange, py: Python, last: bool) -> PyResult<()> {

@@ -38,7 +38,7 @@ fn run_phases(request: &Bound<Request>) -> PyResult<()> {
     run_first(request, Phase::Type)?;
     run_all(request, Phase::Fixup)?;
     // What is included passes through the filters of the document around it.
-    if !this.redirect.as_ref().is_some_and(|link| link.is_include) {
+    if !this.is_included() {
         for name in this.with_rules(py, |rules| rules.list(|location| &location.filters).to_vec()) {
             filters::add(request, &name, &Direction::BOTH)?;
         }

@@ -7,7 +7,7 @@ use super::ending::{outcome_of, report};
 use super::redirect::redirect;
 use crate::hooks;
 use crate::runtime::errors::{Refused, fault_of_client, value_of};
-use crate::runtime::exchange::{Outcome, Request, stream};
+use crate::runtime::exchange::{Forgery, Outcome, Request, forgery, stream};
 use crate::site::settings::Status;
 use crate::wire::response::status_page;
 
@@ -37,7 +37,7 @@ pub(super) fn explain(request: &Bound<Request>, outcome: Outcome) -> Outcome {
                 outcome_of(request, show_error(request, error))
             }
             (_, Some(path)) if path.starts_with('/') => {
-                redirect(request, path).unwrap_or_else(|error| outcome_of(request, Err(error)))
+                show_document(request, path).unwrap_or_else(|error| outcome_of(request, Err(error)))
             }
             (_, Some(text)) => outcome_of(request, show_text(request, text)),
             (Outcome::Failed(_, error), None)
@@ -62,6 +62,14 @@ pub(super) fn explain(request: &Bound<Request>, outcome: Outcome) -> Outcome {
     );
     exchange.start_over(py);
     outcome
+}
+
+fn show_document(request: &Bound<Request>, path: &str) -> PyResult<Outcome> {
+    let (py, exchange) = (request.py(), &request.get().exchange);
+    if exchange.state.get(py).forgery == Forgery::Refused {
+        forgery::disarm(exchange, py)?;
+    }
+    redirect(request, path)
 }
 
 /// An error document that is no path is a URL to go to, or else the page's text.

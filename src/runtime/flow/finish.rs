@@ -15,12 +15,12 @@ use crate::site::Phase;
 /// A request under way. Dropping this closes it, on the way out of a panic too.
 pub(super) struct UnderWay<'a, 'py> {
     request: &'a Bound<'py, Request>,
-    _serving: Serving,
+    _serving: Serving<'py>,
 }
 
 impl<'a, 'py> UnderWay<'a, 'py> {
-    pub fn begin(request: &'a Bound<'py, Request>) -> Self {
-        Self { request, _serving: current::serving(request) }
+    pub fn begin(request: &'a Bound<'py, Request>) -> PyResult<Self> {
+        Ok(Self { request, _serving: current::serving(request)? })
     }
 
     pub fn finish(self) {

@@ -7,31 +7,32 @@ use pyo3::prelude::*;
 
 use super::phases::{has_handlers, run_all, run_first};
 use crate::runtime::errors::{ended_with, refused};
-use crate::runtime::exchange::{Member, Request};
+use crate::runtime::exchange::{Forgery, Member, Request, forgery};
 use crate::site::{Phase, Published, published};
 use crate::wire::cross_origin::is_forged;
 
-/// Applies the guards of the requested URL, after those of its file's own URL.
+/// Applies the guards of the requested URL, after those of its file's other URLs.
 pub(super) fn admit(request: &Bound<Request>) -> PyResult<()> {
-    let route = &request.get().route;
-    for others in [&route.direct_locations, &route.asked_locations] {
-        if !others.is_empty() {
-            admit_under(request, others.clone())?;
-        }
+    for others in &request.get().route.other_locations {
+        admit_under(request, others.clone())?;
     }
     run_guards(request)
 }
 
 /// Refuses a request that another site has made a browser send.
 pub(super) fn check_origin(request: &Bound<Request>) -> PyResult<()> {
-    let exchange = &request.get().exchange;
-    let is_error_document =
-        exchange.state.get(request.py()).status.as_u16() >= 400 && request.get().redirect.is_some();
-    if is_error_document
+    let (py, exchange) = (request.py(), &request.get().exchange);
+    if exchange.state.get(py).forgery == Forgery::Disarmed
         || !is_forged(&exchange.incoming.head, &exchange.site().settings.trusted_origins)
     {
         return Ok(());
     }
+    let is_error_document =
+        exchange.state.get(py).status.as_u16() >= 400 && request.get().redirect.is_some();
+    if is_error_document {
+        return forgery::disarm(exchange, py);
+    }
+    exchange.state.get(py).forgery = Forgery::Refused;
     let why =
         "`csrf` is on, and this request comes from another site that is not in `trusted_origins`";
     Err(refused(StatusCode::FORBIDDEN, why))

@@ -20,7 +20,7 @@ pub fn include(request: &Bound<Request>, url: &str) -> PyResult<()> {
     let path = link.to.split('?').next().unwrap_or_default();
     let mut route = router::route(exchange.site(), path, Visitor::Site);
     if route.target == Target::Unavailable(StatusCode::NOT_FOUND)
-        && private::is_plain_fragment(exchange.site(), &route.file)
+        && private::is_plain_fragment(exchange.site(), &route.file)?
     {
         route = Arc::new(Route { target: Target::File, ..Route::clone(&route) });
     }
@@ -36,17 +36,14 @@ pub fn include(request: &Bound<Request>, url: &str) -> PyResult<()> {
         let variables = request.get().member(py, Member::SubprocessEnv)?;
         next.get().set_member(py, Member::SubprocessEnv, Some(&variables))?;
     }
-    let serving = current::serving(&next);
-    let outcome = outcome_of(&next, dispatch(&next));
-    drop(serving);
+    let outcome = below_the_document(&next)?;
     let status_now = exchange.state.get(py).status;
     let refusal = |status| PyRuntimeError::new_err(format!("{url} answers {status}"));
     match outcome {
         Outcome::Failed(_, error) => return Err(error),
         Outcome::Status(status) => return Err(refusal(status)),
         _ if status_now != status && !status_now.is_success() => return Err(refusal(status_now)),
-        Outcome::File(file) => copy_to_output(&next, &file)?,
-        Outcome::Done => {}
+        Outcome::File(_) | Outcome::Done => {}
     }
     exchange.replace(py, |state| &mut state.form, form)?;
     // Its headers were about its own output, except for cookies.
@@ -56,8 +53,27 @@ pub fn include(request: &Bound<Request>, url: &str) -> PyResult<()> {
         .borrow_mut(py)
         .entries
         .extend(own_headers.into_iter().filter(|header| !is_cookie(header)));
-    exchange.output.get(py).sealed = false;
     let mut state = exchange.state.get(py);
     (state.status, state.content_type) = (status, content_type);
     Ok(())
+}
+
+/// Serves an included URL, which may start over, mute or settle only its own part of the output.
+fn below_the_document(included: &Bound<Request>) -> PyResult<Outcome> {
+    let (py, exchange) = (included.py(), &included.get().exchange);
+    let _serving = current::serving(included)?;
+    let mut output = exchange.output.get(py);
+    let (start, document) = (output.position(), (output.floor, output.sealed, output.is_muted));
+    output.floor = start;
+    drop(output);
+    let outcome = match outcome_of(included, dispatch(included)) {
+        Outcome::File(file) => outcome_of(included, copy_to_output(included, &file)),
+        other => other,
+    };
+    let mut output = exchange.output.get(py);
+    (output.floor, output.sealed, output.is_muted) = document;
+    if output.sealed {
+        output.discard_since(start);
+    }
+    Ok(outcome)
 }

@@ -35,17 +35,17 @@ pub fn needs_python(site: &Site, route: &Route) -> bool {
 pub fn serve(app: &Bound<App>, incoming: Incoming, route: Arc<Route>, client: Arc<dyn Client>) {
     let py = app.py();
     let exchange = Exchange::new(app.clone().unbind(), incoming, Some(client.clone()));
-    let request = match Request::create(py, exchange, route, None) {
-        Ok(request) => request,
-        Err(error) => {
-            crate::log::error(describe(py, &error));
-            return client.respond(plain_response(StatusCode::INTERNAL_SERVER_ERROR));
-        }
-    };
-    let under_way = UnderWay::begin(&request);
-    let outcome = outcome_of(&request, refresh_modules(app).and_then(|()| dispatch(&request)));
-    send(&request, conclude(&request, outcome), &*client);
-    under_way.finish();
+    let served = Request::create(py, exchange, route, None).and_then(|request| {
+        let under_way = UnderWay::begin(&request)?;
+        let outcome = outcome_of(&request, refresh_modules(app).and_then(|()| dispatch(&request)));
+        send(&request, conclude(&request, outcome), &*client);
+        under_way.finish();
+        Ok(())
+    });
+    if let Err(error) = served {
+        crate::log::error(describe(py, &error));
+        client.respond(plain_response(StatusCode::INTERNAL_SERVER_ERROR));
+    }
 }
 
 fn refresh_modules(app: &Bound<App>) -> PyResult<()> {

@@ -30,7 +30,7 @@ pub(super) fn redirect(request: &Bound<Request>, to: &str) -> PyResult<Outcome> 
     exchange.start_over(py);
     let next = next_request(request, route, link)?;
     request.get().set_member(py, Member::Next, Some(&next))?;
-    let _serving = current::serving(&next);
+    let _serving = current::serving(&next)?;
     Ok(outcome_of(&next, dispatch(&next)))
 }
 

@@ -1,6 +1,7 @@
 //! Runs a page for a caller that wants its output, with no network in between.
 
 use std::cell::Cell;
+use std::ops::Range;
 use std::sync::{Arc, LazyLock};
 
 use http::{StatusCode, Uri};
@@ -12,13 +13,13 @@ use super::ending::outcome_of;
 use super::finish::UnderWay;
 use super::respond::copy_to_output;
 use crate::runtime::errors::ended_with;
-use crate::runtime::exchange::{Exchange, Outcome, Request, response};
+use crate::runtime::exchange::{Exchange, Outcome, Request, current, response};
 use crate::runtime::page::stretch::{self, Values, entry};
 use crate::runtime::{App, page, text};
 use crate::site::{Page, Route, Site, Target};
-use crate::syntax::decode::lenient;
 use crate::wire::body::CHUNK;
-use crate::wire::output::Output;
+use crate::wire::form_charset::Charsets;
+use crate::wire::output::{self, Output};
 use crate::wire::{Connection, Incoming, Payload};
 
 const MAX_SPARE: usize = 2 << 20;
@@ -59,7 +60,8 @@ pub fn render_to_text<'py>(
 ) -> PyResult<Bound<'py, PyString>> {
     let py = app.py();
     run(app, page, route, vars, Uri::default(), sink, |exchange| {
-        Ok(into_text(py, exchange.output.get(py).take().0))
+        let (bytes, binary) = exchange.output.get(py).take();
+        Ok(into_text(py, bytes, &binary))
     })
 }
 
@@ -72,11 +74,17 @@ pub fn render_by_plan<'py>(page: &Page, vars: &Bound<'py, PyDict>) -> Option<Bou
     let mut values = Values::new();
     stretch::fetch(py, plan, &[], |name| entry(vars, name), &mut values)?;
     let mut output = Output { buffer: SPARE_BUFFER.take(), limit: usize::MAX, ..Output::default() };
-    stretch::write(plan, &values, &mut output).then(|| into_text(py, output.buffer))
+    stretch::write(plan, &values, &mut output).then(|| into_text(py, output.buffer, &[]))
 }
 
-fn into_text(py: Python<'_>, mut bytes: Vec<u8>) -> Bound<'_, PyString> {
-    let text = text::from_utf8(py, &bytes).unwrap_or_else(|| PyString::new(py, &lenient(&bytes)));
+fn into_text<'py>(
+    py: Python<'py>,
+    mut bytes: Vec<u8>,
+    binary: &[Range<usize>],
+) -> Bound<'py, PyString> {
+    let text = text::from_utf8(py, &bytes).unwrap_or_else(|| {
+        PyString::new(py, &output::decode(&bytes, binary, &Charsets::default()))
+    });
     if bytes.capacity() <= MAX_SPARE {
         bytes.clear();
         SPARE_BUFFER.set(bytes);
@@ -117,8 +125,15 @@ fn run<T>(
         exchange.state.get(py).sink = sink;
     }
     let request = Request::create(py, exchange.clone(), route, None)?;
-    let under_way = UnderWay::begin(&request);
-    let result = match outcome_of(&request, page::run(page, &request, &request, Some(vars))) {
+    let outer = current::request(py);
+    exchange.state.get(py).rendered_by = outer.map(|outer| outer.into_any().unbind());
+    let under_way = UnderWay::begin(&request)?;
+    // A request among the variables has been lent for the output.
+    let lent = vars.get_item(intern!(py, "req"))?.and_then(|req| req.cast_into::<Request>().ok());
+    let lending = lent.as_ref().map(current::serving).transpose()?;
+    let ending = page::run(page, &request, &request, Some(vars));
+    drop(lending);
+    let result = match outcome_of(&request, ending) {
         Outcome::Done => collect(&exchange),
         Outcome::File(file) => copy_to_output(&request, &file).and_then(|()| collect(&exchange)),
         Outcome::Status(status) => Err(ended_with(status)),

@@ -12,7 +12,7 @@ use crate::hooks;
 use crate::runtime::errors::page_error;
 use crate::runtime::exchange::{Member, Outcome, Request, stream};
 use crate::runtime::page;
-use crate::site::{Page, PageError, Target, Visitor, other_languages, private};
+use crate::site::{Page, PageError, Target, Visitor, other_languages, private, probe};
 use crate::wire::body::CHUNK;
 use crate::wire::response::status_and_location;
 
@@ -26,11 +26,16 @@ pub(super) fn by_default(request: &Bound<Request>) -> PyResult<()> {
     let target = match &route.target {
         routed if file == route.file => routed,
         _ if site.is_page(&file) => &Target::Page,
-        _ if file.is_file() && site.has_includes(&file) => &Target::Includes,
-        _ if file.is_file()
-            && !other_languages::is_withheld(site.rules(&route.locations), &file)
-            && !private::is_source(site, &file)
-            && !private::is_private(site, file.parent().unwrap_or(&file), &file, Visitor::Site) =>
+        _ if probe::is_file(&file)? && site.has_includes(&file) => &Target::Includes,
+        _ if probe::is_file(&file)?
+            && !other_languages::is_withheld(site.rules(&route.locations), &file)?
+            && !private::is_source(site, &file)?
+            && !private::is_private(
+                site,
+                file.parent().unwrap_or(&file),
+                &file,
+                Visitor::Site,
+            )? =>
         {
             &Target::File
         }

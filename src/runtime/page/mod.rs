@@ -12,4 +12,4 @@ pub mod writer;
 
 pub use globals::{IMPORTER, SessionGlobals};
 pub use run::{import, run};
-pub use writer::Relocator;
+pub use writer::{Relocator, is_req_of_running_code};

@@ -83,7 +83,7 @@ pub fn import<'py>(
     state.may_use_session |= page.compiled.needs.names_session;
     state.imported.push(globals.clone().unbind());
     drop(state);
-    evaluate(page, &globals).map(|()| globals)
+    evaluate(page, &globals, request).map(|()| globals)
 }
 
 /// An error page replaces the failed page's unsent output, and the headers that described it.
@@ -154,7 +154,7 @@ fn run_once<'py>(
         |(globals, psp)| {
             let result = vars
                 .map_or(Ok(()), |vars| globals.update(vars.as_mapping()))
-                .and_then(|()| evaluate(page, &globals));
+                .and_then(|()| evaluate(page, &globals, request));
             release::end_page(exchange, globals, page.compiled.needs);
             result.map_err(|error| (error, psp))
         },
@@ -165,7 +165,16 @@ fn run_once<'py>(
     result
 }
 
-fn evaluate(page: &Page, globals: &Bound<PyDict>) -> PyResult<()> {
+/// Afterwards `only_block` again means the blocks of the page around this one.
+fn evaluate(page: &Page, globals: &Bound<PyDict>, request: &Bound<Request>) -> PyResult<()> {
+    let (py, view) = (globals.py(), &request.get().view);
+    let outer = view.get(py).blocks.as_ref().map(|blocks| blocks.clone_ref(py));
+    let result = execute(page, globals);
+    let _own = std::mem::replace(&mut view.get(py).blocks, outer);
+    result
+}
+
+fn execute(page: &Page, globals: &Bound<PyDict>) -> PyResult<()> {
     let py = globals.py();
     let [write, escape, write_some, escape_some, relocate, each, stretch] = writer::functions(py)?;
     let req = globals.as_any().get_item(intern!(py, "req"))?;

@@ -21,7 +21,7 @@ use crate::compile::relocate::relocate;
 use crate::compile::{EACH, ESCAPE, ESCAPE_SOME, RELOCATE, STRETCH, WRITE, WRITE_SOME};
 use crate::hooks;
 use crate::runtime::errors::handled_exception;
-use crate::runtime::exchange::{REQUEST_TYPE, Request, stream};
+use crate::runtime::exchange::{REQUEST_TYPE, Request, current, stream};
 use crate::wire::output::Output;
 
 const MISUSE: &str = "this function is for generated code";
@@ -148,15 +148,10 @@ unsafe extern "C" fn write_stretch(
         return failure(MISUSE);
     };
     let py = req.py();
-    let global = |name: &Bound<PyAny>| {
-        // SAFETY: the GIL is held. The call gives the calling frame's dict, borrowed, or null.
-        let globals = unsafe { Borrowed::from_ptr_or_opt(py, ffi::PyEval_GetGlobals())? };
-        entry(&*globals.cast().ok()?, name)
-    };
     let write = || {
         let (request, plan) = (own_request(req)?, plan.cast_exact::<Plan>().ok()?.get());
         let mut values = Values::new();
-        stretch::fetch(py, plan, variables, global, &mut values)?;
+        stretch::fetch(py, plan, variables, running_global, &mut values)?;
         Some(stretch::write(plan, &values, &mut request.get().exchange.output.get(py)))
     };
     guarded(|| PyBool::new(py, write() == Some(true)).to_owned().into_ptr())
@@ -209,7 +204,18 @@ fn failure(message: &'static str) -> *mut ffi::PyObject {
     std::ptr::null_mut()
 }
 
-/// Our own request, unless a page has replaced its `write`.
+/// Whether the Python code that is running has this as its `req`, as a page's functions do.
+pub fn is_req_of_running_code(request: &Bound<Request>) -> bool {
+    running_global(intern!(request.py(), "req")).is_some_and(|req| req.is(request))
+}
+
+fn running_global<'py>(name: &Bound<'py, PyAny>) -> Option<Bound<'py, PyAny>> {
+    // SAFETY: the GIL is held. The call gives the calling frame's dict, borrowed, or null.
+    let globals = unsafe { Borrowed::from_ptr_or_opt(name.py(), ffi::PyEval_GetGlobals())? };
+    entry(&*globals.cast().ok()?, name)
+}
+
+/// Our own request, unless a page has replaced its `write` or another request's page is calling.
 #[inline(always)]
 fn own_request<'a, 'py>(req: &'a Bound<'py, PyAny>) -> Option<&'a Bound<'py, Request>> {
     if req.get_type_ptr() != REQUEST_TYPE.load(Ordering::Relaxed) {
@@ -217,7 +223,8 @@ fn own_request<'a, 'py>(req: &'a Bound<'py, PyAny>) -> Option<&'a Bound<'py, Req
     }
     // SAFETY: `REQUEST_TYPE` is checked to be a subclass of `Request` before it is stored.
     let request = unsafe { req.cast_unchecked::<Request>() };
-    (!request.get().write_replaced.load(Ordering::Relaxed)).then_some(request)
+    let is_replaced = request.get().write_replaced.load(Ordering::Relaxed);
+    (!is_replaced && !current::is_another_than(request)).then_some(request)
 }
 
 /// Appends items for as long as that runs no Python. Returns how many, or `None` if there is
@@ -278,6 +285,9 @@ fn write_item(
     if !is_value && item.is_empty()? {
         return Ok(());
     }
+    let foreign = req.cast::<Request>().ok().filter(|owner| current::is_another_than(owner));
+    let caller = foreign.map(current::caller_for).transpose()?;
+    let req = caller.as_ref().map_or(req, Bound::as_any);
     let (text, escape) = if is_value && escape { to_html(item)? } else { (item.str()?, false) };
     match own_request(req) {
         Some(request) => {

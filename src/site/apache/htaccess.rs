@@ -1,67 +1,68 @@
 //! Moving off Apache must not open a folder that an `.htaccess` file kept private.
 
-use std::path::{Path, PathBuf};
+use std::io;
+use std::path::Path;
 
 use super::{rewrite, syntax};
 use crate::compile::is_absent;
-use crate::site::{Route, Site, Stamp, other_languages};
+use crate::site::spellings::{self, Folder};
+use crate::site::{Route, Site, Stamp, other_languages, probe};
 
 pub(in crate::site) const FILE_NAME: &str = ".htaccess";
 
-pub(in crate::site) fn closes(site: &Site, route: &Route, real: Option<&Path>) -> bool {
-    undecided_folders(site, route, real).iter().any(|(url, folder)| is_closed(site, url, folder))
+pub(in crate::site) fn closes(site: &Site, route: &Route, real: Option<&Path>) -> io::Result<bool> {
+    probe::any(undecided_folders(site, route, real)?, |folder| is_closed(site, &folder))
 }
 
 /// The files that [`closes`] goes by.
-pub(in crate::site) fn stamps(site: &Site, route: &Route, real: &Path) -> Vec<Stamp> {
-    let folders = undecided_folders(site, route, Some(real)).into_iter();
-    let folders = folders.filter(|(_, folder)| !folder.is_file());
-    folders.map(|(_, folder)| Stamp::read(&folder.join(FILE_NAME)).1).collect()
+pub(in crate::site) fn stamps(site: &Site, route: &Route, real: &Path) -> io::Result<Vec<Stamp>> {
+    let folders = undecided_folders(site, route, Some(real))?.into_iter();
+    let folders = folders.filter(|folder| !folder.path.is_file());
+    Ok(folders.map(|folder| Stamp::read(&folder.path.join(FILE_NAME)).1).collect())
 }
 
-/// The URLs and folders on the way to a file, less those that a location speaks for.
-fn undecided_folders(site: &Site, route: &Route, real: Option<&Path>) -> Vec<(String, PathBuf)> {
-    let url = route.uri.strip_suffix(&route.path_info).unwrap_or(&route.uri);
-    let direct = real.and_then(|real| site.direct_url(real));
+/// The folders on the way to a file, less those that a location speaks for.
+fn undecided_folders(site: &Site, route: &Route, real: Option<&Path>) -> io::Result<Vec<Folder>> {
     let is_decided = |url: &str| {
         site.settings.location.iter().any(|location| {
             location.path.0 == url && location.extensions.is_none() && location.files.is_none()
         })
     };
-    let mut folders: Vec<(String, PathBuf)> = Vec::new();
-    for whole in std::iter::once(url).chain(direct.as_deref()) {
-        for end in whole.match_indices('/').map(|(slash, _)| slash).chain([whole.len()]) {
-            let url = whole[..end].trim_end_matches('/');
-            if !is_decided(url) && folders.iter().all(|(known, _)| known != url) {
-                let (base, rest) = site.base_of(url);
-                folders.push((url.into(), base.join(rest.trim_start_matches('/'))));
-            }
-        }
-    }
-    folders
+    let mut folders = spellings::folders(site, route, real)?;
+    // A location for a real folder says nothing of the parameter beside it.
+    let is_decided_by_value = |url: &str| !route.passes_real_name && is_decided(url);
+    folders.retain(|folder| !is_decided(&folder.url) && !is_decided_by_value(&folder.filled_url));
+    Ok(folders)
 }
 
-fn is_closed(site: &Site, url: &str, folder: &Path) -> bool {
-    let bundled = site.precompiled().and_then(|bundle| bundle.restriction(folder));
-    let Some(rule) = bundled.or_else(|| restriction(folder)) else { return false };
+fn is_closed(site: &Site, Folder { url, path, .. }: &Folder) -> io::Result<bool> {
+    let bundled = site.precompiled().and_then(|bundle| bundle.restriction(path));
+    let Some(rule) = bundled.map_or_else(|| restriction(path), |rule| Ok(Some(rule)))? else {
+        return Ok(false);
+    };
     crate::log::warning(format_args!(
         "403 for {url}/: {} restricts access ({rule}). pspages does not follow that file; \
          say who may enter in a [[location]] with path = \"{url}/\" in psp.toml",
-        folder.join(FILE_NAME).display()
+        path.join(FILE_NAME).display()
     ));
-    true
+    Ok(true)
 }
 
 /// The line by which a folder's `.htaccess` restricts access, if one does.
-pub(in crate::site) fn restriction(folder: &Path) -> Option<String> {
+pub(in crate::site) fn restriction(folder: &Path) -> io::Result<Option<String>> {
     let path = folder.join(FILE_NAME);
-    let mut bytes = match Stamp::bytes_of(&path) {
-        Ok(bytes) => bytes,
-        Err(error) if is_absent(&error) || error.kind() == std::io::ErrorKind::InvalidFilename => {
-            return None;
+    match Stamp::bytes_of(&path) {
+        Ok(bytes) => Ok(restricting_line(bytes)),
+        Err(error) if is_absent(&error) => Ok(None),
+        // A folder or a loop of links by this name will never say who may enter.
+        Err(error) if path.symlink_metadata().is_ok() && !probe::is_file(&path)? => {
+            Ok(Some(format!("it cannot be read: {error}")))
         }
-        Err(error) => return Some(format!("it cannot be read: {error}")),
-    };
+        Err(error) => probe::found(&path, Err(error)),
+    }
+}
+
+fn restricting_line(mut bytes: Vec<u8>) -> Option<String> {
     // Without its NULs, UTF-16 that lacks a byte-order mark can be read too.
     let has_mark = encoding_rs::Encoding::for_bom(&bytes).is_some();
     bytes.retain(|&byte| byte != 0 || has_mark);

@@ -17,7 +17,7 @@ use crate::compile::tidy;
 use crate::site::apache::htaccess;
 use crate::site::files::{has_extension, is_dotfile, walk};
 use crate::site::survey::Finding;
-use crate::site::{Site, settings};
+use crate::site::{Site, private, settings};
 use crate::syntax::Diagnostic;
 
 /// Writes the bundle for a site whose survey found no error. `output` is where it will end up.
@@ -31,12 +31,12 @@ pub fn write(
     let failed =
         |error: io::Error| Diagnostic::about(output, format!("cannot write the bundle: {error}"));
     let mut packer = Packer {
-        root: site.root(),
+        site,
         zip: ZipWriter::new(BufWriter::new(&mut *file)),
         links: BTreeMap::new(),
         restricted: BTreeMap::new(),
     };
-    packer.note_restriction(site.root());
+    packer.note_restriction(site.root()).map_err(failed)?;
     for entry in walk(site.root()) {
         let entry = entry.map_err(|error| {
             Diagnostic::about(error.path().unwrap_or(site.root()), error.to_string())
@@ -47,7 +47,7 @@ pub fn write(
             })?;
         }
     }
-    packer.finish(site, findings).map_err(failed)?;
+    packer.finish(findings).map_err(failed)?;
     seal(file).map_err(failed)
 }
 
@@ -95,7 +95,7 @@ fn check_self_contained(site: &Site, findings: &[Finding]) -> Result<(), Diagnos
 }
 
 struct Packer<'a> {
-    root: &'a Path,
+    site: &'a Site,
     zip: ZipWriter<BufWriter<&'a mut File>>,
     links: BTreeMap<PathBuf, PathBuf>,
     restricted: BTreeMap<PathBuf, String>,
@@ -107,7 +107,7 @@ fn options(mode: u32) -> SimpleFileOptions {
 
 impl Packer<'_> {
     fn relative(&self, path: &Path) -> PathBuf {
-        path.strip_prefix(self.root).unwrap_or(path).to_owned()
+        path.strip_prefix(self.site.root()).unwrap_or(path).to_owned()
     }
 
     fn name(&self, folder: &str, path: &Path) -> io::Result<String> {
@@ -115,15 +115,21 @@ impl Packer<'_> {
         name.into_string().map_err(|_| io::Error::other("its name is not UTF-8"))
     }
 
-    fn note_restriction(&mut self, folder: &Path) {
-        self.restricted
-            .extend(htaccess::restriction(folder).map(|rule| (self.relative(folder), rule)));
+    fn note_restriction(&mut self, folder: &Path) -> io::Result<()> {
+        let rule = htaccess::restriction(folder)?;
+        self.restricted.extend(rule.map(|rule| (self.relative(folder), rule)));
+        Ok(())
     }
 
     fn add(&mut self, entry: &walkdir::DirEntry) -> io::Result<()> {
         let (path, kind) = (entry.path(), entry.file_type());
-        if kind.is_dir() {
-            self.note_restriction(path);
+        // The server looks for a key with a relative path in the bundle, and for any other outside.
+        let has_key_outside =
+            self.site.settings.server.key.as_deref().is_some_and(Path::is_absolute);
+        if has_key_outside && private::is_tls_key(self.site, path)? {
+            crate::log::notice(format_args!("{} is left out: it is the TLS key", path.display()));
+        } else if kind.is_dir() {
+            self.note_restriction(path)?;
             self.zip.add_directory(self.name(SITE, path)?, options(0o755))?;
         } else if kind.is_file() {
             let mut file = File::open(path)?;
@@ -134,8 +140,10 @@ impl Packer<'_> {
                 options(mode).large_file(metadata.len() >= 1 << 31),
             )?;
             io::copy(&mut file, &mut self.zip)?;
-        } else if let Some(real) =
-            path.canonicalize().ok().filter(|real| kind.is_symlink() && real.starts_with(self.root))
+        } else if let Some(real) = path
+            .canonicalize()
+            .ok()
+            .filter(|real| kind.is_symlink() && real.starts_with(self.site.root()))
         {
             // A copy would escape the rules that guard the target.
             self.links.insert(self.relative(path), self.relative(&real));
@@ -148,7 +156,7 @@ impl Packer<'_> {
         Ok(())
     }
 
-    fn finish(mut self, site: &Site, findings: &[Finding]) -> io::Result<()> {
+    fn finish(mut self, findings: &[Finding]) -> io::Result<()> {
         let mut pages = BTreeMap::new();
         for finding in findings {
             let Some(code) = &finding.code else { continue };
@@ -159,7 +167,7 @@ impl Packer<'_> {
         let manifest = Manifest {
             format: FORMAT,
             made_by: Toolchain::current(),
-            settings: compile_settings(&site.settings),
+            settings: compile_settings(&self.site.settings),
             pages: serde_json::to_value(pages)?,
             links: self.links,
             restricted: self.restricted,

@@ -200,8 +200,17 @@ stored_as!(
 );
 
 /// As a browser writes it in the `Origin` header.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct WebOrigin(pub String);
+
+impl WebOrigin {
+    /// In lower case, and without its scheme's default port.
+    pub fn normal(origin: &str) -> Self {
+        let origin = origin.to_ascii_lowercase();
+        let default_port = if origin.starts_with("https://") { ":443" } else { ":80" };
+        Self(origin.strip_suffix(default_port).unwrap_or(&origin).into())
+    }
+}
 
 stored_as!(
     WebOrigin,
@@ -210,7 +219,7 @@ stored_as!(
         let host = text.strip_prefix("https://").or(text.strip_prefix("http://")).unwrap_or("");
         let is_host = |letter: char| letter.is_ascii_alphanumeric() || "-._:[]".contains(letter);
         match !host.is_empty() && host.chars().all(is_host) {
-            true => Ok(Self(text.to_ascii_lowercase())),
+            true => Ok(Self::normal(&text)),
             false => {
                 Err(r#"expected an origin such as "https://pay.example", with no path or wildcard"#
                     .into())
