@@ -140,4 +140,6 @@ def test_parts_without_a_body_and_bare_line_feeds(serve, line_end):
         post(part + b"\n" + part + b"\n--Bold\n" + part + b"\n\n" + part + b"\n--B--")
         == "['', '--Bold', '', '']"
     )
+    assert post(part + b"\n--B is it\n--B--") == "['--B is it']"
+    assert post(part + b"\nv\r\n--B--\r\n") == (400 if line_end == b"\n" else "['v\\r']")
     assert post(part + part + b"\nv\n--B--") == 400

@@ -197,7 +197,7 @@ def test_a_bundle_never_serves_the_tls_key(psp, tmp_path, monkeypatch, named, is
         {
             "psp.toml": settings,
             "key.pem": "secret",
-            "copy.txt": "secret",
+            "copy.txt": "secret and certificate",
             "same-size.txt": "public",
         },
     )

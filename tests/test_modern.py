@@ -25,7 +25,7 @@ PAGES = {
     "<% match [1]: %><% case 0: %>a<% case [1]: x = 1 %><%= x %>.": "1.",
     "<% match 2: %><% case 0: %>a<% case 1: x = 1\n   case 2: x = 2\n   y = x %><%= y %>": "2",
     "<% match 2: %><% case 1: x = 1 %><% case 2: x = 2 %><% end %><%= x %>": "2",
-    "<% case = {} %><% case[1]: int = 2 %><%= case[1] %>": "2",
+    "<% case = {} %><% match 1: %><% case 1: %><% case[1]: int = 2 %><% end %><%= case[1] %>": "2",
     """<%= f"{'{a'.lstrip('{')}" %> <%= f'{"}":{"*"}>2}' %> <%= raw(f"{1:'>2}{{") %>""": "a *} '1{",
     """<%= raw(f"{f'{1}%>'}{ {1: '}'}[1] }") %>""": "1%>}",
     "<%= 1 # one -%>\r\n<% x = 2 # two -%>\n<%= x %>": "12",
@@ -190,6 +190,7 @@ def test_data_files(psp, tmp_path):
     "page",
     [
         "<% if a: b = 1\n    c = 2 %>",
+        "<li>text <% if a: b = 1\n    c = 2 %>",
         "x<% for a in b: c()\n\td() %>",
         "<% if a: %><% else: b()\n                 c() %>",
     ],

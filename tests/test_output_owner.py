@@ -107,6 +107,13 @@ def test_each_greenlet_has_its_own_request():
         pspages.capture(int)
 
 
+def test_a_pages_own_greenlet_may_capture():
+    page = modern(
+        "<% def b(): %>b<% end %><% def a(): %>a<%= capture(b) %><% end %>[<%= greenlet(capture).switch(a) %>]"
+    )
+    assert page.render(greenlet=greenlet) == "[ab]"
+
+
 def test_a_task_that_outlives_its_page_has_no_request():
     async def later():
         with pytest.raises(RuntimeError, match="not serving"):
@@ -157,6 +164,8 @@ def test_an_included_page_replaces_only_its_own_output(serve):
         "psp.toml": "ssi = true",
         "a.shtml": 'head <!--#include virtual="/${QUERY_STRING}.psp" --> foot',
         "nested.shtml": '(<!--#include virtual="/1.psp" -->)',
+        "streaming.shtml": '<!--#include file="flush.psp" --><!--#include virtual="/a.shtml?$QUERY_STRING" -->',
+        "flush.psp": "<% req.flush() %>",
         "one.txt": "1",
         **files,
     })  # fmt: skip
@@ -164,6 +173,7 @@ def test_an_included_page_replaces_only_its_own_output(serve):
         reply = site.get(f"/a.shtml?{n}")
         assert (reply.text, reply.headers.get_content_type()) == (f"head {shown} foot", "text/html")
         assert "Content-Disposition" not in reply.headers
+        assert site.get(f"/streaming.shtml?{n}").text == reply.text
     assert site.get(f"/a.shtml?{len(PARTS)}").status == 500
     site.wait_for_log("an event stream cannot be a part of another document")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pspages import _native
 from pspages._cover import mark
 from pspages._json import tojson
 from pspages._page_names import raw
@@ -15,7 +16,14 @@ if TYPE_CHECKING:
 
 def capture(function: Callable[..., object], /, *args: Any, **kwargs: Any) -> raw:
     """Call a function of a page, and return what it writes as safe HTML."""
-    return raw(real_request(None)._capture(lambda: function(*args, **kwargs)))
+    request = _native.current_request() or _request_of_greenlet(function)
+    return raw(request._capture(lambda: function(*args, **kwargs)))
+
+
+def _request_of_greenlet(function: object) -> Request:
+    """A greenlet that a page starts has no request, but the page's function knows it."""
+    owner = getattr(function, "__globals__", {}).get("req")
+    return real_request(owner if isinstance(owner, Request) and owner._may_capture else None)
 
 
 class Imported:

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 def send_json(req: Request, value: object, status: int) -> NoReturn:
     text = _json.dumps(value)
-    req.status, req.content_type = status, "application/json"
+    req.status = status
+    # The document around an included page has the headers, and may have sent them.
+    if not req._is_included:
+        req.content_type = "application/json"
     req._settle(text)
     raise _native.SERVER_RETURN(DONE)
 
@@ -33,10 +36,11 @@ def send_download(req: Request, folder: str, path: str, name: str | None) -> NoR
     plain = re.sub(r'[^ -~]|["\\%;/]', "_", name)
     encoded = quote(name, safe="", errors="replace")
     req._settle("")
-    req.headers_out["Content-Disposition"] = (
-        f"attachment; filename=\"{plain}\"; filename*=UTF-8''{encoded}"
-    )
-    req.headers_out["X-Content-Type-Options"] = "nosniff"
+    if not req._is_included:
+        req.headers_out["Content-Disposition"] = (
+            f"attachment; filename=\"{plain}\"; filename*=UTF-8''{encoded}"
+        )
+        req.headers_out["X-Content-Type-Options"] = "nosniff"
     req._answer_with_file(file, plain)
     raise _native.SERVER_RETURN(DONE)
 

@@ -191,5 +191,6 @@ class Document:
 
 
 def run(req: Request, file: str) -> None:
-    req.content_type = req.content_type or "text/html"
+    if not req._is_included:
+        req.content_type = req.content_type or "text/html"
     Document(req, file).run()

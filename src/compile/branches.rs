@@ -4,11 +4,12 @@
 
 use std::collections::{BTreeSet, HashSet};
 
+use super::files::FileId;
 use super::generated;
 use super::statement::{Action, Statement};
 
 /// An open Python block.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Suite<'a> {
     /// The header's first word.
     pub keyword: &'a str,
@@ -16,6 +17,15 @@ pub struct Suite<'a> {
     pub header: usize,
     /// The index of the header that starts its whole statement: the `if` of an `else`.
     pub first_header: usize,
+    /// Where the header's tag starts.
+    pub tag: (FileId, usize),
+}
+
+/// For a region, which has no header.
+impl Default for Suite<'_> {
+    fn default() -> Self {
+        Self { keyword: "", header: usize::MAX, first_header: usize::MAX, tag: (0, 0) }
+    }
 }
 
 /// The branches that must have run, the outermost first.
@@ -40,6 +50,8 @@ pub struct Branches {
     /// The headers of the blocks that are meant to go on past their tag. Any other is open only
     /// because classic syntax keeps the last line's indent.
     spanning: HashSet<usize>,
+    /// The headers of the blocks that have had a named block inside.
+    holding: HashSet<usize>,
     flagged: BTreeSet<usize>,
 }
 
@@ -48,15 +60,40 @@ impl Branches {
         self.spanning.insert(suite.header);
     }
 
+    pub fn note_holding(&mut self, suite: Suite) {
+        self.holding.insert(suite.header);
+    }
+
+    /// Code that goes on with a suite after a named block shows that the suite was meant to hold it.
+    pub fn note_continued(&mut self, suite: Suite) {
+        if self.holding.contains(&suite.header) {
+            self.note_spanning(suite);
+        }
+    }
+
+    /// Where one branch is meant to hold blocks, so is the next.
+    pub fn note_next(&mut self, previous: Suite, next: Suite) {
+        self.note_continued(previous);
+        if is_branch(next.keyword) && self.holding.contains(&previous.header) {
+            self.note_holding(next);
+            self.note_spanning(next);
+        }
+    }
+
     /// What decides whether a place inside these suites counts. It can be asked once they are
     /// closed. Fails with the keyword of one that cannot decide, such as a loop.
     pub fn condition<'a>(&mut self, around: &[Suite<'a>]) -> Result<Condition<'a>, &'a str> {
-        let innermost = around.iter().rposition(|suite| self.spanning.contains(&suite.header));
-        let mut branches = Vec::new();
-        for suite in &around[..innermost.map_or(0, |index| index + 1)] {
+        let (mut branches, mut meant_tag) = (Vec::new(), None);
+        for suite in around.iter().rev() {
+            if self.spanning.contains(&suite.header) {
+                meant_tag = Some(suite.tag);
+            }
+            let is_meant = meant_tag == Some(suite.tag);
             match suite.keyword {
-                "if" | "elif" | "else" | "case" => branches.push(*suite),
-                "for" | "while" | "def" | "class" | "except" => return Err(suite.keyword),
+                keyword if is_meant && is_branch(keyword) => branches.insert(0, *suite),
+                "for" | "while" | "except" if is_meant => return Err(suite.keyword),
+                // Even where it is only left over, it would keep a branch inside from running.
+                "def" | "class" if is_meant || !branches.is_empty() => return Err(suite.keyword),
                 _ => {}
             }
         }
@@ -83,4 +120,8 @@ impl Branches {
         }
         all
     }
+}
+
+fn is_branch(keyword: &str) -> bool {
+    matches!(keyword, "if" | "elif" | "else" | "case")
 }

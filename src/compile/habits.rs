@@ -17,15 +17,23 @@ fn missing_colon(line: Fragment) -> Option<(Span, String)> {
     Some((Span::new(end, end), format!("expected ':' at the end of this `{}`", line.keyword())))
 }
 
-/// A tag's second line, if it stands to the right of a one-line block on the line of `<%`.
+/// A tag's second line, if it seems to be in a one-line block on the line of `<%`.
 pub fn under_one_line_block(first: Fragment, second: Fragment) -> Option<(Span, String)> {
     first.inline_suite().or(first.inline_case()).filter(|_| !is_continuation(second.keyword()))?;
-    let column = |line: Fragment| Some(Indent::column_after(&line.text[..line.span()?.start]));
+    let before = |line: Fragment<'_>| {
+        line.text[..line.span()?.start].rsplit(['\r', '\n']).next().map(str::to_owned)
+    };
+    let (before_header, column) = (before(first)?, Indent::column_after(&before(second)?));
+    let margin = Indent::of(&before_header).column;
+    let tag = Indent::column_after(before_header.trim_end().trim_end_matches("<%"));
+    // After text, the tag stands further right than its author would indent.
+    let is_short_of_tag = margin < column && column < tag && column != margin + "<% ".len();
+    let is_under = column > Indent::column_after(&before_header) || is_short_of_tag;
     let message = format!(
         "unexpected indent: the `{}` above ends with its line; put all of its block on lines of their own",
         first.keyword()
     );
-    (column(second) > column(first)).then_some((second.span()?, message))
+    is_under.then_some((second.span()?, message))
 }
 
 pub fn statement_in_echo(value: Fragment) -> Option<(Span, String)> {

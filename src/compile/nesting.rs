@@ -19,10 +19,9 @@ impl Indent {
         Self::default().then(text)
     }
 
-    /// The column at which the end of `text` stands.
-    pub fn column_after(text: &str) -> usize {
-        let line = text.rsplit(['\r', '\n']).next().unwrap_or(text);
-        line.chars().fold(0, |column, letter| next_column(column, letter == '\t'))
+    /// The column at which the start of a line ends.
+    pub fn column_after(start: &str) -> usize {
+        start.chars().fold(0, |column, letter| next_column(column, letter == '\t'))
     }
 
     fn then(self, text: &str) -> Self {
@@ -48,6 +47,8 @@ pub struct Ending {
     pub unspaced: Option<Indent>,
     /// The column that the author evidently means; `None` to stay in the current block.
     pub meant: Option<usize>,
+    /// `%>` is indented, so that column is not merely left over from the last line of code.
+    pub is_indented: bool,
 }
 
 impl Ending {
@@ -77,10 +78,11 @@ impl Ending {
         let line = above.split(['\r', '\n']).rfind(|line| !line.trim().is_empty()).unwrap_or("");
         // mod_python indents only after a colon that is its line's very last character.
         let after_colon = line.trim_end().ends_with(':').then(|| legacy.then("\t"));
-        match after_colon {
-            Some(_) if line.ends_with(':') => Self { legacy: after_colon, unspaced: None, meant },
-            _ => Self { legacy: Some(legacy), unspaced: after_colon, meant },
-        }
+        let (legacy, unspaced) = match after_colon {
+            Some(_) if line.ends_with(':') => (after_colon, None),
+            _ => (Some(legacy), after_colon),
+        };
+        Self { legacy, unspaced, meant, is_indented: !before_close.is_empty() }
     }
 }
 
@@ -133,13 +135,13 @@ impl<'a> Level<'a> {
     }
 
     /// The block that a header starts inside this one. `header` is its index among the statements.
-    pub fn inner_suite(&self, keyword: &'a str, header: usize) -> Suite<'a> {
+    pub fn inner_suite(&self, keyword: &'a str, header: usize, tag: (FileId, usize)) -> Suite<'a> {
         let first_header = match keyword {
             "case" => self.suite.header,
             _ if is_continuation(keyword) => self.previous.first_header,
             _ => header,
         };
-        Suite { keyword, header, first_header }
+        Suite { keyword, header, first_header, tag }
     }
 
     /// Makes the text after the header's tag the start of the block.
@@ -169,4 +171,14 @@ impl<'a> Level<'a> {
             (None, _) => 0,
         }
     }
+}
+
+pub fn is_in_function(open: &[Level]) -> bool {
+    open.iter().any(|level| level.suite.keyword == "def")
+}
+
+/// Whether the innermost `match` has an open `case`.
+pub fn is_in_case(open: &[Level]) -> bool {
+    let mut keywords = open.iter().rev().map(|level| level.suite.keyword);
+    keywords.find(|keyword| matches!(*keyword, "match" | "case")) == Some("case")
 }

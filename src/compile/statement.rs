@@ -113,10 +113,10 @@ impl<'a> Fragment<'a> {
         self.is_compound().then(|| self.split_at_colon())?
     }
 
-    /// Splits `case x: y` after its colon. Outside a `match`, `case[x]: y` is an annotation.
+    /// Splits `case x: y` after its colon. `case[x]: y` is taken for an annotation.
     pub fn inline_case(self) -> Option<(Self, Self)> {
-        (self.word(0) == "case" && !matches!(self.word(1), ":" | "." | "="))
-            .then(|| self.split_at_colon())?
+        let is_name = self.source().starts_with("case[") || matches!(self.word(1), ":" | "." | "=");
+        (self.word(0) == "case" && !is_name).then(|| self.split_at_colon())?
     }
 
     fn split_at_colon(self) -> Option<(Self, Self)> {

@@ -2,7 +2,7 @@
 
 use super::branches::{Branches, Suite};
 use super::files::{FileId, Files};
-use super::nesting::{Closing, Ending, Indent, Level};
+use super::nesting::{Closing, Ending, Indent, Level, is_in_case, is_in_function};
 use super::options::{MAX_WARNINGS, Options};
 use super::statement::{Action, Fragment, Statement, is_continuation};
 use super::{generated, habits, text_run};
@@ -24,6 +24,8 @@ pub struct Structure<'a> {
     text: Vec<(FileId, Span)>,
     /// Only the edge of a named block stands between the last statement, a text, and here.
     text_goes_on: bool,
+    /// Where the latest code tag starts.
+    tag: (FileId, usize),
     statements: Vec<Statement<'a>>,
     first_line: Option<String>,
     pub branches: Branches,
@@ -44,6 +46,7 @@ impl<'a> Structure<'a> {
             levels: Vec::new(),
             text: Vec::new(),
             text_goes_on: false,
+            tag: (0, 0),
             statements: Vec::new(),
             first_line: None,
             branches: Branches::default(),
@@ -92,8 +95,12 @@ impl<'a> Structure<'a> {
     /// The Python blocks that are open here, the outermost first.
     pub fn open_suites(&mut self) -> Vec<Suite<'a>> {
         let open = self.levels.iter().filter(|level| level.closing != Closing::Region);
-        let spanning = open.clone().filter(|level| level.spans_tags);
-        spanning.for_each(|level| self.branches.note_spanning(level.suite));
+        for level in open.clone() {
+            self.branches.note_holding(level.suite);
+            if level.spans_tags {
+                self.branches.note_spanning(level.suite);
+            }
+        }
         open.map(|level| level.suite).collect()
     }
 
@@ -146,7 +153,7 @@ impl<'a> Structure<'a> {
         }
         let (escaped, skips_none) = (autoescape || echo.always_escaped, self.files[file].is_modern);
         let action = Action::Echo { value, escaped, skips_none };
-        if self.selects_blocks && !self.is_in_function() {
+        if self.selects_blocks && !is_in_function(&self.levels) {
             self.open_generated(file, echo.open.start, generated::IF_SHOWN.into());
             self.push(file, echo.open.start, action);
             return self.close_region();
@@ -157,7 +164,7 @@ impl<'a> Structure<'a> {
 
     pub fn code(&mut self, file: FileId, code: &'a Code) -> Done {
         self.flush_text();
-        self.text_goes_on = false;
+        (self.text_goes_on, self.tag) = (false, (file, code.open.start));
         let text = self.files[file].source.text.as_str();
         if let Some(word) = code.end_word(text) {
             return self.end(file, word);
@@ -184,7 +191,13 @@ impl<'a> Structure<'a> {
         if code.close.range().is_empty() && file == 0 {
             return Ok(());
         }
-        self.place_text(file, code)
+        let ending = Ending::of(code, text);
+        self.place_text(file, code, &ending)?;
+        if self.muted && ending.is_indented {
+            let suite = self.top().suite;
+            self.branches.note_spanning(suite);
+        }
+        Ok(())
     }
 
     /// The tag has a margin of its own, and its blocks end with it unless it ends in a header.
@@ -239,11 +252,14 @@ impl<'a> Structure<'a> {
         }
         if let Some(indent) = indent {
             self.move_to(indent, file, span)?;
+            let suite = self.top().suite;
+            self.branches.note_continued(suite);
         }
         if line.word(0) != "case" {
             self.close_finished_match()?;
         }
-        let inline_case = line.inline_case().filter(|_| indent.is_none() && self.is_in_case());
+        let inline_case =
+            line.inline_case().filter(|_| indent.is_none() && is_in_case(&self.levels));
         let inline = line.inline_suite().or(inline_case);
         if inline.is_none() && !line.ends_with(Kind::Colon) {
             self.push(file, span.start, Action::Code(line));
@@ -270,11 +286,11 @@ impl<'a> Structure<'a> {
                 format!("blocks nest more than {MAX_DEPTH} deep"),
             ));
         }
-        let index = self.statements.len();
-        let (opened, previous) =
-            (self.top().inner_suite(header.keyword(), index), self.top().previous);
-        if self.muted && opened.first_header != index {
-            self.branches.note_spanning(previous);
+        let (index, tag) = (self.statements.len(), self.tag);
+        let opened = self.top().inner_suite(header.keyword(), index, tag);
+        let previous = self.top().previous;
+        if opened.first_header != index {
+            self.branches.note_next(previous, opened);
         }
         self.top().ends_with_cases |= inline_case.is_some();
         self.push(file, span.start, Action::Header(header));
@@ -372,8 +388,7 @@ impl<'a> Structure<'a> {
     }
 
     /// Moves to the block that the text after a code tag belongs to.
-    fn place_text(&mut self, file: FileId, code: &Code) -> Done {
-        let ending = Ending::of(code, &self.files[file].source.text);
+    fn place_text(&mut self, file: FileId, code: &Code, ending: &Ending) -> Done {
         let top = self.top();
         if top.closing != Closing::Region && !top.has_body && !top.spans_tags {
             let after_comment = code
@@ -384,7 +399,7 @@ impl<'a> Structure<'a> {
                 .any(|line| line.has_comment);
             if !(after_comment && ending.legacy.is_some_and(|indent| top.is_left_by(indent.column)))
             {
-                top.start_with_text(&ending);
+                top.start_with_text(ending);
                 return Ok(());
             }
         }
@@ -471,16 +486,7 @@ impl<'a> Structure<'a> {
     }
 
     fn is_muted(&self) -> bool {
-        self.muted && !self.is_in_function()
-    }
-
-    fn is_in_function(&self) -> bool {
-        self.levels.iter().any(|level| level.suite.keyword == "def")
-    }
-
-    fn is_in_case(&self) -> bool {
-        let mut keywords = self.levels.iter().rev().map(|level| level.suite.keyword);
-        keywords.find(|keyword| matches!(*keyword, "match" | "case")) == Some("case")
+        self.muted && !is_in_function(&self.levels)
     }
 }
 

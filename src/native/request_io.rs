@@ -152,7 +152,7 @@ impl Request {
     /// Makes this the whole response, whatever was or will be written.
     fn _settle(slf: &Bound<Self>, body: &Bound<PyAny>) -> PyResult<()> {
         let (py, exchange) = (slf.py(), &slf.get().exchange);
-        exchange.check_headers_unsent(py)?;
+        slf.get().check_output_unsent(py)?;
         exchange.output.get(py).discard_own();
         exchange.output.get(py).sealed = false;
         Self::write(slf, body, None)?;

@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::runtime::errors::page_error;
-use crate::runtime::exchange::{Outcome, Request, events, form};
+use crate::runtime::exchange::{Outcome, Request, current, events, form};
 use crate::runtime::page;
 use crate::wire::output::{self, Output};
 
@@ -54,16 +54,29 @@ impl Request {
 
     fn _discard_output(&self, py: Python) -> PyResult<()> {
         if !self.exchange.output.get(py).is_captured {
-            self.exchange.check_headers_unsent(py)?;
+            self.check_output_unsent(py)?;
         }
         self.exchange.output.get(py).discard_own();
         Ok(())
     }
 
+    /// Whether code that has no request may capture: no other thread and no other capture competes.
+    #[getter]
+    fn _may_capture(&self, py: Python) -> bool {
+        self.exchange.is_on_its_thread() && !self.exchange.output.get(py).is_captured
+    }
+
+    #[getter]
+    fn _is_included(&self) -> bool {
+        self.is_included()
+    }
+
     /// What `function` writes, which then goes nowhere else.
-    fn _capture(&self, function: &Bound<PyAny>) -> PyResult<String> {
-        let (py, exchange) = (function.py(), &self.exchange);
+    fn _capture(slf: &Bound<Self>, function: &Bound<PyAny>) -> PyResult<String> {
+        let (py, exchange) = (function.py(), &slf.get().exchange);
         exchange.check_open(py)?;
+        let lacks_request = current::request(py).is_none();
+        let _serving = lacks_request.then(|| current::serving(slf)).transpose()?;
         let apart = Output { limit: usize::MAX, is_captured: true, ..Output::default() };
         let outer = std::mem::replace(&mut *exchange.output.get(py), apart);
         let result = function.call0();

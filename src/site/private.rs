@@ -15,6 +15,8 @@ use super::{Site, Stamp, Visitor, other_languages, probe, settings};
 use crate::syntax::decode::lenient;
 
 pub(super) const FRAGMENTS: [&str; 2] = ["inc", "tmpl"];
+/// A larger file is no template, and holds no key.
+const MAX_SEARCHED: u64 = 1 << 20;
 const SOURCES: [&str; 8] = ["psp", "inc", "tmpl", "py", "pyc", "pyo", "pyw", "pspz"];
 const BACKUPS: [&str; 9] = ["bak", "backup", "old", "orig", "rej", "save", "swp", "swo", "tmp"];
 
@@ -49,13 +51,13 @@ pub fn is_source(site: &Site, file: &Path) -> io::Result<bool> {
     let real = probe::real_path(file)?.unwrap_or_else(|| file.to_owned());
     Ok(has_source_name(site, file)
         || has_source_name(site, &real)
-        || is_tls_key(site, &real)?
+        || has_tls_key(site, &real)?
         || is_fragment(site, &real)?
         || (real != file && is_fragment(site, file)?))
 }
 
-/// By content, since the key that is in use may have a copy in the site or in its bundle.
-pub(super) fn is_tls_key(site: &Site, file: &Path) -> io::Result<bool> {
+/// By content, since the site or its bundle may have a copy, or the key and its certificate in one.
+pub(super) fn has_tls_key(site: &Site, file: &Path) -> io::Result<bool> {
     let Some(key) = site.settings.server.key.as_ref().map(|key| site.root().join(key)) else {
         return Ok(false);
     };
@@ -67,8 +69,15 @@ pub(super) fn is_tls_key(site: &Site, file: &Path) -> io::Result<bool> {
         Err(error) if error.kind() == io::ErrorKind::PermissionDenied => None,
         other => other?,
     };
-    let bytes = |path: &Path| probe::found(path, std::fs::read(path));
-    Ok(key_size.is_some() && size(file)? == key_size && bytes(file)? == bytes(&key)?)
+    if key_size.is_none() || !(key_size..=Some(MAX_SEARCHED)).contains(&size(file)?) {
+        return Ok(false);
+    }
+    let bytes = |path: &Path| {
+        Ok::<_, io::Error>(probe::found(path, std::fs::read(path))?.unwrap_or_default())
+    };
+    let key = bytes(&key)?;
+    let key = key.trim_ascii();
+    Ok(!key.is_empty() && memchr::memmem::find(&bytes(file)?, key).is_some())
 }
 
 pub fn has_source_name(site: &Site, file: &Path) -> bool {
@@ -100,7 +109,7 @@ pub fn is_secret(site: &Site, file: &Path) -> io::Result<bool> {
     let is_named = || handled_extensions(site).any(|extension| has_extension(&real, &[extension]));
     Ok(!site.is_page(file)
         && (has_source_name(site, &real)
-            || is_tls_key(site, &real)?
+            || has_tls_key(site, &real)?
             || (other_languages::is_source(&real)? && !is_named())))
 }
 
@@ -138,7 +147,7 @@ fn is_copy_of_handled_page(site: &Site, name: &str) -> bool {
 }
 
 pub(super) fn has_tags(file: &Path) -> io::Result<bool> {
-    let is_small = probe::metadata(file)?.is_some_and(|metadata| metadata.len() <= 1 << 20);
+    let is_small = probe::metadata(file)?.is_some_and(|metadata| metadata.len() <= MAX_SEARCHED);
     Ok(is_small && has_text(file, b"<%")?)
 }
 

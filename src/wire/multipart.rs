@@ -64,6 +64,10 @@ pub fn read<E: From<FormError>>(
             }
             handle(Event::Data(piece))
         })?;
+        // Whether a carriage return before that boundary was content cannot be known.
+        if !has_crlf && scanner.is_at_crlf() {
+            return Err(malformed("its lines end in both LF and CRLF").into());
+        }
         handle(Event::End(part, content))?;
     }
     Ok(())
@@ -101,10 +105,16 @@ impl<Chunks: Iterator<Item = io::Result<Vec<u8>>>> Scanner<Chunks> {
         while self.unread().len() < dashed.len() + "--".len() {
             self.read_more()?;
         }
-        let after = self.unread().strip_prefix(dashed);
-        let is_here = matches!(after, Some([b'-', b'-', ..] | [b'\r' | b'\n' | b' ' | b'\t', ..]));
+        let Some(after) = self.unread().strip_prefix(dashed) else { return Ok(false) };
+        let after_padding = after.iter().find(|byte| !matches!(byte, b' ' | b'\t'));
+        let is_here = after.starts_with(b"--") || matches!(after_padding, Some(b'\r' | b'\n'));
         self.start += if is_here { dashed.len() } else { 0 };
         Ok(is_here)
+    }
+
+    /// Whether the line of the boundary that has just been passed ends with CRLF.
+    fn is_at_crlf(&mut self) -> bool {
+        [&b"\r"[..], b"--\r"].iter().any(|end| self.starts_with(end).is_ok_and(|is_so| is_so))
     }
 
     /// What stands between a boundary and the empty line, and whether that line ends with CRLF.

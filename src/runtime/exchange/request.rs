@@ -113,6 +113,14 @@ impl Request {
         self.redirect.as_ref().is_some_and(|link| link.is_include || link.from.get().is_included())
     }
 
+    /// Fails unless all of this URL's output can still be taken back.
+    pub fn check_output_unsent(&self, py: Python) -> PyResult<()> {
+        let output = self.exchange.output.get(py);
+        let is_only_document_sent = self.is_included() && output.taken <= output.floor;
+        drop(output);
+        if is_only_document_sent { Ok(()) } else { self.exchange.check_headers_unsent(py) }
+    }
+
     pub fn site(&self) -> &Site {
         self.exchange.site()
     }

@@ -2,6 +2,7 @@
 
 use std::cell::RefMut;
 use std::sync::Arc;
+use std::thread::ThreadId;
 
 use http::StatusCode;
 use pyo3::exceptions::PyRuntimeError;
@@ -31,6 +32,7 @@ pub struct Exchange {
     pub output: GilCell<Output>,
     pub state: GilCell<State>,
     born_in: Generation,
+    thread: ThreadId,
 }
 
 /// Dropping an object can run Python, so one that is replaced must outlive the borrow of this.
@@ -145,6 +147,13 @@ impl State {
 const FINISHED: &str = "this request has finished; a `req` cannot be used after its request";
 const FORKED: &str = "a forked child cannot use its parent's connection or session";
 
+fn this_thread() -> ThreadId {
+    thread_local! {
+        static ID: ThreadId = std::thread::current().id();
+    }
+    ID.with(|id| *id)
+}
+
 type Slot<T> = fn(&mut State) -> &mut Option<Py<T>>;
 
 impl Exchange {
@@ -152,7 +161,12 @@ impl Exchange {
         let limit = if client.is_some() { STREAM_AT } else { usize::MAX };
         let output = GilCell::new(Output { limit, ..Output::default() });
         let state = GilCell::new(State::default());
-        Arc::new(Self { app, incoming, client, output, state, born_in: Generation::current() })
+        let (born_in, thread) = (Generation::current(), this_thread());
+        Arc::new(Self { app, incoming, client, output, state, born_in, thread })
+    }
+
+    pub fn is_on_its_thread(&self) -> bool {
+        self.thread == this_thread()
     }
 
     pub fn site(&self) -> &Site {

@@ -126,8 +126,11 @@ impl Packer<'_> {
         // The server looks for a key with a relative path in the bundle, and for any other outside.
         let has_key_outside =
             self.site.settings.server.key.as_deref().is_some_and(Path::is_absolute);
-        if has_key_outside && private::is_tls_key(self.site, path)? {
-            crate::log::notice(format_args!("{} is left out: it is the TLS key", path.display()));
+        if has_key_outside && private::has_tls_key(self.site, path)? {
+            crate::log::notice(format_args!(
+                "{} is left out: it holds the TLS key",
+                path.display()
+            ));
         } else if kind.is_dir() {
             self.note_restriction(path)?;
             self.zip.add_directory(self.name(SITE, path)?, options(0o755))?;
