@@ -1,6 +1,7 @@
 """Output goes to the page that asks for it, and to no other."""
 
 import asyncio
+import contextvars
 import io
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -91,7 +92,9 @@ def test_a_pages_own_thread_writes_to_it_while_others_are_served():
     )
 
 
-def test_each_greenlet_has_its_own_request():
+@pytest.mark.parametrize("context", [contextvars.Context, contextvars.copy_context])
+def test_each_greenlet_has_its_own_request(context):
+    assert modern("<% pass %>").render() == ""
     page = modern(
         "<% def title(): %><% switch() %><%= who %><% switch() %><% end %><% switch() %>[<%= capture(title) %>]"
     )
@@ -100,6 +103,8 @@ def test_each_greenlet_has_its_own_request():
         greenlet(lambda who=who: pages.append(page.render(who=who, switch=main.switch)))
         for who in "abc"
     ]
+    for visit in visits:
+        visit.gr_context = context()
     for visit in visits * 4:
         visit.switch()
     assert pages == ["[a]", "[b]", "[c]"]

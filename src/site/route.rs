@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 
 use http::StatusCode;
 use parking_lot::Mutex;
+use pyo3::Py;
+use pyo3::types::PyString;
 
 use super::{PageSlot, Stamp};
 use crate::clock;
@@ -113,6 +115,8 @@ impl Route {
 #[derive(Default)]
 pub struct Memo {
     pub page: PageSlot,
+    /// The route's file as `__file__` has it.
+    pub file_name: OnceLock<Py<PyString>>,
     pub guessed_type: OnceLock<Option<&'static str>>,
     pub published: Mutex<Option<Arc<Published>>>,
 }

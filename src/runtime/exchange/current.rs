@@ -1,9 +1,11 @@
 //! The request that the running code is serving, for code that is not handed one.
 //!
-//! It is kept in a context variable, which each thread, greenlet and task has for itself.
+//! It is found through a context variable, which each thread and each greenlet has for itself.
+//! Setting one would be an eighth of a short page's cost, so it holds a slot that is used again.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread::ThreadId;
 
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::ffi;
@@ -11,6 +13,8 @@ use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 
 use super::request::Request;
+use super::state::this_thread;
+use crate::runtime::cell::GilCell;
 
 /// How many [`Serving`] there are in this process.
 static SERVED: AtomicUsize = AtomicUsize::new(0);
@@ -28,36 +32,14 @@ fn variable(py: Python) -> PyResult<*mut ffi::PyObject> {
     Ok(VARIABLE.get_or_try_init(py, make)?.as_ptr())
 }
 
-/// Makes a request the current one, until this is dropped.
-pub struct Serving<'py> {
-    token: Bound<'py, PyAny>,
+/// Copies of a context share their slot, so one that is taken or is another thread's is replaced.
+#[pyclass(frozen, module = "pspages._native")]
+struct Slot {
+    thread: ThreadId,
+    request: GilCell<Option<Py<Request>>>,
 }
 
-pub fn serving<'py>(request: &Bound<'py, Request>) -> PyResult<Serving<'py>> {
-    let (py, variable) = (request.py(), variable(request.py())?);
-    // SAFETY: the GIL is held and both objects are alive. The result is a new reference, or null
-    // with an exception set.
-    let token = unsafe {
-        Bound::from_owned_ptr_or_err(py, ffi::PyContextVar_Set(variable, request.as_ptr()))?
-    };
-    SERVED.fetch_add(1, Ordering::Relaxed);
-    Ok(Serving { token })
-}
-
-impl Drop for Serving<'_> {
-    fn drop(&mut self) {
-        SERVED.fetch_sub(1, Ordering::Relaxed);
-        let py = self.token.py();
-        let Ok(variable) = variable(py) else { return };
-        // SAFETY: the GIL is held, and the token is one that this variable gave.
-        if unsafe { ffi::PyContextVar_Reset(variable, self.token.as_ptr()) } != 0 {
-            // A greenlet that is being freed has lost its context, and the variable with it.
-            drop(PyErr::take(py));
-        }
-    }
-}
-
-pub fn request(py: Python<'_>) -> Option<Bound<'_, Request>> {
+fn own_slot(py: Python<'_>) -> Option<Bound<'_, Slot>> {
     let (variable, mut value) = (variable(py).ok()?, std::ptr::null_mut());
     // SAFETY: the GIL is held. For a context variable the call cannot fail, and it leaves a new
     // reference or null in `value`.
@@ -65,8 +47,52 @@ pub fn request(py: Python<'_>) -> Option<Bound<'_, Request>> {
         ffi::PyContextVar_Get(variable, std::ptr::null_mut(), &mut value);
         Bound::from_owned_ptr_or_opt(py, value)?
     };
-    // A task's copy of the context can outlive the request.
-    found.cast_into::<Request>().ok().filter(|it| !it.get().exchange.state.get(py).closed)
+    found.cast_into_exact::<Slot>().ok().filter(|slot| slot.get().thread == this_thread())
+}
+
+fn set_slot(slot: &Bound<Slot>) -> PyResult<()> {
+    let (py, variable) = (slot.py(), variable(slot.py())?);
+    // SAFETY: the GIL is held and both objects are alive. The result is a new reference, or null
+    // with an exception set.
+    unsafe { Bound::from_owned_ptr_or_err(py, ffi::PyContextVar_Set(variable, slot.as_ptr())) }
+        .map(drop)
+}
+
+/// Makes a request the current one, until this is dropped.
+pub struct Serving<'py> {
+    slot: Bound<'py, Slot>,
+    /// The slot that was taken already, and that comes back afterwards.
+    outer: Option<Bound<'py, Slot>>,
+}
+
+pub fn serving<'py>(request: &Bound<'py, Request>) -> PyResult<Serving<'py>> {
+    let py = request.py();
+    let (slot, outer) = match own_slot(py) {
+        Some(free) if free.get().request.get(py).is_none() => (free, None),
+        outer => {
+            let slot = Bound::new(py, Slot { thread: this_thread(), request: GilCell::default() })?;
+            set_slot(&slot)?;
+            (slot, outer)
+        }
+    };
+    *slot.get().request.get(py) = Some(request.clone().unbind());
+    SERVED.fetch_add(1, Ordering::Relaxed);
+    Ok(Serving { slot, outer })
+}
+
+impl Drop for Serving<'_> {
+    fn drop(&mut self) {
+        let py = self.slot.py();
+        SERVED.fetch_sub(1, Ordering::Relaxed);
+        let _ended = self.slot.get().request.get(py).take();
+        if let Some(Err(error)) = self.outer.as_ref().map(set_slot) {
+            error.write_unraisable(py, None);
+        }
+    }
+}
+
+pub fn request(py: Python<'_>) -> Option<Bound<'_, Request>> {
+    own_slot(py)?.get().request.get(py).as_ref().map(|request| request.bind(py).clone())
 }
 
 /// Whether the running code serves some other request than this one.

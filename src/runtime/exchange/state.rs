@@ -147,7 +147,7 @@ impl State {
 const FINISHED: &str = "this request has finished; a `req` cannot be used after its request";
 const FORKED: &str = "a forked child cannot use its parent's connection or session";
 
-fn this_thread() -> ThreadId {
+pub(super) fn this_thread() -> ThreadId {
     thread_local! {
         static ID: ThreadId = std::thread::current().id();
     }

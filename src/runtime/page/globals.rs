@@ -45,7 +45,11 @@ pub fn new<'py>(
     };
     let route = &request.get().route;
     globals.set_item(intern!(py, "req"), req)?;
-    globals.set_item(intern!(py, "__file__"), route.file.as_os_str())?;
+    let file_name = route.memo.file_name.get_or_init(|| {
+        let Ok(name) = route.file.as_os_str().into_pyobject(py);
+        name.unbind()
+    });
+    globals.set_item(intern!(py, "__file__"), file_name)?;
     if !optimized {
         writer::NAMES
             .iter()
