@@ -4,7 +4,6 @@
 //! public for its tests and benchmarks only. Each module uses only those declared before it.
 
 pub mod log;
-mod lsp;
 
 mod clock;
 
@@ -17,6 +16,12 @@ pub mod hooks;
 pub mod compile;
 
 pub mod site;
+
+pub mod check;
+
+mod pack;
+
+mod lsp;
 
 pub mod session;
 

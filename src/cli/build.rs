@@ -5,7 +5,8 @@ use pyo3::prelude::*;
 
 use super::check::counted;
 use super::shared::{Exit, shown, write_atomically};
-use crate::site::{Origin, Site, bundle, survey};
+use crate::check;
+use crate::site::{Origin, Site, bundle};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -26,15 +27,15 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
     }
     // No environment variables: the same folder must give the same bundle everywhere.
     let site = Site::open(Origin::folder(&arguments.site)?, &[], false)?;
-    let files = survey::sources(&site, site.root())?;
+    let files = check::sources(&site, site.root())?;
     let bar = ProgressBar::new(files.len() as u64)
         .with_style(ProgressStyle::with_template("compiling {wide_bar} {pos}/{len}")?);
-    let findings = survey::survey(py, &site, &files, |done| bar.set_position(done as u64));
+    let findings = check::survey(py, &site, &files, |done| bar.set_position(done as u64));
     bar.finish_and_clear();
     let findings = findings?;
-    let diagnostics = survey::diagnostics(&findings);
+    let diagnostics = check::diagnostics(&findings);
     diagnostics.iter().for_each(|one| eprintln!("{}\n", shown(one.clone())));
-    if survey::has_errors(&diagnostics) {
+    if check::has_errors(&diagnostics) {
         return Err(format!(
             "the site has errors, so {} is not written",
             arguments.output.display()

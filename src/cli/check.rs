@@ -4,9 +4,10 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 
 use super::shared::{Exit, print, shown, site_around};
+use crate::check;
 use crate::hooks;
 use crate::runtime::App;
-use crate::site::{Site, settings, survey};
+use crate::site::{Site, settings};
 use crate::syntax::{Diagnostic, Severity, Source, Span, Warning, decode};
 
 #[derive(clap::Args)]
@@ -31,8 +32,7 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
     let mut diagnostics = Vec::new();
     let mut sites: BTreeMap<PathBuf, (Site, Vec<PathBuf>)> = BTreeMap::new();
     for path in &arguments.paths {
-        match site_around(path).and_then(|(site, path)| Ok((survey::sources(&site, &path)?, site)))
-        {
+        match site_around(path).and_then(|(site, path)| Ok((check::sources(&site, &path)?, site))) {
             Ok((files, site)) => {
                 sites.entry(site.root().to_owned()).or_insert((site, Vec::new())).1.extend(files)
             }
@@ -41,7 +41,7 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
     }
     let mut checked = 0;
     for (site, files) in sites.into_values() {
-        diagnostics.extend(survey::diagnostics(&survey::survey(py, &site, &files, |_| {})?));
+        diagnostics.extend(check::diagnostics(&check::survey(py, &site, &files, |_| {})?));
         checked += files.len();
         let is_root = |path: &PathBuf| path.canonicalize().is_ok_and(|path| path == site.root());
         let is_ignored = site.settings.check.ignore.contains(&Warning::MissingHandler);

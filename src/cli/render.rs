@@ -7,14 +7,15 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use super::shared::{Exit, print, site_around, write_atomically};
-use crate::hooks;
+use crate::runtime::App;
 use crate::runtime::errors::SERVER_RETURN;
-use crate::runtime::{self, App};
 use crate::server::Error;
+use crate::site::routing::router;
 use crate::site::settings::Override;
-use crate::site::{Page, PageError, PageText, Site, Visitor, bundle, router, url};
+use crate::site::{Page, PageError, PageText, Site, Visitor, bundle, url};
 use crate::syntax::line_ends::unify_line_ends;
 use crate::syntax::{Diagnostic, MAX_PAGE_BYTES, Span, decode};
+use crate::{hooks, runtime};
 
 #[derive(clap::Args)]
 pub struct Arguments {

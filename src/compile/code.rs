@@ -7,10 +7,10 @@ use pyo3::exceptions::PySyntaxError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyCode};
 
-use super::files::Files;
+use super::codegen::relocate::Linker;
+use super::load::files::Files;
 use super::plan::Plan;
 use super::printer::Generated;
-use super::relocate::Linker;
 use super::{Needs, Options, Program, SessionPolicy, Uses, python2};
 use crate::hooks;
 use crate::syntax::tree::Node;

@@ -2,9 +2,9 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::files::Files;
-use super::futures::{is_docstring, is_future};
+use super::blocks::futures::{is_docstring, is_future};
 use super::generated;
+use super::load::files::Files;
 use super::statement::{Action, Fragment, Statement, is_continuation};
 use crate::syntax::Source;
 use crate::syntax::tree::{Node, all_nodes};

@@ -1,35 +1,24 @@
 //! A page with its includes and layouts, to Python source, to a code object.
 
-mod analysis;
-mod branches;
+pub mod analysis;
+mod blocks;
 mod code;
+pub mod codegen;
 pub mod coverage;
-mod directives;
-mod emit;
-mod files;
-mod futures;
 mod generated;
-mod habits;
-mod layout;
-mod line_table;
-mod nesting;
+pub mod load;
 mod options;
 pub mod plan;
 mod printer;
 mod program;
 pub mod python2;
-pub mod relocate;
-mod statement;
-mod stretch;
-mod structure;
-mod tag_lines;
-mod text_run;
+pub mod statement;
 
 pub use analysis::{Needs, Owner, Uses, module_names, module_warnings};
 pub use code::{Compiled, compile, compile_module};
-pub use directives::{block_name, import_name};
-pub use emit::{EACH, ESCAPE, ESCAPE_SOME, RELOCATE, STRETCH, WRITE, WRITE_SOME};
-pub use files::{File, Files, Input, Loader, is_absent, tidy};
+pub use codegen::emit::{EACH, ESCAPE, ESCAPE_SOME, RELOCATE, STRETCH, WRITE, WRITE_SOME};
+pub use load::directives::{block_name, import_name};
+pub use load::files::{File, Files, Input, Loader, is_absent, tidy};
 pub use options::{MAX_WARNINGS, Options, SessionPolicy, Shelf, Syntax};
 pub use printer::Generated;
 pub use program::Program;

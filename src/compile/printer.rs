@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use rustc_hash::FxHashSet;
 
-use super::files::FileId;
+use super::load::files::FileId;
 use crate::syntax::Span;
 
 /// A stretch of generated source that is a verbatim copy.

@@ -1,13 +1,15 @@
 //! A page as Python statements, before Python itself has looked at them.
 
 use super::analysis::{Analysis, Needs, Uses};
-use super::files::Files;
+use super::blocks::structure::Structure;
+use super::blocks::{futures, layout};
+use super::codegen::emit;
+use super::coverage;
+use super::load::files::Files;
 use super::options::Options;
 use super::plan::Outline;
 use super::printer::Generated;
 use super::statement::Statement;
-use super::structure::Structure;
-use super::{coverage, emit, futures, layout};
 use crate::syntax::Diagnostic;
 
 pub struct Program<'a> {

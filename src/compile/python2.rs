@@ -8,10 +8,10 @@ use crate::syntax::Diagnostic;
 
 pub const HINT: &str = "this looks like Python 2; `psp migrate OLD -o NEW` converts a whole site";
 
-pub(super) const BUILTINS: &[&str] =
+pub const BUILTINS: &[&str] =
     &["xrange", "unicode", "unichr", "basestring", "raw_input", "execfile"];
-pub(super) const METHODS: &[&str] = &["iteritems", "iterkeys", "itervalues", "setdefaultencoding"];
-pub(super) const MODULES: &[&str] = &[
+pub const METHODS: &[&str] = &["iteritems", "iterkeys", "itervalues", "setdefaultencoding"];
+pub const MODULES: &[&str] = &[
     "urllib2",
     "urlparse",
     "ConfigParser",
@@ -32,7 +32,7 @@ pub(super) const MODULES: &[&str] = &[
 ];
 
 /// Adds the hint to a syntax error whose line is in Python 2's syntax.
-pub(super) fn with_hint(error: Diagnostic) -> Diagnostic {
+pub fn with_hint(error: Diagnostic) -> Diagnostic {
     if error.place.as_ref().is_some_and(|place| has_old_syntax(&place.text))
         || error.message.contains("inconsistent use of tabs")
     {

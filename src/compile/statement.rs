@@ -1,6 +1,6 @@
 //! A page as a flat list of statements, each with its depth.
 
-use super::files::FileId;
+use super::load::files::FileId;
 use crate::syntax::Span;
 use crate::syntax::tree::{Kind, Token};
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use pyo3::prelude::*;
 
-use crate::site::apache::{rewrite, syntax};
+use crate::site::private::apache::{rewrite, syntax};
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(apache_lines, module)?)?;

@@ -13,10 +13,10 @@ use crate::compile::{Files, Input, Options, Program, Shelf, tidy};
 use crate::runtime::App;
 use crate::runtime::errors::{page_error, syntax_error};
 use crate::runtime::table::Table;
-use crate::site::settings::{self, Names, Override};
+use crate::site::private::{self, other_languages};
+use crate::site::settings::{Names, Override};
 use crate::site::{
-    Direction, Origin, PageText, Phase, Settings, Site, Stamp, Visitor, bundle, other_languages,
-    private,
+    Direction, Origin, PageText, Phase, Settings, Site, Stamp, Visitor, bundle, settings,
 };
 use crate::syntax::Source;
 

@@ -10,10 +10,12 @@ use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyString};
 
-use crate::compile::{python2, relocate};
+use crate::check;
+use crate::compile::codegen::relocate;
+use crate::compile::python2;
 use crate::runtime::exchange::{Request, current};
 use crate::session::Id;
-use crate::site::{Stamp, probe, survey};
+use crate::site::{Stamp, probe};
 use crate::syntax::decode::encoding_named;
 use crate::wire::form_charset::Charsets;
 use crate::wire::{form, header};
@@ -76,7 +78,7 @@ fn examine<'py>(
     settings: &str,
     files: Vec<PathBuf>,
 ) -> PyResult<Vec<(String, Option<Bound<'py, PyBytes>>)>> {
-    survey::examine(py, survey, root, settings, files)
+    check::examine(py, survey, root, settings, files)
 }
 
 #[pyfunction]

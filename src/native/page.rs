@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 use pyo3::{PyTraverseError, PyVisit};
 
-use crate::compile::relocate::relocate;
+use crate::compile::codegen::relocate::relocate;
 use crate::runtime::exchange::{Request, session};
 use crate::runtime::page::{Relocator, SessionGlobals};
 use crate::runtime::{App, page};

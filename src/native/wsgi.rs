@@ -12,7 +12,8 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use crate::runtime::{App, needs_python, serve};
-use crate::site::{Route, Target, Visitor, router};
+use crate::site::routing::router;
+use crate::site::{Route, Target, Visitor};
 use crate::wire::body::Spool;
 use crate::wire::header::{header_bytes, latin1};
 use crate::wire::{

@@ -136,6 +136,6 @@ pub fn describe(py: Python, error: &PyErr) -> String {
 pub fn value_of<'py>(py: Python<'py>, error: &PyErr) -> Bound<'py, PyAny> {
     let value = error.clone_ref(py).into_value(py).into_bound(py).into_any();
     // An exception that forbids this keeps its raw line numbers, which beats losing it.
-    let _ = crate::compile::relocate::relocate(&value);
+    let _ = crate::compile::codegen::relocate::relocate(&value);
     value
 }

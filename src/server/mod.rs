@@ -3,36 +3,22 @@
 //! In a worker, one I/O thread that never takes the GIL talks to clients and serves static files,
 //! and pages run on a pool of Python threads, or in [processes of their own](isolated).
 
-mod access_log;
-mod activity;
-mod call;
-mod compress;
-mod connection;
 mod control;
 mod dev;
+mod http;
 mod interpreter;
-mod isolated;
-mod listener;
-mod live_site;
 mod metrics;
-mod pool;
-mod process;
-mod proxy;
-mod reply;
-mod response_body;
-mod seat;
+mod processes;
 mod service;
 mod supervisor;
-mod tls;
-mod upload;
-mod watchdog;
-mod worker;
+mod threads;
+mod timeout;
 
 use pyo3::prelude::*;
 
 pub use control::Dev;
-pub use isolated::run_pages;
-pub use process::work;
+pub use processes::run_pages;
+pub use service::main::work;
 pub use supervisor::{Launch, supervise};
 
 /// A message that is ready for the user.

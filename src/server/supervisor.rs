@@ -12,14 +12,15 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::time::{Instant, sleep_until};
 
+use super::Error;
 use super::control::{Assignment, Channel, Dev, Order, Report, START_TIMEOUT};
+use super::http::{listener, tls};
 use super::metrics::Metrics;
-use super::{Error, listener, tls};
 use crate::log;
 use crate::runtime::session_address;
-use crate::site::bundle::{self, Opened};
-use crate::site::settings::{self, Isolation, Override};
-use crate::site::{Settings, Site};
+use crate::site::bundle::Opened;
+use crate::site::settings::{Isolation, Override};
+use crate::site::{Settings, Site, bundle, settings};
 
 /// A worker that ends sooner than this is replaced after a pause, which doubles each time.
 const SHORT_LIFE: Duration = Duration::from_secs(5);

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-pub(super) struct Expiring<T>(Mutex<Option<(Instant, T)>>);
+pub struct Expiring<T>(Mutex<Option<(Instant, T)>>);
 
 impl<T> Default for Expiring<T> {
     fn default() -> Self {

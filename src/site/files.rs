@@ -7,7 +7,7 @@ use std::path::Path;
 use super::probe;
 
 /// Ignores case and a leading dot, as Apache does.
-pub(super) fn has_extension(file: &Path, extensions: &[impl AsRef<str>]) -> bool {
+pub fn has_extension(file: &Path, extensions: &[impl AsRef<str>]) -> bool {
     file.extension().is_some_and(|actual| {
         extensions
             .iter()
@@ -16,7 +16,7 @@ pub(super) fn has_extension(file: &Path, extensions: &[impl AsRef<str>]) -> bool
 }
 
 /// Whether any of a name's extensions starts with one of these, as in `db.py.1` and `db.py copy`.
-pub(super) fn has_inner_extension(file: &Path, extensions: &[impl AsRef<str>]) -> bool {
+pub fn has_inner_extension(file: &Path, extensions: &[impl AsRef<str>]) -> bool {
     let name = file.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     name.split('.').skip(1).any(|part| {
         extensions.iter().any(|wanted| {
@@ -31,7 +31,7 @@ pub(super) fn has_inner_extension(file: &Path, extensions: &[impl AsRef<str>]) -
 }
 
 /// Whether a file holds some lower-case ASCII, in any case. One too large to search is taken to.
-pub(super) fn has_text(file: &Path, text: &[u8]) -> io::Result<bool> {
+pub fn has_text(file: &Path, text: &[u8]) -> io::Result<bool> {
     let Some(metadata) = probe::metadata(file)?.filter(Metadata::is_file) else { return Ok(false) };
     let holds = |bytes| memchr::memmem::find(&without_nuls(bytes).to_ascii_lowercase(), text);
     Ok(metadata.len() > 16 << 20
@@ -39,14 +39,14 @@ pub(super) fn has_text(file: &Path, text: &[u8]) -> io::Result<bool> {
 }
 
 /// Makes the ASCII in UTF-16 searchable.
-pub(super) fn without_nuls(mut bytes: Vec<u8>) -> Vec<u8> {
+pub fn without_nuls(mut bytes: Vec<u8>) -> Vec<u8> {
     if encoding_rs::Encoding::for_bom(&bytes).is_some() {
         bytes.retain(|&byte| byte != 0);
     }
     bytes
 }
 
-pub(super) fn is_dotfile(name: &str) -> bool {
+pub fn is_dotfile(name: &str) -> bool {
     name.starts_with('.') && name != ".well-known"
 }
 

@@ -1,29 +1,19 @@
 //! A site: its settings, its pages and what each URL leads to, from a folder or a bundle.
 
-pub mod apache;
 pub mod bundle;
-pub mod checks;
-mod expiring;
-mod files;
-mod locations;
+pub(crate) mod expiring;
+pub(crate) mod files;
 mod model;
 mod origin;
-pub mod other_languages;
 mod pages;
-mod parameters;
 pub mod private;
 pub mod probe;
-pub mod published;
 mod route;
-pub mod router;
+pub mod routing;
 mod rules;
 pub mod settings;
-mod spellings;
 mod stamp;
-pub mod survey;
-mod undefined;
 pub mod url;
-pub mod watcher;
 
 pub use model::Site;
 pub use origin::Origin;

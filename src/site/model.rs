@@ -36,7 +36,7 @@ pub struct Site {
     /// The names of the files that the site's code uses as pages.
     pub(super) fragments: Expiring<HashSet<String>>,
     /// The attributes that it assigns, and so may add to a module or to the built-ins.
-    pub(super) planted: Expiring<HashSet<String>>,
+    pub planted: Expiring<HashSet<String>>,
 }
 
 impl Site {
@@ -112,7 +112,7 @@ impl Site {
     }
 
     /// The aliases and `python_path` folders that are not below the root.
-    pub(super) fn outside_folders(&self) -> io::Result<Vec<PathBuf>> {
+    pub fn outside_folders(&self) -> io::Result<Vec<PathBuf>> {
         let named = self
             .settings
             .python_path
@@ -173,6 +173,11 @@ impl Site {
         self.pages.source_files()
     }
 
+    /// Drops the pages that were made from a file. Returns whether there were any.
+    pub fn forget_pages_of(&self, file: &Path) -> bool {
+        self.pages.forget(file)
+    }
+
     /// Whether a file is missing only because a deploy has taken this release away.
     pub fn has_lost(&self, file: &Path) -> bool {
         let is_in_successor = || {
@@ -225,7 +230,7 @@ impl Site {
     }
 
     /// The URL path that leads to a file without a symlink or an alias.
-    pub(super) fn direct_url(&self, real: &Path) -> io::Result<Option<String>> {
+    pub fn direct_url(&self, real: &Path) -> io::Result<Option<String>> {
         let url_below = |prefix: &str, base: &Path| {
             Some(format!("{prefix}/{}", real.strip_prefix(base).ok()?.to_str()?))
         };

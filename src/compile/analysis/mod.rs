@@ -1,24 +1,18 @@
 //! What a page's Python needs and allows, read from its syntax tree.
 
 mod bindings;
-mod contexts;
-mod lint;
 mod lookup;
-mod lost_text;
 mod mirror;
-mod names;
-mod needs;
+pub mod names;
+pub mod needs;
 mod optimization;
 mod page;
-mod taint;
-mod threads;
-mod tree;
-mod uses;
+pub mod tree;
 
+pub use crate::check::rules::shared_state::module_warnings;
+pub use crate::check::rules::uses::{Owner, Uses, module_names};
 pub use lookup::Lookup;
 pub use mirror::Mirror;
 pub use needs::Needs;
 pub use optimization::{ListLoop, Optimization};
 pub use page::Analysis;
-pub use threads::module_warnings;
-pub use uses::{Owner, Uses, module_names};

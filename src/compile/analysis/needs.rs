@@ -48,7 +48,7 @@ pub struct Needs {
 }
 
 impl Needs {
-    pub(super) fn of(names: &Names) -> Self {
+    pub fn of(names: &Names) -> Self {
         let uses_any = |wanted: &[&str]| wanted.iter().any(|name| names.uses(name));
         Self {
             form: names.uses("form"),
@@ -68,7 +68,7 @@ impl Needs {
     }
 
     /// For a page that may reach any name without spelling it.
-    pub(super) fn or_anything(self) -> Self {
+    pub fn or_anything(self) -> Self {
         Self {
             form: true,
             psp: true,
@@ -81,7 +81,7 @@ impl Needs {
     }
 }
 
-pub(super) fn observes_itself(names: &Names) -> bool {
+pub fn observes_itself(names: &Names) -> bool {
     let is_named = |name: &&str| names.uses(name) || names.imported.contains(name);
     OBSERVERS.iter().chain(OBSERVING_ATTRIBUTES).any(is_named)
         || OBSERVING_ATTRIBUTES.iter().any(|name| names.attributes.contains(name))

@@ -1,12 +1,12 @@
 //! Runs every analysis on one parse of a page.
 
-use super::lint;
 use super::names::Names;
 use super::needs::{Needs, observes_itself};
 use super::optimization::Optimization;
 use super::tree::{Tree, with_tree};
-use super::uses::Uses;
-use crate::compile::files::Files;
+use crate::check::rules::all;
+use crate::check::rules::uses::Uses;
+use crate::compile::load::files::Files;
 use crate::compile::options::Options;
 use crate::compile::statement::Statement;
 use crate::syntax::Diagnostic;
@@ -40,7 +40,7 @@ impl Analysis {
             needs: if is_known { needs } else { needs.or_anything() },
             may_rebind_str: names.bound_anywhere.contains("str"),
             optimization,
-            warnings: if lints { lint::warnings(files, tree, &names, options) } else { Vec::new() },
+            warnings: if lints { all::warnings(files, tree, &names, options) } else { Vec::new() },
             uses: if lints { Uses::of(files, tree, &names) } else { Uses::default() },
         }
     }

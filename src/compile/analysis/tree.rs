@@ -3,7 +3,7 @@
 use ruff_python_ast::{Arguments, Expr, PySourceType, Stmt};
 use ruff_text_size::{Ranged, TextRange, TextSize};
 
-use crate::compile::files::FileId;
+use crate::compile::load::files::FileId;
 use crate::compile::statement::{Action, Statement};
 use crate::syntax::Span;
 

@@ -10,13 +10,13 @@ use super::request::Request;
 use super::response::{describe_output, drain};
 use super::state::{Exchange, Streaming};
 use super::{current, session};
-use crate::compile::relocate::real_place;
+use crate::compile::codegen::relocate::real_place;
 use crate::hooks;
 use crate::runtime::errors::ClientGone;
-use crate::wire::Payload;
 use crate::wire::form_charset::Charsets;
-use crate::wire::output::{self, Output};
+use crate::wire::output::Output;
 use crate::wire::response::{has_body, plain_response, with_body};
+use crate::wire::{Payload, output};
 
 /// Adds to the output, and sends it once it is full.
 pub fn write(request: &Bound<Request>, add: impl FnOnce(&mut Output)) -> PyResult<()> {

@@ -7,7 +7,8 @@ use super::phases::{run_all, run_first};
 use super::{guards, respond};
 use crate::runtime::errors::{SERVER_RETURN, integer_argument};
 use crate::runtime::exchange::{Request, filters};
-use crate::site::{Direction, Phase, Target, private};
+use crate::site::private;
+use crate::site::{Direction, Phase, Target};
 
 pub(super) fn dispatch(request: &Bound<Request>) -> PyResult<()> {
     let (py, this) = (request.py(), request.get());

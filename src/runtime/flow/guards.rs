@@ -8,7 +8,8 @@ use pyo3::prelude::*;
 use super::phases::{has_handlers, run_all, run_first};
 use crate::runtime::errors::{ended_with, refused};
 use crate::runtime::exchange::{Forgery, Member, Request, forgery};
-use crate::site::{Phase, Published, published};
+use crate::site::routing::published;
+use crate::site::{Phase, Published};
 use crate::wire::cross_origin::is_forged;
 
 /// Applies the guards of the requested URL, after those of its file's other URLs.

@@ -11,7 +11,9 @@ use super::ending::outcome_of;
 use super::redirect::{link_to, next_request};
 use super::respond::copy_to_output;
 use crate::runtime::exchange::{Member, Outcome, Request, current};
-use crate::site::{Route, Target, Visitor, private, router};
+use crate::site::private;
+use crate::site::routing::router;
+use crate::site::{Route, Target, Visitor};
 
 pub fn include(request: &Bound<Request>, url: &str) -> PyResult<()> {
     let (py, exchange) = (request.py(), &request.get().exchange);

@@ -8,7 +8,8 @@ use pyo3::prelude::*;
 use super::dispatch::dispatch;
 use super::ending::outcome_of;
 use crate::runtime::exchange::{InternalRedirect, Member, Outcome, Request, current};
-use crate::site::{Route, Visitor, router};
+use crate::site::routing::router;
+use crate::site::{Route, Visitor};
 
 const MAX_INTERNAL_REDIRECTS: usize = 10;
 

@@ -12,7 +12,8 @@ use crate::hooks;
 use crate::runtime::errors::page_error;
 use crate::runtime::exchange::{Member, Outcome, Request, stream};
 use crate::runtime::page;
-use crate::site::{Page, PageError, Target, Visitor, other_languages, private, probe};
+use crate::site::private::{self, other_languages};
+use crate::site::{Page, PageError, Target, Visitor, probe};
 use crate::wire::body::CHUNK;
 use crate::wire::response::status_and_location;
 

@@ -13,11 +13,12 @@ use pyo3::types::{PyBool, PyByteArray, PyBytes, PyCFunction, PyString, PyTuple};
 use pyo3::{ffi, intern};
 
 use super::formats::append;
-use super::stretch::{self, Values, entry};
+use super::stretch;
+use super::stretch::{Values, entry};
 use super::types::surely_lacks_html;
 use super::values::{exact_int, exact_str, sequence};
+use crate::compile::codegen::relocate::relocate;
 use crate::compile::plan::Plan;
-use crate::compile::relocate::relocate;
 use crate::compile::{EACH, ESCAPE, ESCAPE_SOME, RELOCATE, STRETCH, WRITE, WRITE_SOME};
 use crate::hooks;
 use crate::runtime::errors::handled_exception;

@@ -12,21 +12,22 @@ use pyo3::types::PyBytes;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use crate::compile::{Compiled, Needs, SessionPolicy, plan, relocate};
+use crate::compile::codegen::relocate;
+use crate::compile::{Compiled, Needs, SessionPolicy, plan};
 use crate::hooks;
 use crate::site::Settings;
 use crate::syntax::Diagnostic;
 
-pub(super) const FORMAT: u32 = 1;
-pub(super) const MANIFEST: &str = "manifest.json";
-pub(super) const SITE: &str = "site";
-pub(super) const CODE: &str = "code";
+pub const FORMAT: u32 = 1;
+pub const MANIFEST: &str = "manifest.json";
+pub const SITE: &str = "site";
+pub const CODE: &str = "code";
 /// The zip's comment, and so the file's last bytes: this and the digest of all that precedes it.
-pub(super) const DIGEST_LABEL: &str = "pspz sha256:";
-pub(super) const DIGEST_LENGTH: usize = 64;
+pub const DIGEST_LABEL: &str = "pspz sha256:";
+pub const DIGEST_LENGTH: usize = 64;
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Manifest {
+pub struct Manifest {
     pub format: u32,
     pub made_by: Toolchain,
     /// The settings that shaped the code.
@@ -40,7 +41,7 @@ pub(super) struct Manifest {
 }
 
 #[derive(Serialize, Deserialize, PartialEq, Eq)]
-pub(super) struct Toolchain {
+pub struct Toolchain {
     pub python: String,
     pub pspages: String,
     pub compiler: String,
@@ -70,7 +71,7 @@ impl Toolchain {
     }
 }
 
-pub(super) fn compile_settings(settings: &Settings) -> String {
+pub fn compile_settings(settings: &Settings) -> String {
     let encoding = settings.encoding.map_or("none", |encoding| encoding.0.name());
     let Settings { syntax, autoescape, literal_backslashes, optimize, .. } = settings;
     format!(
@@ -117,7 +118,7 @@ pub struct Precompiled {
 }
 
 impl Precompiled {
-    pub(in crate::site) fn open(folder: &Path, settings: &Settings) -> Result<Self, Diagnostic> {
+    pub fn open(folder: &Path, settings: &Settings) -> Result<Self, Diagnostic> {
         let path = folder.join(MANIFEST);
         let read =
             || Ok::<Manifest, std::io::Error>(serde_json::from_slice(&std::fs::read(&path)?)?);
@@ -140,7 +141,7 @@ impl Precompiled {
         relocate::rebase(&code, Path::new(SITE), &self.folder.join(SITE), plan::thaw).ok()
     }
 
-    pub(in crate::site) fn page(&self, py: Python, path: &Path) -> Option<Compiled> {
+    pub fn page(&self, py: Python, path: &Path) -> Option<Compiled> {
         let PageFacts { optimized, needs, session, timeout } =
             *self.pages.get(self.relative(path)?)?;
         let code = self.code(py, path)?.unbind();
@@ -157,13 +158,13 @@ impl Precompiled {
         })
     }
 
-    pub(in crate::site) fn restriction(&self, folder: &Path) -> Option<String> {
+    pub fn restriction(&self, folder: &Path) -> Option<String> {
         self.restricted.get(self.relative(folder)?).cloned()
     }
 }
 
 /// The digest of all but the file's last bytes. Leaves the file positioned at those.
-pub(super) fn digest(file: &mut File) -> io::Result<String> {
+pub fn digest(file: &mut File) -> io::Result<String> {
     let length = file.seek(SeekFrom::End(0))?.saturating_sub(DIGEST_LENGTH as u64);
     file.rewind()?;
     let (mut content, mut hasher, mut buffer) =

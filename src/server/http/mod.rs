@@ -1,0 +1,10 @@
+//! The parts of speaking HTTP that know nothing of pages.
+
+pub mod access_log;
+pub mod activity;
+pub mod compress;
+pub mod listener;
+pub mod proxy;
+pub mod reply;
+pub mod tls;
+pub mod upload;

@@ -1,0 +1,186 @@
+//! The front's side of one page process: a request goes in, and a response comes out.
+
+use std::fs::File;
+use std::io;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use parking_lot::Mutex;
+use tokio::net::UnixStream;
+use tokio::sync::{Semaphore, SemaphorePermit, mpsc, oneshot};
+
+use super::link::{Frame, Inbox};
+use super::messages::{RequestHead, Requests, ToFront, ToPages};
+use super::queue::Ticket;
+use super::turns::Turns;
+use crate::server::http::reply::{Content, Piece, Reply};
+use crate::wire::Payload;
+use crate::wire::body::CHUNK;
+
+/// A healthy store frees a place far sooner than this.
+const PLACE_PATIENCE: Duration = Duration::from_millis(250);
+
+/// The places for processes that wait for a session's lock or for its store.
+pub struct WaitingRoom {
+    places: Semaphore,
+    last_entry: Mutex<Instant>,
+}
+
+impl WaitingRoom {
+    pub fn new(places: usize) -> Self {
+        Self { places: Semaphore::new(places), last_entry: Mutex::new(Instant::now()) }
+    }
+
+    /// When nobody has got in for a while, there is no use in standing at the door.
+    async fn enter(&self) -> Option<SemaphorePermit<'_>> {
+        let patience = PLACE_PATIENCE.saturating_sub(self.last_entry.lock().elapsed());
+        let place = tokio::time::timeout(patience, self.places.acquire()).await.ok()?.ok()?;
+        *self.last_entry.lock() = Instant::now();
+        Some(place)
+    }
+}
+
+/// What a page process tells the front besides its responses.
+pub enum News {
+    TimedOut,
+    Sources(Vec<PathBuf>),
+}
+
+pub struct Conversation<'a> {
+    socket: UnixStream,
+    inbox: Inbox,
+    room: &'a WaitingRoom,
+    report: &'a (dyn Fn(News) + Send + Sync),
+    pub turns: Arc<Turns>,
+    /// The number of the next request that is handed over.
+    next_turn: u32,
+    pub is_retiring: bool,
+}
+
+impl<'a> Conversation<'a> {
+    pub fn new(
+        socket: UnixStream,
+        turns: Turns,
+        room: &'a WaitingRoom,
+        report: &'a (dyn Fn(News) + Send + Sync),
+    ) -> Self {
+        Self {
+            socket,
+            inbox: Inbox::new(),
+            room,
+            report,
+            turns: Arc::new(turns),
+            next_turn: 0,
+            is_retiring: false,
+        }
+    }
+
+    /// Returns when the process is ready for a request.
+    pub async fn assign(&mut self, assignment: &[u8], turns: File) -> io::Result<()> {
+        Frame::new(&ToPages::Assignment, assignment, Some(&turns))?.send(&self.socket).await?;
+        while !matches!(self.listen().await?, (ToFront::Free, _)) {}
+        Ok(())
+    }
+
+    /// The next message, after noting what may be said at any time.
+    pub async fn listen(&mut self) -> io::Result<(ToFront, Bytes)> {
+        let (mut message, data) = self.inbox.receive(&self.socket).await?;
+        match &mut message {
+            ToFront::Retiring => self.is_retiring = true,
+            ToFront::TimedOut => (self.report)(News::TimedOut),
+            ToFront::Sources(files) => (self.report)(News::Sources(std::mem::take(files))),
+            _ => {}
+        }
+        Ok((message, data))
+    }
+
+    /// Only the first may have its body in a file.
+    pub async fn hand_over(&mut self, tickets: &[Ticket]) -> io::Result<()> {
+        let [first, others @ ..] = tickets else { return Ok(()) };
+        let (bytes, file) = first.body.parts();
+        let with_body = |other: &Ticket| {
+            (RequestHead::of(&other.incoming, None), Bytes::copy_from_slice(other.body.parts().0))
+        };
+        let requests = Requests {
+            turn: self.next_turn,
+            first: RequestHead::of(&first.incoming, file.map(|_| first.body.len())),
+            others: others.iter().map(with_body).collect(),
+        };
+        self.turns.offer(self.next_turn, tickets.len() as u32);
+        self.next_turn = self.next_turn.wrapping_add(tickets.len() as u32);
+        Frame::new(&ToPages::Requests(Box::new(requests)), bytes, file)?.send(&self.socket).await
+    }
+
+    /// Passes the response on, and returns when the process is free. `patience` is for the client.
+    pub async fn relay(
+        &mut self,
+        reply: oneshot::Sender<Reply>,
+        patience: Duration,
+    ) -> io::Result<()> {
+        let mut reply = Some(reply);
+        let mut stream = None;
+        let mut places = Vec::new();
+        loop {
+            let (message, data) = self.listen().await?;
+            let (head, content) = match message {
+                ToFront::Free => return Ok(()),
+                ToFront::Whole(head) => (head, Content::Whole(data)),
+                ToFront::File(head, range) => {
+                    (head, Payload::File(self.inbox.file()?, range).into())
+                }
+                ToFront::Start(head) => {
+                    let (sender, content) = Content::stream(None);
+                    stream = Some(sender);
+                    (head, content)
+                }
+                ToFront::Piece => {
+                    self.answer(forward(stream.as_ref(), data, patience).await.is_some()).await?;
+                    continue;
+                }
+                ToFront::End { is_complete } => {
+                    if let Some(sender) = stream.take().filter(|_| is_complete) {
+                        tokio::spawn(async move { sender.send(None).await });
+                    }
+                    continue;
+                }
+                ToFront::MayWait => {
+                    let place = self.room.enter().await;
+                    self.answer(place.is_some()).await?;
+                    places.extend(place);
+                    continue;
+                }
+                ToFront::Resumed => {
+                    drop(places.pop());
+                    continue;
+                }
+                ToFront::Retiring | ToFront::TimedOut | ToFront::Sources(_) => continue,
+            };
+            let response = head.with_body(content).map_err(io::Error::other)?;
+            reply.take().map(|reply| reply.send(response));
+        }
+    }
+
+    async fn answer(&self, is_yes: bool) -> io::Result<()> {
+        Frame::of(&ToPages::Answer(is_yes))?.send(&self.socket).await
+    }
+}
+
+/// Nobody is left to take the responses, so no more may be started.
+impl Drop for Conversation<'_> {
+    fn drop(&mut self) {
+        self.turns.withdraw(u32::MAX);
+    }
+}
+
+async fn forward(
+    stream: Option<&mpsc::Sender<Piece>>,
+    mut bytes: Bytes,
+    patience: Duration,
+) -> Option<()> {
+    while !bytes.is_empty() {
+        stream?.send_timeout(Some(bytes.split_to(bytes.len().min(CHUNK))), patience).await.ok()?;
+    }
+    Some(())
+}

@@ -1,0 +1,99 @@
+//! What the threads of a worker share.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+use arc_swap::ArcSwap;
+use pyo3::prelude::*;
+use tokio::sync::{Notify, Semaphore, watch};
+use tokio_rustls::TlsAcceptor;
+
+use crate::log;
+use crate::runtime::App;
+use crate::server::control::Order;
+use crate::server::dev::reload::Development;
+use crate::server::metrics::Metrics;
+use crate::server::processes::Fleet;
+use crate::server::threads::call::Host;
+use crate::server::threads::pool::Pool;
+use crate::server::timeout::slot::Seat;
+use crate::server::timeout::watchdog::Ward;
+use crate::site::settings::{AccessLog, Server};
+
+pub struct Worker {
+    /// Swapped when psp.toml changes in development.
+    pub app: Arc<ArcSwap<Py<App>>>,
+    pub settings: Server,
+    pub access_log: AccessLog,
+    pub tls: Option<TlsAcceptor>,
+    pub dev: Option<Arc<Development>>,
+    pub pages: PageRunner,
+    pub metrics: Arc<Metrics>,
+    pub connections: AtomicUsize,
+    pub leaving: watch::Sender<Option<Order>>,
+    pub is_leaving: AtomicBool,
+    pub retirement: Notify,
+}
+
+/// Where requests for Python go.
+pub enum PageRunner {
+    Threads(Threads),
+    Processes(Arc<Fleet>),
+}
+
+pub struct Threads {
+    pub pool: Arc<Pool>,
+    pub host: Arc<Host>,
+    /// A place for each request that runs before its body has come.
+    pub early_starts: Semaphore,
+}
+
+impl Worker {
+    pub fn pool(&self) -> Option<&Pool> {
+        match &self.pages {
+            PageRunner::Threads(threads) => Some(&threads.pool),
+            PageRunner::Processes(_) => None,
+        }
+    }
+
+    /// Whether any connection or request is worth waiting for.
+    pub fn has_work(&self) -> bool {
+        self.connections.load(Ordering::Relaxed) > 0
+            || match &self.pages {
+                PageRunner::Threads(threads) => threads.pool.has_work(),
+                PageRunner::Processes(fleet) => fleet.has_work(),
+            }
+    }
+}
+
+impl Ward for Worker {
+    fn seats(&self) -> Vec<Arc<Seat>> {
+        self.pool().map(Pool::seats).unwrap_or_default()
+    }
+
+    fn has_served(&self) -> bool {
+        self.pool().is_some_and(Pool::has_served)
+    }
+
+    fn count_timeout(&self) {
+        self.metrics.count_timeout();
+    }
+
+    fn retire(&self, reason: &str) {
+        if !self.is_leaving.swap(true, Ordering::Relaxed) {
+            log::notice(format_args!("this worker is being replaced: {reason}"));
+            self.retirement.notify_one();
+        }
+    }
+
+    fn give_up(&self, holds_gil: bool) {
+        if let Some(pool) = self.pool().filter(|_| holds_gil) {
+            pool.refuse_queued();
+        }
+        self.retire(if holds_gil {
+            "a page holds the GIL"
+        } else {
+            "a page could not be interrupted"
+        });
+    }
+}

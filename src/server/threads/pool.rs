@@ -1,0 +1,266 @@
+//! The Python threads.
+//!
+//! Switching threads is the dearest part of a short request, so one thread works through the queue
+//! for as long as it can. When the queue stalls a second is summoned. It gets the GIL only once the
+//! first blocks or has run for long, and then summons a third: the pool grows with the need.
+
+use std::cell::Cell;
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use http::StatusCode;
+use parking_lot::{Condvar, Mutex, MutexGuard};
+use pyo3::prelude::*;
+use pyo3::types::PyCFunction;
+use tokio::sync::Notify;
+
+use super::call::Job;
+use crate::hooks;
+use crate::server::timeout::slot::{Seat, Supervised};
+
+const STALL: Duration = Duration::from_millis(1);
+const IDLE_LIFE: Duration = Duration::from_secs(60);
+/// Threads that wait for a client or a session lock, beyond those that run.
+const MAX_WAITING: usize = 1024;
+
+thread_local! {
+    static HAS_PLACE: Cell<bool> = const { Cell::new(false) };
+}
+
+pub struct Pool {
+    state: Mutex<State>,
+    submitted: Notify,
+    max_running: usize,
+    max_queued: usize,
+}
+
+struct State {
+    queue: VecDeque<Job>,
+    threads: Vec<Arc<Thread>>,
+    /// The latest to fall asleep is the first to wake, so that spare threads can expire.
+    asleep: Vec<Arc<Thread>>,
+    /// Threads that have a request or are on their way to one, less those waiting.
+    running: usize,
+    waiting: usize,
+    /// A thread has been woken and does not have the GIL yet.
+    summoned: bool,
+    /// A page holds the GIL for good, so nothing more can run.
+    is_stuck: bool,
+    taken: u64,
+    last_taken: Instant,
+}
+
+#[derive(Default)]
+struct Thread {
+    seat: Arc<Seat>,
+    wake: Condvar,
+    is_woken: AtomicBool,
+}
+
+impl Pool {
+    pub fn new(max_running: usize, max_queued: usize) -> Arc<Self> {
+        let state = State {
+            queue: VecDeque::new(),
+            threads: Vec::new(),
+            asleep: Vec::new(),
+            running: 0,
+            waiting: 0,
+            summoned: false,
+            is_stuck: false,
+            taken: 0,
+            last_taken: Instant::now(),
+        };
+        Arc::new(Self {
+            state: Mutex::new(state),
+            submitted: Notify::new(),
+            max_running,
+            max_queued,
+        })
+    }
+
+    /// Returns how many requests have come so far, or `None` if the queue is full.
+    pub fn submit(&self, job: Job) -> Option<u64> {
+        let mut state = self.state.lock();
+        if state.is_stuck
+            || state.queue.len() + state.running.saturating_sub(state.summoned.into())
+                >= self.max_running + self.max_queued
+        {
+            return None;
+        }
+        state.queue.push_back(job);
+        let count = state.taken + state.queue.len() as u64;
+        drop(state);
+        self.submitted.notify_one();
+        Some(count)
+    }
+
+    /// Wakes threads for the queue. As a task it runs after the connections that are ready, so
+    /// their requests go over as one batch.
+    pub async fn dispatch(self: Arc<Self>) {
+        loop {
+            self.submitted.notified().await;
+            while self.attend() {
+                let _ = tokio::time::timeout(STALL, self.submitted.notified()).await;
+            }
+        }
+    }
+
+    /// Returns whether anything is queued.
+    fn attend(self: &Arc<Self>) -> bool {
+        let mut state = self.state.lock();
+        let has_queue = !state.queue.is_empty();
+        if state.running == 0 || state.last_taken.elapsed() > STALL {
+            self.summon(&mut state);
+        }
+        has_queue
+    }
+
+    fn summon(self: &Arc<Self>, state: &mut MutexGuard<State>) {
+        if state.queue.is_empty() || state.summoned || state.running >= self.max_running {
+            return;
+        }
+        state.running += 1;
+        state.summoned = true;
+        if let Some(thread) = state.asleep.pop() {
+            thread.is_woken.store(true, Ordering::Relaxed);
+            MutexGuard::unlocked(state, || thread.wake.notify_one());
+            return;
+        }
+        let (pool, thread) = (self.clone(), Arc::new(Thread::default()));
+        state.threads.push(thread.clone());
+        let starter = thread.clone();
+        let start = move || {
+            if let Err(error) = Python::attach(|py| pool.start_thread(py, &starter)) {
+                pool.state.lock().forget(&starter, &error);
+            }
+        };
+        if let Err(error) = std::thread::Builder::new().spawn(start) {
+            state.forget(&thread, &error);
+        }
+    }
+
+    /// Through `threading`, which forks, tracers and a page's own threads all rely on.
+    fn start_thread(self: &Arc<Self>, py: Python, thread: &Arc<Thread>) -> PyResult<()> {
+        let (pool, thread) = (self.clone(), thread.clone());
+        let work = PyCFunction::new_closure(py, Some(c"serve"), None, move |arguments, _| {
+            pool.work(arguments.py(), &thread)
+        })?;
+        hooks::START_THREAD.call(py, (work,)).map(drop)
+    }
+
+    fn work(self: &Arc<Self>, py: Python, thread: &Arc<Thread>) {
+        HAS_PLACE.set(true);
+        loop {
+            let mut ticket = None;
+            while let Some(job) = self.take(thread, &mut ticket) {
+                job.run(py, &thread.seat);
+            }
+            if !py.detach(|| self.sleep(thread)) {
+                return;
+            }
+        }
+    }
+
+    /// The next job, or `None` if the thread should sleep. `ticket` numbers its previous job.
+    fn take(self: &Arc<Self>, thread: &Arc<Thread>, ticket: &mut Option<u64>) -> Option<Job> {
+        let mut state = self.state.lock();
+        let is_new = ticket.is_none();
+        state.summoned &= !is_new;
+        // A thread that was overtaken leaves the queue to the one that is on its way.
+        let is_spare =
+            state.running > self.max_running || (state.summoned && *ticket != Some(state.taken));
+        let Some(job) = state.queue.pop_front_if(|_| !is_spare) else {
+            state.running -= 1;
+            state.asleep.push(thread.clone());
+            return None;
+        };
+        state.taken += 1;
+        state.last_taken = Instant::now();
+        *ticket = Some(state.taken);
+        if is_new && state.running > 1 {
+            self.summon(&mut state);
+        }
+        Some(job)
+    }
+
+    /// Returns false if the thread should end.
+    fn sleep(&self, thread: &Arc<Thread>) -> bool {
+        let mut state = self.state.lock();
+        while !thread.is_woken.swap(false, Ordering::Relaxed) {
+            let timed_out = thread.wake.wait_for(&mut state, IDLE_LIFE).timed_out();
+            if timed_out && state.threads.len() > 1 && !thread.is_woken.load(Ordering::Relaxed) {
+                state.asleep.retain(|other| !Arc::ptr_eq(other, thread));
+                state.threads.retain(|other| !Arc::ptr_eq(other, thread));
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Gives this thread's place to another while it waits. Returns false if too many do.
+    pub fn stand_aside(self: &Arc<Self>, waiting: &mut dyn FnMut()) -> bool {
+        let mut state = self.state.lock();
+        if state.waiting >= MAX_WAITING {
+            return false;
+        }
+        // A thread that a page started has no place to give, nor has one that waits already.
+        let has_place = HAS_PLACE.replace(false);
+        state.waiting += 1;
+        state.running -= usize::from(has_place);
+        self.summon(&mut state);
+        MutexGuard::unlocked(&mut state, waiting);
+        state.waiting -= 1;
+        state.running += usize::from(has_place);
+        HAS_PLACE.set(has_place);
+        true
+    }
+
+    pub fn seats(&self) -> Vec<Arc<Seat>> {
+        self.state.lock().threads.iter().map(|thread| thread.seat.clone()).collect()
+    }
+
+    pub fn has_served(&self) -> bool {
+        self.state.lock().taken > 0
+    }
+
+    pub fn refuse_queued(&self) {
+        self.state.lock().is_stuck = true;
+        let queue = std::mem::take(&mut self.state.lock().queue);
+        queue.iter().for_each(|job| job.call.abandon(StatusCode::SERVICE_UNAVAILABLE));
+    }
+
+    /// Whether any request is worth waiting for.
+    pub fn has_work(&self) -> bool {
+        let state = self.state.lock();
+        let mut occupants = state.threads.iter().filter_map(|thread| thread.seat.occupant());
+        !state.queue.is_empty() || occupants.any(|(call, _)| !call.oversight().has_timed_out())
+    }
+
+    /// Gives up every request that is left. Returns whether any page is still running.
+    pub fn cut_off(&self) -> bool {
+        let queue = std::mem::take(&mut self.state.lock().queue);
+        drop(queue);
+        let running: Vec<_> = self.seats().iter().filter_map(|seat| seat.occupant()).collect();
+        running.iter().for_each(|(call, _)| call.abandon(StatusCode::SERVICE_UNAVAILABLE));
+        !running.is_empty()
+    }
+
+    pub fn is_stuck(&self) -> bool {
+        self.state.lock().is_stuck
+    }
+}
+
+impl State {
+    /// For a thread that was summoned and could not start.
+    fn forget(&mut self, thread: &Arc<Thread>, cause: &dyn std::fmt::Display) {
+        crate::log::error(format_args!("cannot start a thread: {cause}"));
+        self.threads.retain(|other| !Arc::ptr_eq(other, thread));
+        self.running -= 1;
+        self.summoned = false;
+        if let Some(job) = self.queue.pop_front() {
+            job.call.abandon(StatusCode::SERVICE_UNAVAILABLE);
+        }
+    }
+}

@@ -1,0 +1,4 @@
+//! Ends requests that run too long.
+
+pub mod slot;
+pub mod watchdog;

@@ -1,0 +1,259 @@
+//! From a URL path to what answers it.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use http::StatusCode;
+use regex::Captures;
+
+use super::parameters::Match;
+use super::{locations, parameters};
+use crate::site::private;
+use crate::site::{Phase, Query, Route, Site, Target, Visitor, probe, url};
+
+/// Why a path has no route.
+enum Failure {
+    Refused(StatusCode),
+    /// The files could not be looked at, so what they would have decided is unknown.
+    Unreadable(io::Error),
+}
+
+impl From<StatusCode> for Failure {
+    fn from(status: StatusCode) -> Self {
+        Self::Refused(status)
+    }
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        Self::Unreadable(error)
+    }
+}
+
+/// Routes a path as it stands in a request line.
+pub fn route(site: &Site, raw_path: &str, visitor: Visitor) -> Arc<Route> {
+    let may_cache = visitor == Visitor::Client && !site.dev;
+    if may_cache && let Some(route) = site.routes.get(raw_path, site.fresh_for()) {
+        return route;
+    }
+    let route = Arc::new(resolve(site, raw_path, visitor).unwrap_or_else(|failure| {
+        let status = match failure {
+            Failure::Refused(status) => status,
+            Failure::Unreadable(error) => probe::refusal(raw_path, &error),
+        };
+        Route::new(raw_path, site.root().into(), Target::Refused(status))
+    }));
+    if may_cache
+        && (route.has_handlers
+            || matches!(route.target, Target::Page | Target::File | Target::Includes))
+    {
+        site.routes.insert(raw_path, route.clone());
+    }
+    route
+}
+
+fn resolve(site: &Site, raw_path: &str, visitor: Visitor) -> Result<Route, Failure> {
+    let whole = url::decode(raw_path)?;
+    let below = site.settings.url_prefix.as_ref().and_then(|prefix| prefix.strip_from(&whole));
+    let (prefix, path) = whole.split_at(whole.len() - below.unwrap_or(&whole).len());
+    let redirected = redirect(site, path)?;
+    let is_by_rule = redirected.is_some();
+    let mut route = redirected.map_or_else(|| rewrite(site, path, visitor), Ok)?;
+    // A rule's target is as it is written, but a folder's slash is added to the URL that was used.
+    if let (Target::Redirect(_, to), false) = (&mut route.target, is_by_rule) {
+        to.insert_str(0, &url::encode_path(prefix));
+    }
+    route.omits_prefix = below.is_none() && site.settings.url_prefix.is_some();
+    Ok(route)
+}
+
+fn redirect(site: &Site, path: &str) -> Result<Option<Route>, StatusCode> {
+    for rule in &site.settings.redirect {
+        let Some(found) = rule.pattern.0.captures(path) else { continue };
+        let status = rule
+            .status
+            .and_then(|status| StatusCode::from_u16(status).ok())
+            .unwrap_or(StatusCode::FOUND);
+        let to = rule.to.as_ref().filter(|_| status.is_redirection()).ok_or(status)?;
+        let (mut to, query) = destination(to, &found, false);
+        // `/$1` must not become `//host`, whatever the visitor sends.
+        while to.starts_with("//") && !rule.to.as_ref().is_some_and(|to| to.starts_with("//")) {
+            to.remove(0);
+        }
+        return Ok(Some(Route {
+            query,
+            ..Route::new(path, site.root().into(), Target::Redirect(status, to))
+        }));
+    }
+    Ok(None)
+}
+
+fn rewrite(site: &Site, path: &str, visitor: Visitor) -> Result<Route, Failure> {
+    for rule in &site.settings.rewrite {
+        let Some(found) = rule.pattern.0.captures(path) else { continue };
+        if !(rule.unless_exists && exists(site, path, visitor)?) {
+            let (to, query) = destination(&rule.to, &found, rule.append_query);
+            return Ok(Route { query, ..with_parameters(site, &url::decode(&to)?, visitor)? });
+        }
+    }
+    Ok(with_parameters(site, path, visitor)?)
+}
+
+fn exists(site: &Site, path: &str, visitor: Visitor) -> io::Result<bool> {
+    if probe::exists(&walk(site, path)?.0)? || with_extension(site, path, visitor, None)?.is_some()
+    {
+        return Ok(true);
+    }
+    match site.settings.clean_urls.then(|| parameters::find(site, path)) {
+        None | Some(Ok(None)) => Ok(false),
+        Some(Ok(Some(_)) | Err(parameters::Error::Clash(_))) => Ok(true),
+        Some(Err(parameters::Error::Unreadable(error))) => Err(error),
+    }
+}
+
+/// Where no real file answers, one with a name such as `[id].psp` may.
+fn with_parameters(site: &Site, path: &str, visitor: Visitor) -> io::Result<Route> {
+    let asked = locate(site, path, visitor, None)?;
+    // Asked for by its own name, such a page would lack its parameter.
+    let names_parameter = asked.uri.split('/').any(|name| parameters::name_in(name).is_some());
+    if !site.settings.clean_urls || (probe::is_file(&asked.file)? && !names_parameter) {
+        return Ok(asked);
+    }
+    let found = match parameters::find(site, path) {
+        Ok(Some(found)) => found,
+        Ok(None) if asked.target == Target::Page => {
+            return Ok(Route { target: Target::Unavailable(StatusCode::NOT_FOUND), ..asked });
+        }
+        Ok(None) => return Ok(asked),
+        Err(_) if matches!(asked.target, Target::Refused(_)) => return Ok(asked),
+        Err(parameters::Error::Unreadable(error)) => return Err(error),
+        Err(parameters::Error::Clash(clash)) => {
+            crate::log::error(format_args!("500 for {path}: {clash}"));
+            let target = Target::Refused(StatusCode::INTERNAL_SERVER_ERROR);
+            return Ok(Route { target, ..asked });
+        }
+    };
+    let mut route = locate(site, &found.path, visitor, Some(&found))?;
+    if let Target::Redirect(_, to) = &mut route.target {
+        *to = url::encode_path(path) + "/";
+    }
+    route.pattern = Some(std::mem::replace(&mut route.uri, path.into()));
+    Ok(route)
+}
+
+/// Follows a path as far as there are folders. Returns where it ends and what is left.
+fn walk<'a>(site: &Site, path: &'a str) -> io::Result<(PathBuf, &'a str)> {
+    let (mut file, mut rest) = site.base_of(path);
+    while rest.len() > 1 && probe::is_folder(&file)? {
+        let end = rest[1..].find('/').map_or(rest.len(), |slash| slash + 1);
+        file.push(&rest[1..end]);
+        rest = &rest[end..];
+    }
+    Ok((file, rest))
+}
+
+/// Under `clean_urls`, the route of the file that a path means but for its extension.
+fn with_extension(
+    site: &Site,
+    path: &str,
+    visitor: Visitor,
+    matched: Option<&Match>,
+) -> io::Result<Option<Route>> {
+    if !site.settings.clean_urls {
+        return Ok(None);
+    }
+    let (file, rest) = walk(site, path)?;
+    if probe::exists(&file)? {
+        return Ok(None);
+    }
+    let stem = &path[..path.len() - rest.len()];
+    for extension in site.clean_extensions() {
+        let named = format!("{stem}.{extension}");
+        if probe::is_file(&walk(site, &named)?.0)? {
+            let route = locate(site, &(named + rest), visitor, matched)?;
+            // A module that is not published must not hide what else would answer.
+            let is_published = site.rules(&route.locations).handlers(Phase::Content).is_some();
+            if extension != "py" || is_published {
+                return Ok(Some(route));
+            }
+        }
+    }
+    Ok(None)
+}
+
+/// The path of the index file that answers for a folder's.
+fn index_of(site: &Site, folder: &str) -> io::Result<Option<String>> {
+    for name in site.settings.index.iter() {
+        let index = if name.starts_with('/') { name.clone() } else { format!("{folder}{name}") };
+        if let Ok(index) = url::normalize(&index)
+            && probe::is_file(&walk(site, &index)?.0)?
+        {
+            return Ok(Some(index));
+        }
+    }
+    Ok(None)
+}
+
+/// `path` is in the names that the files have, and `matched` has the values of its parameters.
+fn locate(site: &Site, path: &str, visitor: Visitor, matched: Option<&Match>) -> io::Result<Route> {
+    if let Some(route) = with_extension(site, path, visitor, matched)? {
+        return Ok(route);
+    }
+    let (file, rest) = walk(site, path)?;
+    let kind = probe::metadata(&file)?.map(|metadata| metadata.file_type());
+    let is_folder = kind.is_some_and(|kind| kind.is_dir());
+    let is_file = kind.is_some_and(|kind| kind.is_file());
+    if is_folder
+        && rest == "/"
+        && let Some(index) = index_of(site, path)?
+    {
+        return locate(site, &index, visitor, matched);
+    }
+    let source_of = file.to_str().and_then(|name| name.strip_suffix('_')).map(Path::new);
+    if site.dev && source_of.is_some_and(|page| site.is_page(page)) && rest.is_empty() {
+        let page = locate(site, path.trim_end_matches('_'), visitor, matched)?;
+        return Ok(if page.target == Target::Page {
+            Route { target: Target::PageSource, ..page }
+        } else {
+            page
+        });
+    }
+    let base = site.base_of(path).0;
+    let target = if private::is_private(site, &base, &file, visitor)? {
+        Target::Unavailable(StatusCode::NOT_FOUND)
+    } else if is_folder && rest.is_empty() {
+        Target::Redirect(StatusCode::MOVED_PERMANENTLY, url::encode_path(path) + "/")
+    } else if is_folder {
+        Target::Unavailable(StatusCode::FORBIDDEN)
+    } else if is_file && site.is_page(&file) {
+        Target::Page
+    } else if is_file && site.has_includes(&file) {
+        Target::Includes
+    } else if is_file && rest.is_empty() && !private::is_source(site, &file)? {
+        Target::File
+    } else {
+        Target::Unavailable(StatusCode::NOT_FOUND)
+    };
+    let mut route =
+        Route::new(path, if is_folder && rest == "/" { file.join("") } else { file }, target);
+    route.path_info = if is_folder { "" } else { rest }.into();
+    if let Some(Match { values, passes_real_name, .. }) = matched {
+        (route.parameters, route.passes_real_name) = (values.clone(), *passes_real_name);
+    }
+    locations::apply(site, &mut route)?;
+    Ok(route)
+}
+
+/// A rule's target, as an encoded path and what becomes of the query.
+fn destination(template: &str, found: &Captures, append: bool) -> (String, Query) {
+    let Some((path, query)) = template.split_once('?').filter(|(path, _)| !path.contains('#'))
+    else {
+        return (url::substitute(template, found, url::IN_PATH), Query::Keep);
+    };
+    let query = url::substitute(query, found, url::IN_QUERY);
+    (
+        url::substitute(path, found, url::IN_PATH),
+        if append { Query::Prepend(query) } else { Query::Replace(query) },
+    )
+}
