@@ -1,9 +1,9 @@
 """Python Server Pages: HTML with ``<% Python %>`` in it."""
 
-from pspages._components import capture
 from pspages._errors import PageSyntaxError
-from pspages._json import tojson
+from pspages._http.json import tojson
 from pspages._native import __version__
+from pspages._page.components import capture
 from pspages._page_names import escape, raw
 from pspages._template import Environment, Template
 from pspages._wsgi import wsgi

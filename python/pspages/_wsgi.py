@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def wsgi(site: str | os.PathLike[str]) -> WSGIApplication:
     """Serve a folder or a bundle from any WSGI server, or from inside Flask or Django."""
-    from pspages._wsgi_call import WsgiCall
+    from pspages._http.wsgi_call import WsgiCall
 
     opened = App.open(site, [], use_environment=True)
 

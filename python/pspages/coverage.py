@@ -9,7 +9,7 @@ from coverage import CoveragePlugin, FileReporter, FileTracer
 from coverage.exceptions import NotPython
 
 from pspages import _native
-from pspages._cover import MARK_NAME
+from pspages._page.cover import MARK_NAME
 
 __all__ = ["coverage_init"]
 

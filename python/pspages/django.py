@@ -13,7 +13,7 @@ from django.template.backends.utils import csrf_input_lazy, csrf_token_lazy
 from django.utils.module_loading import import_string
 
 import pspages
-from pspages._live_lines import frame_behind
+from pspages._imports.live_lines import frame_behind
 from pspages._page_names import PAGE_NAMES
 
 __all__ = ["PSPTemplates"]

@@ -1,4 +1,4 @@
-//! The statements that directives stand for. `pspages._components` has what they call.
+//! The statements that directives stand for. `pspages._page.components` has what they call.
 
 use std::collections::{BTreeMap, BTreeSet};
 

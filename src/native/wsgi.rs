@@ -20,7 +20,7 @@ use crate::wire::{
     Client, Connection, Incoming, Payload, plain_response, static_file, unavailable,
 };
 
-/// A `pspages._wsgi_call.WsgiCall`.
+/// A `pspages._http.wsgi_call.WsgiCall`.
 struct WsgiClient {
     call: Py<PyAny>,
     body_limit: u64,

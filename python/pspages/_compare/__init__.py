@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from pspages._terminal import printable, show_progress
+from pspages._tools.terminal import printable, show_progress
 
 from .client import CompareError
 from .command import Options, compare

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from pspages._terminal import counted, printable, show_progress
+from pspages._tools.terminal import counted, printable, show_progress
 
 from .client import Answer, Client, CompareError, NoAnswer, Origin
 from .differences import Difference, difference, normalized

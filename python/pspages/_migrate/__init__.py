@@ -4,7 +4,7 @@ import importlib.util
 import sys
 from pathlib import Path
 
-from pspages._terminal import printable
+from pspages._tools.terminal import printable
 
 from .report import MigrationError
 

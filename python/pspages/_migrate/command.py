@@ -5,7 +5,7 @@ import sys
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from pspages._terminal import counted, printable
+from pspages._tools.terminal import counted, printable
 
 from .apache.layout import Layout
 from .apache.translate import translate

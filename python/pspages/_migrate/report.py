@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from pspages._terminal import printable
+from pspages._tools.terminal import printable
 
 Level = Literal["denied", "error", "breaks", "review"]
 

@@ -6,8 +6,8 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import Any, TypeVar
 
-from pspages._parallel import cores
-from pspages._terminal import show_progress
+from pspages._tools.parallel import cores
+from pspages._tools.terminal import show_progress
 
 from .report import SourceError
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from pspages import _native, _session_cookie
-from pspages._request import real_request
+from pspages import _native
+from pspages._http.request import real_request
+from pspages._mod_python import _session_cookie
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

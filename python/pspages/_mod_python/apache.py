@@ -5,10 +5,13 @@ from __future__ import annotations
 import os
 import sys
 
-from pspages import _importer, _log, _native, _request
+from pspages import _native
 from pspages._absent import raise_absent
-from pspages._mod_python._constants import *  # noqa: F403
-from pspages._mod_python._constants import APLOG_ERR
+from pspages._constants import *  # noqa: F403
+from pspages._constants import APLOG_ERR
+from pspages._http import log as _log
+from pspages._http import request as _request
+from pspages._imports import importer as _importer
 from pspages._native import SERVER_RETURN as SERVER_RETURN
 from pspages._native import table as table
 
@@ -18,7 +21,7 @@ if TYPE_CHECKING:
     from types import ModuleType
     from typing import Any
 
-    from pspages._finfo import FileInfo
+    from pspages._http.file_info import FileInfo
 
 make_table = table
 interpreter = "main_interpreter"
@@ -30,7 +33,7 @@ _ABSENT = (
 
 def __getattr__(name: str) -> object:
     if name == "main_server":
-        from pspages._connection import Server
+        from pspages._http.connection import Server
 
         server = _app().settings["server"]
         return Server(_app(), server["host"], server["port"])
@@ -74,7 +77,7 @@ def register_cleanup(callable: Callable[[Any], object], data: object = None) -> 
 
 
 def stat(fname: str, wanted: int = 0) -> FileInfo:
-    from pspages._finfo import FileInfo
+    from pspages._http.file_info import FileInfo
 
     return FileInfo(fname, wanted)
 

@@ -6,10 +6,11 @@ import os
 import sys
 from functools import lru_cache as _lru_cache
 
-from pspages import _components, _native
+from pspages import _native
+from pspages._http.request import Request, real_request
 from pspages._mod_python import Session, apache, util
-from pspages._page_module import PageModule
-from pspages._request import Request, real_request
+from pspages._page import components as _components
+from pspages._page.module import PageModule
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ class PSP:
         return ""
 
     def display_code(self) -> None:
-        from pspages._debug import listing
+        from pspages._dev.error_page import listing
 
         file = self.filename or os.path.join(self._folder, STRING_NAME)
         self.req.write(listing(self._request, file, None if self.filename else self.string), 0)
@@ -113,19 +114,19 @@ class PSPInterface:
         _components.only_block(real_request(self.req), name)
 
     def json(self, value: object, status: int = 200) -> NoReturn:
-        from pspages._responses import send_json
+        from pspages._http.responses import send_json
 
         send_json(real_request(self.req), value, status)
 
     def download(self, path: str | os.PathLike[str], name: str | None = None) -> NoReturn:
         """Send a file as an attachment. A relative path cannot leave the site."""
-        from pspages._responses import send_download
+        from pspages._http.responses import send_download
 
         send_download(real_request(self.req), self._folder(), os.fspath(path), name)
 
     def events(self, iterable: Iterable[object]) -> NoReturn:
         """Send server-sent events until there are no more, or the client has left."""
-        from pspages._responses import send_events
+        from pspages._http.responses import send_events
 
         send_events(real_request(self.req), iterable)
 
@@ -157,7 +158,7 @@ def _translate(path: str, text: str | None) -> str:
     if "_some(" in python:
         imports += ", _psp_escape_some, _psp_write_some"
     if "_psp_import(" in python:
-        imports += "; from pspages._components import import_file as _psp_import"
+        imports += "; from pspages._page.components import import_file as _psp_import"
     return f"{imports}\n{python}"
 
 

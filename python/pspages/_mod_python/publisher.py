@@ -8,10 +8,10 @@ import re
 import types
 from typing import Any, NoReturn
 
-from pspages import _importer
-from pspages._guards import Gate, is_bare_function
+from pspages._http.request import Request
+from pspages._imports import importer as _importer
 from pspages._mod_python import apache, util
-from pspages._request import Request
+from pspages._mod_python._guards import Gate, is_bare_function
 
 METHODS = ["GET", "POST", "HEAD"]
 _ENDS_AS_HTML = re.compile(r"</html\s*>\s*$", re.IGNORECASE)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from types import FunctionType as _FunctionType
 
 from pspages import _native
-from pspages._form import Field as Field
-from pspages._form import FieldList as FieldList
-from pspages._form import FieldStorage as FieldStorage
-from pspages._form import StringField as StringField
+from pspages._http.form import Field as Field
+from pspages._http.form import FieldList as FieldList
+from pspages._http.form import FieldStorage as FieldStorage
+from pspages._http.form import StringField as StringField
+from pspages._http.request import real_request
 from pspages._mod_python import apache
-from pspages._request import real_request
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -88,7 +88,7 @@ fn interrupt(py: Python, seat: &Seat, call: &Arc<dyn Supervised>, thread: c_ulon
     }
 }
 
-/// `pspages._worker` has `faulthandler` print the stack of the thread that gets this signal.
+/// `pspages._process.start` has `faulthandler` print the stack of the thread that gets this signal.
 fn dump_stack(seat: &Seat, call: &Arc<dyn Supervised>) {
     let occupant = seat.0.lock();
     if let Some((_, thread)) = occupant.as_ref().filter(|(current, _)| Arc::ptr_eq(current, call)) {

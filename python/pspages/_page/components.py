@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from pspages import _native
-from pspages._cover import mark
-from pspages._json import tojson
+from pspages._http.json import tojson
+from pspages._http.request import Request, real_request
+from pspages._page.cover import mark
 from pspages._page_names import raw
-from pspages._request import Request, real_request
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from pspages import _log, _native
+from pspages import _native
 from pspages._absent import absent
-from pspages._request_facts import METHODS, RequestFacts, starts_as
+from pspages._http import log
+from pspages._http.facts import METHODS, RequestFacts, starts_as
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -157,18 +158,18 @@ class Request(RequestFacts):
         return credentials[1].decode("latin-1")
 
     def get_remote_host(self, type: int = 1, str_is_ip: object = None) -> object:
-        from pspages._connection import remote_host
+        from pspages._http.connection import remote_host
 
         name = remote_host(self.useragent_ip, type)
         return name if str_is_ip is None or name is None else (name, int(name == self.useragent_ip))
 
     def ssl_var_lookup(self, var_name: str) -> str | None:
-        from pspages._cgi import tls_variables
+        from pspages._http.cgi import tls_variables
 
         return tls_variables(self).get(var_name.upper())
 
     def add_common_vars(self) -> None:
-        from pspages._cgi import variables
+        from pspages._http.cgi import variables
 
         self.subprocess_env.update(variables(self))
 
@@ -179,4 +180,4 @@ class Request(RequestFacts):
 
     def log_error(self, message: object, level: int = 3) -> None:
         self._check_open()
-        _log.log_error(message, level, self)
+        log.log_error(message, level, self)

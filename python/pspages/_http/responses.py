@@ -6,10 +6,11 @@ import os
 import re
 from urllib.parse import quote
 
-from pspages import _json, _native
-from pspages._mod_python._constants import APLOG_WARNING, DONE, HTTP_NOT_FOUND
-from pspages._package_names import is_within
-from pspages._request import Request
+from pspages import _native
+from pspages._constants import APLOG_WARNING, DONE, HTTP_NOT_FOUND
+from pspages._http import json
+from pspages._http.request import Request
+from pspages._imports.package_names import is_within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def send_json(req: Request, value: object, status: int) -> NoReturn:
-    text = _json.dumps(value)
+    text = json.dumps(value)
     req.status = status
     # The document around an included page has the headers, and may have sent them.
     if not req._is_included:
@@ -70,7 +71,7 @@ def send_events(req: Request, events: Iterable[object]) -> NoReturn:
         # What the page writes between events would be taken for a part of one.
         req._mute(True)
         for event in () if req.header_only else events:
-            lines = re.split(r"\r\n|\r|\n", event if isinstance(event, str) else _json.dumps(event))
+            lines = re.split(r"\r\n|\r|\n", event if isinstance(event, str) else json.dumps(event))
             req._mute(False)
             req.write("".join(f"data: {line}\n" for line in lines) + "\n", 1)
             req._mute(True)

@@ -2,8 +2,8 @@
 
 import os
 
+from pspages._http.facts import RequestFacts
 from pspages._native import __version__
-from pspages._request_facts import RequestFacts
 
 # Credentials stay out of subprocesses, and HTTP_PROXY would redirect their own requests.
 WITHHELD = {"authorization", "proxy-authorization", "proxy", "content-type", "content-length"}

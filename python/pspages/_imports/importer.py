@@ -11,9 +11,10 @@ import os
 import sys
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 
-from pspages import _live_lines, _native
+from pspages import _native
 from pspages._absent import refuse_module
-from pspages._package_names import FolderNames, is_within
+from pspages._imports import live_lines
+from pspages._imports.package_names import FolderNames, is_within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -186,8 +187,8 @@ def _import_from_site(package: str, name: str, fromlist: Sequence[str]) -> Any:
 
 def _plain_import(name: str, globals: dict[str, Any] | None, fromlist: Sequence[str]) -> Any:
     module = _original_import(name, globals, None, fromlist, 0)
-    if name.startswith(_live_lines.MODULES):
-        _live_lines.install()
+    if name.startswith(live_lines.MODULES):
+        live_lines.install()
     return module
 
 

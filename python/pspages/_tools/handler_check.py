@@ -8,7 +8,8 @@ import sys
 from collections.abc import Iterator
 from importlib.machinery import PathFinder
 
-from pspages import _absent, _importer, _mod_python, _native
+from pspages import _absent, _mod_python, _native
+from pspages._imports import importer
 
 
 def missing(app: _native.App) -> Iterator[tuple[str, str]]:
@@ -38,7 +39,7 @@ def _source_of(app: _native.App, module: str, folder: str) -> str | None:
     if top == "mod_python":
         names, folders = below, list(_mod_python.__path__)
     else:
-        names, folders = [top, *below], _importer.modules_of(app).scope(folder).folders() + sys.path
+        names, folders = [top, *below], importer.modules_of(app).scope(folder).folders() + sys.path
     origin = None
     for name in names:
         spec = PathFinder.find_spec(name, folders)

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from pspages._connection import Connection, Server
-    from pspages._finfo import FileInfo
+    from pspages._http.connection import Connection, Server
+    from pspages._http.file_info import FileInfo
 
 METHODS = (
     "GET", "PUT", "POST", "DELETE", "CONNECT", "OPTIONS", "TRACE", "PATCH", "PROPFIND",
@@ -88,7 +88,7 @@ class RequestFacts(_native.Request):
 
     @initially
     def json(self) -> object:
-        from pspages._json import of_body
+        from pspages._http.json import of_body
 
         return of_body(self)
 
@@ -100,19 +100,19 @@ class RequestFacts(_native.Request):
 
     @initially
     def finfo(self) -> FileInfo:
-        from pspages._finfo import FileInfo
+        from pspages._http.file_info import FileInfo
 
         return FileInfo(self.filename)
 
     @initially
     def connection(self) -> Connection:
-        from pspages._connection import Connection
+        from pspages._http.connection import Connection
 
         return Connection(self._endpoints, self.server)
 
     @initially
     def server(self) -> Server:
-        from pspages._connection import Server
+        from pspages._http.connection import Server
 
         return Server(self._app, self.hostname, self._port)
 

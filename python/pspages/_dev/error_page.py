@@ -12,15 +12,16 @@ from types import TracebackType
 from typing import Any, NamedTuple
 
 from pspages import _errors, _native
-from pspages._debug_values import Values, suggestion, variables_of
+from pspages._dev.values import Values, suggestion, variables_of
 from pspages._errors import PageSyntaxError
-from pspages._live_lines import frame_behind
-from pspages._request import Request
+from pspages._http.request import Request
+from pspages._imports.live_lines import frame_behind
 from pspages._template import Template
 
 CONTEXT_LINES = 4
 MAX_FRAMES = 60
-PACKAGE = os.path.dirname(__file__)
+TEMPLATES = Path(__file__).with_name("templates")
+PACKAGE = os.path.dirname(os.path.dirname(__file__))
 
 
 class Frame(NamedTuple):
@@ -44,12 +45,12 @@ class Failure(NamedTuple):
 
 @functools.cache
 def _template(name: str) -> Template:
-    source = Path(PACKAGE, "_debug_pages", name).read_text("utf-8")
+    source = (TEMPLATES / name).read_text("utf-8")
     return Template(source, autoescape=True, literal_backslashes=True)
 
 
 def _render(req: Request, name: str, **vars: object) -> str:
-    style = Path(PACKAGE, "_debug_pages", "style.css").read_text("utf-8")
+    style = (TEMPLATES / "style.css").read_text("utf-8")
 
     def short(path: str) -> str:
         return path.removeprefix(req.document_root() + "/")

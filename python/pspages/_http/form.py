@@ -8,7 +8,7 @@ from io import BytesIO
 
 from pspages import _native
 from pspages._errors import blame_client
-from pspages._request import Request, real_request
+from pspages._http.request import Request, real_request
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

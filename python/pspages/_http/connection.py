@@ -6,10 +6,9 @@ import atexit
 from collections.abc import Callable
 from typing import Any
 
-from pspages import _native
+from pspages import _constants, _native
 from pspages._absent import absent
-from pspages._log import log_error
-from pspages._mod_python import _constants
+from pspages._http.log import log_error
 
 
 class Connection:

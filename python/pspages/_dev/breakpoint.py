@@ -7,7 +7,7 @@ from types import FrameType
 from typing import IO, Any
 
 from pspages import _native
-from pspages._live_lines import FOREIGN_LINES
+from pspages._imports.live_lines import FOREIGN_LINES
 
 _NO_LIMIT = 1e9
 # There is one terminal.

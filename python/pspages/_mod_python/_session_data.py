@@ -5,27 +5,27 @@ from __future__ import annotations
 import io
 import pickle
 
-from pspages import _importer
-from pspages._request import Request
+from pspages._http.request import Request
+from pspages._imports import importer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
 PROTOCOL = 5
-_SITE_MODULE = _importer.PREFIX.encode()
+_SITE_MODULE = importer.PREFIX.encode()
 
 # Form fields are pickled as mod_python's.
-_importer.install()
+importer.install()
 
 
 class _SiteUnpickler(pickle.Unpickler):
     """Finds a site's classes by the names that they have in this process."""
 
-    modules: _importer.SiteModules
+    modules: importer.SiteModules
 
     def find_class(self, module: str, name: str) -> Any:
-        if module.startswith(_importer.PREFIX):
+        if module.startswith(importer.PREFIX):
             module = self.modules.present_name(module)
         return super().find_class(module, name)
 
@@ -47,7 +47,7 @@ def loads(stored: bytes, req: Request) -> dict[Any, Any] | None:
     try:
         if _SITE_MODULE in stored:
             unpickler = _SiteUnpickler(io.BytesIO(stored))
-            unpickler.modules = _importer.modules_of(req._app)
+            unpickler.modules = importer.modules_of(req._app)
             return dict(unpickler.load())
         return dict(pickle.loads(stored))
     except SyntaxError:

@@ -11,7 +11,10 @@ import os
 import sys
 import threading  # noqa: F401 - the thread that first imports it passes for the main one
 
-from pspages import _errors, _importer, _leaving, _native, _request, _spawned
+from pspages import _errors, _native
+from pspages._http import request
+from pspages._imports import importer, spawned
+from pspages._process import shutdown
 
 
 class LogStream(io.TextIOBase):
@@ -58,12 +61,12 @@ def _after_fork() -> None:
 def _prepare_for_children(app: _native.App) -> None:
     os.register_at_fork(after_in_child=_after_fork)
     # `multiprocessing` has a new Python run its parent's main module first.
-    sys.modules["__main__"].__spec__ = _spawned.__spec__
-    os.environ[_spawned.VARIABLE] = "\n".join([app.root, *app.settings["python_path"]])
+    sys.modules["__main__"].__spec__ = spawned.__spec__
+    os.environ[spawned.VARIABLE] = "\n".join([app.root, *app.settings["python_path"]])
 
 
 def _breakpoint(*args: object, **kwargs: object) -> None:
-    from pspages._breakpoint import stop_at
+    from pspages._dev.breakpoint import stop_at
 
     stop_at(sys._getframe(1))
 
@@ -76,17 +79,17 @@ def start(app: _native.App, is_reload: bool, has_threads: bool, shows_values: bo
         sys.breakpointhook = _breakpoint
     _prepare_for_children(app)
     # The first to be registered is the last to run.
-    atexit.register(_leaving.flush_files)
+    atexit.register(shutdown.flush_files)
     # The watchdog's way to a stack when a page holds the GIL.
     faulthandler.register(_signal.SIGUSR1, all_threads=False)
     sys.stdout, sys.stderr = LogStream("stdout"), LogStream("stderr")
-    _importer.install()
-    _request.SERVED_APPS[:] = [app]
+    importer.install()
+    request.SERVED_APPS[:] = [app]
     if app.settings["location"] and not app.dev:
-        from pspages import _handlers
+        from pspages._imports import handlers
 
         # Now, so that this worker keeps its code if a later reload brings broken files.
-        for error in _handlers.import_all(app):
+        for error in handlers.import_all(app):
             if is_reload:
                 raise error
             _native.log("error", _errors.describe(error))

@@ -5,14 +5,15 @@ from __future__ import annotations
 import functools
 import os
 
-from pspages import _importer, _native
+from pspages import _native
+from pspages._imports import importer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
-_importer.install()
+importer.install()
 
 
 @functools.lru_cache(1024)
@@ -24,7 +25,7 @@ def _parse(target: str, default: str) -> tuple[str, bool, list[str]]:
 
 def _find(app: _native.App, req: object, target: object, folder: str, default: str) -> object:
     module, is_file, names = _parse(str(target), default)
-    modules = _importer.modules_of(app)
+    modules = importer.modules_of(app)
     found: Any
     if is_file:
         found = modules.import_file(os.path.join(folder, module))

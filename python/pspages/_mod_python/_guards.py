@@ -11,8 +11,8 @@ import types
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
+from pspages._http.request import Request
 from pspages._mod_python import apache
-from pspages._request import Request
 
 NAMES = frozenset({"__auth__", "__access__", "__auth_realm__"})
 

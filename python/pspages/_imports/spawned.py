@@ -5,12 +5,13 @@ It lets them import the site's modules by the names that their functions are pic
 
 import os
 
-from pspages import _importer, _native
+from pspages import _native
+from pspages._imports import importer
 
 # The site's folder and then its `python_path`, a line each.
 VARIABLE = "PSPAGES_SITE_FOLDERS"
 
 if __name__ == "__mp_main__":
     _root, *_python_path = os.environ[VARIABLE].split("\n")
-    _importer.install()
-    _importer.modules_of(_native.App.for_modules(_root, _python_path))
+    importer.install()
+    importer.modules_of(_native.App.for_modules(_root, _python_path))

@@ -4,10 +4,11 @@ import builtins
 import functools
 import inspect
 
-from pspages import _components, _page_names
-from pspages._form import FieldStorage
+from pspages import _page_names
+from pspages._http.form import FieldStorage
+from pspages._http.request import Request
 from pspages._mod_python import Session, psp
-from pspages._request import Request
+from pspages._page import components
 
 CLASSES = {
     "req": Request,
@@ -20,7 +21,7 @@ GIVEN_NAMES = {
     *CLASSES,
     *_page_names.PAGE_NAMES,
     *psp.PAGE_NAMES,
-    *_components.PAGE_NAMES,
+    *components.PAGE_NAMES,
 }
 
 # By owner and name. The members that are left out are mod_python's rarer ones, and those of `dict`.

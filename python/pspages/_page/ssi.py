@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote, unquote
 
-from pspages import _importer, _native
-from pspages._request import Request
+from pspages import _native
+from pspages._http.request import Request
+from pspages._imports import importer
 
 MAX_SIZE = 16 << 20
 _ATTRIBUTES = {
@@ -143,9 +144,9 @@ class Document:
         return IncludeError(f"{self._file}:{attribute.line}: {message}")
 
     def _python(self, attributes: list[Attribute]) -> None:
-        scope = _importer.scope_for(self._req._app, os.path.dirname(self._file))
+        scope = importer.scope_for(self._req._app, os.path.dirname(self._file))
         own = {"filter": IncludeFilter(self._req), "__file__": self._file}
-        self._names.update(own | {_importer.IMPORTER: scope})
+        self._names.update(own | {importer.IMPORTER: scope})
         for attribute in attributes:
             source = attribute.value.replace("\r\n", "\n").rstrip()
             source = source.lstrip(" \t") if attribute.name == "eval" else source

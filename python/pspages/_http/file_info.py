@@ -3,7 +3,7 @@
 import os
 import stat
 
-from pspages._mod_python import _constants
+from pspages import _constants
 
 FIELDS = (
     "protection", "inode", "device", "nlink", "user", "group", "size", "atime", "mtime", "ctime",
