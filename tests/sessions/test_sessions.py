@@ -7,15 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from harness import FIXTURES, eventually, in_parallel, write
+from session_pages import COUNT, PAUSE, paused
 
 pytestmark = pytest.mark.usefixtures("isolation")
 
-COUNT = "<% session['n'] = session.get('n', 0) + 1 %><%= session['n'] %>"
 READ = '<%@ page session="read" %>'
-PAUSE = (
-    "<%\nimport time\nopen('held', 'w').close()\nfor _ in range(3000):\n"
-    "    if not os.path.exists('go'): time.sleep(0.01)\n\n%>"
-)
 
 
 @pytest.fixture(params=["sqlite", "redis"])
@@ -28,12 +24,6 @@ def visit(request, serve, start_redis):
         return site, site.get().cookie
 
     return start
-
-
-def paused(pool, site, cookie, path="/p.psp"):
-    reply = pool.submit(site.get, path, cookie)
-    eventually((site.root / "held").exists)
-    return reply
 
 
 def test_one_object_everywhere(visit):

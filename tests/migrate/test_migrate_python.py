@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from test_migrate_support import migrate
+from migration import migrate
 
 PROGRAMS = {
     "__cmp__": (

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from harness import eventually, in_parallel
-from test_sessions import COUNT, PAUSE, paused
+from session_pages import COUNT, PAUSE, paused
 
 pytestmark = pytest.mark.usefixtures("isolation")
 

@@ -6,8 +6,8 @@ import subprocess
 import sys
 
 import pytest
+from migration import contents, create, migrate, run
 from pspages import _migrate
-from test_migrate_support import contents, create, migrate, run
 
 
 def test_without_fissix_it_says_what_to_install(tmp_path):

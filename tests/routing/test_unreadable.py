@@ -9,7 +9,7 @@ from pathlib import Path
 import pspages
 import pytest
 from harness import write
-from test_wsgi import call
+from wsgi_client import call
 
 FILES = {
     "psp.toml": 'clean_urls = true\nlocation = [{ path = "/app", handler = "mod_python.publisher" }]',

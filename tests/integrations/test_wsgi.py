@@ -1,12 +1,11 @@
-import io
 import sys
 from wsgiref.util import setup_testing_defaults
-from wsgiref.validate import validator
 
 import pspages
 import pytest
 from harness import Process, free_port, in_parallel, multipart, write
-from test_sessions import COUNT
+from session_pages import COUNT
+from wsgi_client import call
 
 FILES = {
     "index.psp": COUNT,
@@ -16,27 +15,6 @@ FILES = {
     "d/index.html": "d",
     "lib.py": "",
 }
-
-
-def call(application, path, body=b"", **extra):
-    environ = {"SCRIPT_NAME": "", "PATH_INFO": path, "QUERY_STRING": "", **extra}
-    if body:
-        environ |= {
-            "REQUEST_METHOD": "POST",
-            "CONTENT_LENGTH": str(len(body)),
-            "wsgi.input": io.BytesIO(body),
-        }
-    setup_testing_defaults(environ)
-    heads, written = [], []
-
-    def start_response(status, headers):
-        heads.append((int(status[:3]), dict(headers)))
-        return written.append
-
-    result = validator(application)(environ, start_response)
-    written += result
-    result.close()
-    return *heads[0], b"".join(written)
 
 
 @pytest.mark.filterwarnings("error")

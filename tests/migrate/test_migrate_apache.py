@@ -4,7 +4,7 @@ import codecs
 from urllib.parse import quote
 
 import pytest
-from test_migrate_support import create, migrate
+from migration import create, migrate
 
 DENIED = [{"path": "/admin", "deny": True}]
 LOGIN = "AuthType Basic\nAuthName Staff\nPythonAuthenHandler guard\n"

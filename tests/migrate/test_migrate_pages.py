@@ -3,7 +3,7 @@
 import codecs
 
 import pytest
-from test_migrate_support import migrate
+from migration import migrate
 
 PAGES = {
     "blocks span tags": (

@@ -7,7 +7,7 @@ from pathlib import Path
 import pspages
 import pytest
 import random_pages
-from harness import missing, write
+from harness import ROOT, missing, write
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -19,7 +19,7 @@ def test_random_pages_match_mod_python(tmp_path, seed):
         for n, page in enumerate(random_pages.pages(random_pages.classic, 2500, seed))
     }
     site = write(tmp_path / "site", {**pages, "part.inc": "(<%= n %>\\t<%\nif n:\n%>in"})
-    scanner = Path(__file__).with_name("reference_scanner.py")
+    scanner = ROOT / "tests/support/reference_scanner.py"
     command = ["/usr/bin/python3", scanner, library, site, tmp_path / "out.json"]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     outputs = json.loads((tmp_path / "out.json").read_text())

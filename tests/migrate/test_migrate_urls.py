@@ -4,7 +4,7 @@ import urllib.request
 
 import pytest
 from harness import write
-from test_migrate_support import migrate
+from migration import migrate
 
 PUBLISHER = "AddHandler mod_python .py\nPythonHandler mod_python.publisher\n"
 CLOSED = "DocumentRoot /srv/shop/public\n<Directory /srv/shop/public/private>\nRequire all denied\n</Directory>"

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "tests" / "fixtures"
 PSP = [sys.executable, "-m", "pspages"]
 URLENCODED = "application/x-www-form-urlencoded"

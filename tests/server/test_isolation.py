@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from harness import eventually, in_parallel, multipart, write
-from test_sessions import COUNT, PAUSE, paused
+from session_pages import COUNT, PAUSE, paused
 
 PID = "<%= os.getpid() %>"
 HOLD = "<% import tempfile; tempfile.mkstemp(dir='.', prefix='in') %>" + PAUSE

@@ -2,11 +2,11 @@
 
 import base64
 import re
-from pathlib import Path
 
-from test_migrate_support import contents
+from harness import FIXTURES
+from migration import contents
 
-SITES = Path(__file__).parent / "fixtures" / "python2"
+SITES = FIXTURES / "python2"
 
 
 def test_direct_pages_with_includes_and_a_login(psp, serve, tmp_path):

@@ -3,7 +3,7 @@
 import re
 
 from harness import write
-from test_migrate_support import migrate
+from migration import migrate
 
 
 def test_a_screenful_by_harm_and_the_rest_in_a_private_file(psp, serve, tmp_path):

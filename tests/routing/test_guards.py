@@ -7,7 +7,7 @@ import zipfile
 import pspages
 import pytest
 from harness import write
-from test_wsgi import call
+from wsgi_client import call
 
 FORGED = {"Sec-Fetch-Site": "cross-site", "Origin": "https://other.example"}
 SETTINGS = 'clean_urls = true\naliases."/people" = "users"\n'
