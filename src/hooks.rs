@@ -58,6 +58,8 @@ pub static PAGE_NAMES: Hook = package("page_names");
 pub static MOD_PYTHON_NAMES: Hook = package("mod_python_names");
 pub static COMPONENT_NAMES: Hook = package("component_names");
 pub static CORRECT_LIVE_LINES: Hook = package("correct_live_lines");
+pub static RUN_INCLUDES: Hook = package("run_includes");
+pub static WARN_OF_BYTES: Hook = package("warn_of_bytes");
 pub static PSP_INTERFACE: Hook = package("psp_interface");
 pub static IMPORT_SCOPE: Hook = package("import_scope");
 pub static REFRESH_MODULES: Hook = package("refresh_modules");
@@ -68,9 +70,6 @@ pub static RESOLVE_HANDLER: Hook = package("resolve_handler");
 pub static START_FILTER: Hook = package("start_filter");
 
 // Forms.
-pub static RUN_INCLUDES: Hook = package("run_includes");
-pub static WARN_OF_BYTES: Hook = package("warn_of_bytes");
-pub static MISSING_HANDLERS: Hook = package("missing_handlers");
 pub static FORM_CLASS: Hook = package("form_class");
 pub static TEXT_FIELD_CLASS: Hook = package("text_field_class");
 pub static MULTIPART_FIELD: Hook = package("multipart_field");
@@ -101,6 +100,8 @@ pub static END_CHILD: Hook = package("end_child");
 
 // Commands.
 pub static EXAMINE_BATCHES: Hook = package("examine_batches");
+pub static MISSING_HANDLERS: Hook = package("missing_handlers");
+pub static MODULE_FILE: Hook = package("module_file");
 pub static GIVEN_NAMES: Hook = package("given_names");
 pub static DESCRIBE_MEMBERS: Hook = package("describe_members");
 pub static COMPARE: Hook = package("compare");

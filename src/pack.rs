@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
-use crate::check::site::Finding;
+use crate::check::Finding;
 use crate::compile::tidy;
 use crate::site::bundle::format::{
     CODE, DIGEST_LABEL, DIGEST_LENGTH, FORMAT, MANIFEST, Manifest, SITE, Toolchain,
@@ -21,7 +21,7 @@ use crate::site::private::apache::htaccess;
 use crate::site::{Site, settings};
 use crate::syntax::Diagnostic;
 
-/// Writes the bundle for a site whose survey found no error. `output` is where it will end up.
+/// Writes the bundle for a site in which the checker found no error. `output` is where it will end up.
 pub fn write(
     site: &Site,
     findings: &[Finding],
@@ -60,7 +60,7 @@ fn check_self_contained(site: &Site, findings: &[Finding]) -> Result<(), Diagnos
             .is_ok_and(|below| !below.iter().any(|name| is_dotfile(&name.to_string_lossy())))
     };
     for finding in findings {
-        if let Some(file) = &finding.absolute_include {
+        if let Some(file) = &finding.sources.absolute {
             let message = format!(
                 "includes {} by its absolute path, which is gone where the bundle runs",
                 file.display()
@@ -68,7 +68,7 @@ fn check_self_contained(site: &Site, findings: &[Finding]) -> Result<(), Diagnos
             return Err(Diagnostic::about(&finding.path, message));
         }
         if let Some(outside) =
-            finding.includes.iter().chain([&finding.path]).find(|file| !is_bundled(file))
+            finding.sources.all.iter().chain([&finding.path]).find(|file| !is_bundled(file))
         {
             let message = format!(
                 "needs {}, which is a dotfile or outside the site; a bundle holds neither",

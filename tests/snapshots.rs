@@ -3,7 +3,8 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use pspages::compile::{Files, Input, Options, Program, compile};
+use pspages::check::rules;
+use pspages::compile::{Files, Input, Options, Program, compile_program};
 use pspages::syntax::{Diagnostic, lexer, parse};
 use pyo3::Python;
 
@@ -29,7 +30,7 @@ fn read(page: &Path) -> String {
 }
 
 fn load(page: &Path) -> Result<(Files, Options<'_>), Diagnostic> {
-    let options = Options { lint: true, ..Options::new(Path::new(".")) };
+    let options = Options { gives_hints: true, ..Options::new(Path::new(".")) };
     Ok((Files::load(Input::File(page), &options, &mut |path: &Path| fs::read(path))?, options))
 }
 
@@ -65,12 +66,14 @@ fn generated() {
 fn diagnostics() {
     Python::initialize();
     check_stage("diagnostics", |page| {
-        match load(page)
-            .and_then(|(files, options)| Python::attach(|py| compile(py, &files, &options)))
-        {
-            Ok((compiled, _)) => {
-                compiled.warnings.iter().map(|warning| format!("{warning}\n")).collect()
-            }
+        let warnings = load(page).and_then(|(files, options)| {
+            let program = Program::new(&files, &options)?;
+            let (of_rules, _) = rules::all::run(&program, true);
+            let (compiled, _) = Python::attach(|py| compile_program(py, program, &options))?;
+            Ok([compiled.warnings, of_rules].concat())
+        });
+        match warnings {
+            Ok(warnings) => warnings.iter().map(|warning| format!("{warning}\n")).collect(),
             Err(error) => error.to_string(),
         }
     });

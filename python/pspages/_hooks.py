@@ -38,6 +38,7 @@ HOOKS = {
     "flush_files": "_process.shutdown:flush_files",
     "end_child": "_process.shutdown:end_child",
     "examine_batches": "_tools.parallel:examine",
+    "module_file": "_imports.search:module_file",
     "given_names": "_tools.members:GIVEN_NAMES",
     "describe_members": "_tools.members:describe",
     "correct_live_lines": "_imports.live_lines:install",

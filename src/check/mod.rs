@@ -1,7 +1,10 @@
 //! The checker, behind `psp check`, `psp build` and the language server.
 
-pub mod page;
+mod page;
 pub mod rules;
-pub mod site;
+mod site;
 
-pub use site::{Finding, diagnostics, examine, has_errors, sources, survey};
+pub use page::{Checker, Memory};
+pub use rules::handlers::warnings as missing_handlers;
+pub use rules::undefined::{SiteNames, module_file};
+pub use site::{Finding, Purpose, diagnostics, examine_all, examine_batch, has_errors, sources};

@@ -1,78 +1,165 @@
 //! Everything that there is to say of one page, for `psp check` and for editors.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use pyo3::prelude::*;
 
-use super::rules::undefined;
-use crate::compile;
-use crate::compile::{Compiled, File, Files, Input, Loader, Options};
+use super::rules::undefined::{self, Names, SiteNames};
+use super::rules::uses::{Owner, Uses};
+use super::rules::{self, raw_imports};
+use crate::compile::{self, Compiled, Files, Input, Options, Program};
 use crate::site::Site;
 use crate::site::routing::parameters;
-use crate::syntax::tree::{Node, all_nodes};
-use crate::syntax::{Diagnostic, Warning};
+use crate::site::settings::Isolation;
+use crate::syntax::Diagnostic;
 
-/// Compiles a page. Its `warnings` also have the errors in the files that it imports.
-pub fn page(
-    py: Python,
-    site: &Site,
-    path: &Path,
-    loader: &mut dyn Loader,
-) -> Result<Compiled, Diagnostic> {
-    let (mut compiled, mut waiting) = by_itself(py, site, path, loader)?;
-    let mut seen = HashSet::from([path.to_owned()]);
-    while let Some(imported) = waiting.pop_first() {
-        if !seen.insert(imported.clone()) {
-            continue;
-        }
-        match by_itself(py, site, &imported, loader) {
-            Ok((other, its_imports)) => {
-                compiled.warnings.extend(other.warnings);
-                waiting.extend(its_imports);
-            }
-            Err(error) => compiled.warnings.push(error),
-        }
+/// Checks the pages of one site. It loads each file once, so it is for one moment's files.
+pub struct Checker<'a> {
+    site: &'a Site,
+    site_names: &'a SiteNames,
+    read: &'a dyn Fn(&Path) -> io::Result<Vec<u8>>,
+    memory: &'a mut Memory,
+}
+
+/// What a [`Checker`] has learnt of a site's files.
+#[derive(Default)]
+pub struct Memory {
+    summaries: HashMap<PathBuf, Summary>,
+    /// Files that were loaded for the sake of an importer, before their own turn.
+    waiting: HashMap<PathBuf, Loaded>,
+    modules: undefined::Modules,
+}
+
+/// What the pages that import a file need to know of it.
+#[derive(Default)]
+struct Summary {
+    names: Option<Names>,
+    echoes_raw: bool,
+}
+
+/// A page, with all that can be said of it without a look at the files that it imports.
+struct Loaded {
+    result: Result<(Files, Compiled, Uses), Diagnostic>,
+    sources: Sources,
+}
+
+/// The other files that a page needs.
+#[derive(Default, serde::Serialize, serde::Deserialize)]
+pub struct Sources {
+    /// Its includes, layouts and imports.
+    pub all: Vec<PathBuf>,
+    pub imports: BTreeSet<PathBuf>,
+    /// One that it includes by an absolute path of the file system.
+    pub absolute: Option<PathBuf>,
+}
+
+pub struct Checked {
+    /// The page, with its warnings.
+    pub result: Result<Compiled, Diagnostic>,
+    pub sources: Sources,
+}
+
+pub(super) fn has_threads(site: &Site) -> bool {
+    site.settings.server.isolation == Isolation::Thread
+}
+
+impl<'a> Checker<'a> {
+    pub fn new(
+        site: &'a Site,
+        site_names: &'a SiteNames,
+        read: &'a dyn Fn(&Path) -> io::Result<Vec<u8>>,
+        memory: &'a mut Memory,
+    ) -> Self {
+        Self { site, site_names, read, memory }
     }
-    compiled.warnings.extend(clash_of_parameters(site, path));
-    Ok(compiled)
-}
 
-/// Also returns the files that the page imports.
-fn by_itself(
-    py: Python,
-    site: &Site,
-    path: &Path,
-    loader: &mut dyn Loader,
-) -> Result<(Compiled, BTreeSet<PathBuf>), Diagnostic> {
-    let options = Options { lint: true, ..site.options() };
-    let files = Files::load(Input::File(path), &options, loader)?;
-    let (mut compiled, _) = compile::compile(py, &files, &options)?;
-    let undefined = undefined::warnings(py, site, &files, &compiled.uses, loader);
-    let more = undefined.into_iter().chain(raw_imports(&files, &options, loader));
-    compiled.warnings.extend(more.filter(|one| !files.silences(one, &options)));
-    Ok((compiled, files.iter().flat_map(|file| file.imported.values().cloned()).collect()))
-}
+    /// The errors and warnings of a page, and of every file that it imports however indirectly.
+    pub fn page_and_imports(&mut self, py: Python, path: &Path) -> Vec<Diagnostic> {
+        let (mut waiting, mut seen) = (BTreeSet::from([path.to_owned()]), HashSet::new());
+        let mut found = Vec::new();
+        while let Some(path) = waiting.pop_first() {
+            if seen.insert(path.clone()) {
+                let Checked { result, sources } = self.page(py, &path);
+                found.extend(result.map_or_else(|error| vec![error], |page| page.warnings));
+                waiting.extend(sources.imports);
+            }
+        }
+        found
+    }
 
-/// An imported file has settings of its own, which is easily missed while a site changes syntax.
-fn raw_imports(files: &Files, options: &Options, loader: &mut dyn Loader) -> Vec<Diagnostic> {
-    let escapes =
-        |file: &File| file.directives.autoescape.or(options.autoescape).unwrap_or(file.is_modern);
-    let mut echoes_raw = |path: &Path| {
-        let imported = Files::load(Input::File(path), options, loader);
-        imported.is_ok_and(|files| {
-            let has_echo = all_nodes(&files[0].nodes)
-                .any(|node| matches!(node, Node::Echo(echo) if !echo.always_escaped));
-            has_echo && !escapes(&files[0]) && files[0].directives.autoescape.is_none()
-        })
-    };
-    let message = "`<%= %>` does not escape in this file; give it `<%@ page syntax=\"modern\" %>`";
-    let imports = files
-        .iter()
-        .filter(|file| escapes(file))
-        .flat_map(|file| file.directives.imports.iter().map(move |&name| (file, name)));
-    let raw = imports.filter(|(file, name)| echoes_raw(&file.imported[&name.start]));
-    raw.map(|(file, name)| file.source.warning(Warning::Unescaped, name, message)).collect()
+    /// Compiles a page. The files that it imports are judged in their own turn.
+    pub fn page(&mut self, py: Python, path: &Path) -> Checked {
+        let early = self.memory.waiting.remove(path);
+        let Loaded { result, sources } = early.unwrap_or_else(|| self.load(py, path));
+        for imported in &sources.imports {
+            if !self.memory.summaries.contains_key(imported) {
+                let loaded = self.load(py, imported);
+                self.memory.waiting.insert(imported.clone(), loaded);
+            }
+        }
+        let result = result.map(|(files, mut compiled, uses)| {
+            compiled.warnings.extend(self.across_files(py, &files, &uses));
+            compiled.warnings.extend(clash_of_parameters(self.site, path));
+            compiled
+        });
+        Checked { result, sources }
+    }
+
+    fn load(&mut self, py: Python, path: &Path) -> Loaded {
+        let options = Options { gives_hints: true, ..self.site.options() };
+        let (files, sources) = self.read_files(path, &options);
+        let result = files.and_then(|files| {
+            let program = Program::new(&files, &options)?;
+            let (mut warnings, uses) = rules::all::run(&program, has_threads(self.site));
+            let (mut compiled, _) = compile::compile_program(py, program, &options)?;
+            warnings.retain(|warning| !files.silences(warning, &options));
+            compiled.warnings.extend(warnings);
+            Ok((files, compiled, uses))
+        });
+        let summary = result.as_ref().map(|(files, _, uses)| Summary {
+            names: uses.defined.clone(),
+            echoes_raw: raw_imports::echoes_raw(&files[0], &options),
+        });
+        self.memory.summaries.insert(path.to_owned(), summary.unwrap_or_default());
+        Loaded { result, sources }
+    }
+
+    fn read_files(&self, path: &Path, options: &Options) -> (Result<Files, Diagnostic>, Sources) {
+        let (mut sources, mut previous) = (Sources::default(), PathBuf::new());
+        let mut loader = |file: &Path| {
+            // A name with a leading slash is tried below the root, and then as it stands.
+            if file.strip_prefix("/").is_ok_and(|relative| previous == options.root.join(relative))
+            {
+                sources.absolute = Some(file.to_owned());
+            }
+            previous = file.to_owned();
+            let bytes = (self.read)(file);
+            sources.all.extend((bytes.is_ok() && file != path).then(|| file.to_owned()));
+            bytes
+        };
+        let files = Files::load(Input::File(path), options, &mut loader);
+        let each = files.iter().flat_map(|files| files.iter());
+        sources.imports = each.flat_map(|file| file.imported.values().cloned()).collect();
+        (files, sources)
+    }
+
+    fn across_files(&mut self, py: Python, files: &Files, uses: &Uses) -> Vec<Diagnostic> {
+        let (site, page, options) = (self.site, &files[0].source.path, self.site.options());
+        let Memory { summaries, modules, .. } = self.memory;
+        let names_of = |owner: &Owner| match owner {
+            Owner::Page => uses.defined.clone().filter(|_| undefined::is_requested(site, page)),
+            Owner::Module(name) => modules.names(py, site, page, name),
+            Owner::Imported(path) => summaries.get(path)?.names.clone(),
+        };
+        let is_assigned = |name: &str| self.site_names.may_be_assigned(site, name);
+        let mut found = undefined::warnings(py, files, uses, names_of, is_assigned);
+        let echoes_raw = |path: &Path| summaries.get(path).is_some_and(|it| it.echoes_raw);
+        found.extend(raw_imports::warnings(files, &options, echoes_raw));
+        found.retain(|warning| !files.silences(warning, &options));
+        found
+    }
 }
 
 fn clash_of_parameters(site: &Site, page: &Path) -> Option<Diagnostic> {

@@ -1,19 +1,19 @@
 //! Compiles everything in a site without running any of it, for `psp check` and `psp build`.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use parking_lot::Mutex;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use serde::{Deserialize, Serialize};
 
-use super::page;
-use crate::site::bundle::PageFacts;
+use super::page::{Checked, Checker, Memory, Sources, has_threads};
+use super::rules::shared_state;
+use super::rules::undefined::SiteNames;
+use crate::site::bundle::{self, PageFacts};
 use crate::site::files::{has_extension, walk};
-use crate::site::private;
-use crate::site::{Origin, Site, Stamp, bundle};
+use crate::site::{Origin, Settings, Site, Stamp, private};
 use crate::syntax::decode::lenient;
 use crate::syntax::tags::has_only_formats;
 use crate::syntax::{Diagnostic, Severity, Source, Warning};
@@ -22,16 +22,32 @@ use crate::{compile, hooks};
 /// Enough files to be worth a trip to another process.
 const BATCH: usize = 64;
 
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Purpose {
+    Check,
+    /// Each file's code is wanted too.
+    Build,
+}
+
+/// What was found in one file.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Finding {
     pub path: PathBuf,
     pub diagnostics: Vec<Diagnostic>,
-    /// The other files that it is made from.
-    pub includes: Vec<PathBuf>,
-    pub absolute_include: Option<PathBuf>,
+    pub sources: Sources,
     pub page: Option<PageFacts>,
     #[serde(skip)]
     pub code: Option<Vec<u8>>,
+}
+
+/// What another process needs to take part in one check.
+#[derive(Serialize, Deserialize)]
+struct Job {
+    /// Tells it from an earlier check of the same site.
+    id: u64,
+    root: PathBuf,
+    settings: Settings,
+    purpose: Purpose,
 }
 
 /// The pages, templates and modules at or below `path`.
@@ -58,36 +74,47 @@ pub fn sources(site: &Site, path: &Path) -> Result<Vec<PathBuf>, Diagnostic> {
     Ok(found)
 }
 
-/// Compiles files on every core, and calls `progress` with the number done.
-pub fn survey(
+/// Compiles files, and those that they import, on every core. `progress` gets the number done.
+pub fn examine_all(
     py: Python,
     site: &Site,
     files: &[PathBuf],
+    purpose: Purpose,
     progress: impl Fn(usize),
 ) -> PyResult<Vec<Finding>> {
-    let settings = serde_json::to_string(&site.settings).map_err(std::io::Error::from)?;
-    let survey = getrandom::u64().map_err(std::io::Error::other)?;
-    let batches: Vec<_> =
-        files.chunks(BATCH).map(|batch| (survey, site.root(), &settings, batch)).collect();
-    let mut findings = Vec::with_capacity(files.len());
-    for batch in hooks::EXAMINE_BATCHES.call(py, (batches,))?.try_iter()? {
-        for (finding, code) in batch?.extract::<Vec<(String, Option<Bound<PyBytes>>)>>()? {
-            let finding = serde_json::from_str(&finding).map_err(std::io::Error::from)?;
-            findings.push(Finding { code: code.map(|code| code.as_bytes().to_vec()), ..finding });
+    let (id, root) = (getrandom::u64().map_err(std::io::Error::other)?, site.root().to_owned());
+    let job = Job { id, root, settings: site.settings.clone(), purpose };
+    let job = serde_json::to_string(&job).map_err(std::io::Error::from)?;
+    let mut findings: Vec<Finding> = Vec::with_capacity(files.len());
+    let (mut waiting, mut seen) = (files.to_vec(), HashSet::<PathBuf>::from_iter(files.to_vec()));
+    while !waiting.is_empty() {
+        let done = findings.len();
+        let batches: Vec<_> = waiting.chunks(BATCH).map(|batch| (&job, batch)).collect();
+        for batch in hooks::EXAMINE_BATCHES.call(py, (batches,))?.try_iter()? {
+            for (finding, code) in batch?.extract::<Vec<(String, Option<Bound<PyBytes>>)>>()? {
+                let finding = serde_json::from_str(&finding).map_err(std::io::Error::from)?;
+                let code = code.filter(|_| done == 0).map(|code| code.as_bytes().to_vec());
+                findings.push(Finding { code, ..finding });
+            }
+            progress(findings.len().min(files.len()));
         }
-        progress(findings.len());
+        let imports: BTreeSet<_> =
+            findings[done..].iter().flat_map(|it| &it.sources.imports).collect();
+        waiting = imports.into_iter().filter(|&path| seen.insert(path.clone())).cloned().collect();
     }
     Ok(findings)
 }
 
-/// What there is to report, once each. A fragment is judged where it is included, not by itself.
+/// What there is to report, once each. An included file is judged where it is included.
 pub fn diagnostics(findings: &[Finding]) -> Vec<Diagnostic> {
-    let included: HashSet<_> = findings.iter().flat_map(|finding| &finding.includes).collect();
+    let needed: HashSet<_> = findings.iter().flat_map(|finding| &finding.sources.all).collect();
+    let imported: HashSet<_> = findings.iter().flat_map(|it| &it.sources.imports).collect();
     // Pages that only include each other have nobody else to judge them.
     let judged: HashSet<_> = findings
         .iter()
-        .filter(|finding| !included.contains(&finding.path))
-        .flat_map(|finding| &finding.includes)
+        .filter(|finding| !needed.contains(&finding.path) || imported.contains(&finding.path))
+        .flat_map(|finding| &finding.sources.all)
+        .filter(|path| !imported.contains(path))
         .collect();
     let mut seen = HashSet::new();
     let reports = findings.iter().filter(|finding| !judged.contains(&finding.path));
@@ -102,45 +129,51 @@ pub fn has_errors(diagnostics: &[Diagnostic]) -> bool {
     diagnostics.iter().any(|one| one.severity == Severity::Error)
 }
 
-/// One batch of a survey, in a form that can cross between processes.
-pub fn examine<'py>(
-    py: Python<'py>,
-    survey: u64,
-    root: PathBuf,
-    settings: &str,
-    files: Vec<PathBuf>,
-) -> PyResult<Vec<(String, Option<Bound<'py, PyBytes>>)>> {
-    let site = site_for(survey, &root, settings)?;
-    let examined = files.into_iter().map(|path| {
-        let mut finding = Finding { path, ..Finding::default() };
-        let code = match compile_one(py, &site, &mut finding) {
-            Ok(code) => Some(bundle::freeze(&code, site.root())?),
-            Err(error) => {
-                finding.diagnostics.push(error);
-                None
-            }
-        };
-        Ok((serde_json::to_string(&finding).map_err(std::io::Error::from)?, code))
-    });
-    examined.collect()
+/// What a process keeps from one batch of a job to the next.
+struct Progress {
+    job: u64,
+    site: Site,
+    site_names: SiteNames,
+    memory: Memory,
 }
 
-/// A process keeps one site for all its batches, since some checks search the whole of it.
-fn site_for(survey: u64, root: &Path, settings: &str) -> std::io::Result<Arc<Site>> {
-    static LATEST: Mutex<Option<(u64, Arc<Site>)>> = Mutex::new(None);
-    if let Some((_, site)) = LATEST.lock().as_ref().filter(|(known, _)| *known == survey) {
-        return Ok(site.clone());
-    }
-    let settings = serde_json::from_str(settings)?;
-    let site = Origin::folder(root).and_then(|origin| Site::new(origin, settings, false));
-    let site = Arc::new(site.map_err(std::io::Error::other)?);
-    *LATEST.lock() = Some((survey, site.clone()));
-    Ok(site)
+/// One batch of [`examine_all`], with arguments and results that can cross between processes.
+pub fn examine_batch<'py>(
+    py: Python<'py>,
+    job: &str,
+    files: Vec<PathBuf>,
+) -> PyResult<Vec<(String, Option<Bound<'py, PyBytes>>)>> {
+    static LATEST: Mutex<Option<Progress>> = Mutex::new(None);
+    let Job { id, root, settings, purpose } =
+        serde_json::from_str(job).map_err(std::io::Error::from)?;
+    let known = LATEST.lock().take().filter(|progress| progress.job == id);
+    let mut progress = match known {
+        Some(progress) => progress,
+        None => {
+            let site = Origin::folder(&root).and_then(|origin| Site::new(origin, settings, false));
+            let site = site.map_err(std::io::Error::other)?;
+            Progress { job: id, site, site_names: SiteNames::default(), memory: Memory::default() }
+        }
+    };
+    let Progress { site, site_names, memory, .. } = &mut progress;
+    let mut checker = Checker::new(site, site_names, &Stamp::bytes_of, memory);
+    let examined = files.into_iter().map(|path| {
+        let mut finding = Finding { path, ..Finding::default() };
+        let code = compile_one(py, site, &mut checker, &mut finding);
+        let code = code.map_err(|error| finding.diagnostics.push(error)).ok();
+        let code = code.filter(|_| purpose == Purpose::Build);
+        let code = code.map(|code| bundle::freeze(&code, site.root())).transpose()?;
+        Ok((serde_json::to_string(&finding).map_err(std::io::Error::from)?, code))
+    });
+    let examined = examined.collect();
+    *LATEST.lock() = Some(progress);
+    examined
 }
 
 fn compile_one<'py>(
     py: Python<'py>,
     site: &Site,
+    checker: &mut Checker,
     finding: &mut Finding,
 ) -> Result<Bound<'py, PyAny>, Diagnostic> {
     let path = &finding.path;
@@ -148,23 +181,15 @@ fn compile_one<'py>(
         let bytes =
             std::fs::read(path).map_err(|error| Diagnostic::about(path, error.to_string()))?;
         let code = compile::compile_module(py, path, &bytes)?;
-        if site.options().threads && !site.settings.check.ignore.contains(&Warning::SharedState) {
-            finding.diagnostics = compile::module_warnings(&Source::new(path, lenient(&bytes)));
+        if has_threads(site) && !site.settings.check.ignore.contains(&Warning::SharedState) {
+            finding.diagnostics =
+                shared_state::module_warnings(&Source::new(path, lenient(&bytes)));
         }
         return Ok(code);
     }
-    let mut previous = PathBuf::new();
-    let mut loader = |file: &Path| {
-        // A name with a leading slash is tried below the root, and then as it stands.
-        if file.strip_prefix("/").is_ok_and(|relative| previous == site.root().join(relative)) {
-            finding.absolute_include = Some(file.to_owned());
-        }
-        previous = file.to_owned();
-        let (bytes, stamp) = Stamp::read(file);
-        finding.includes.extend((stamp.existed() && file != path).then_some(stamp.path));
-        bytes
-    };
-    let mut compiled = page::page(py, site, path, &mut loader)?;
+    let Checked { result, sources } = checker.page(py, path);
+    finding.sources = sources;
+    let mut compiled = result?;
     finding.diagnostics.append(&mut compiled.warnings);
     finding.page = Some(PageFacts::of(&compiled));
     Ok(compiled.code.into_bound(py))

@@ -5,8 +5,9 @@ use pyo3::prelude::*;
 
 use super::check::counted;
 use super::shared::{Exit, shown, write_atomically};
-use crate::check;
-use crate::site::{Origin, Site, bundle};
+use crate::check::{self, Purpose};
+use crate::pack;
+use crate::site::{Origin, Site};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -30,7 +31,8 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
     let files = check::sources(&site, site.root())?;
     let bar = ProgressBar::new(files.len() as u64)
         .with_style(ProgressStyle::with_template("compiling {wide_bar} {pos}/{len}")?);
-    let findings = check::survey(py, &site, &files, |done| bar.set_position(done as u64));
+    let findings =
+        check::examine_all(py, &site, &files, Purpose::Build, |done| bar.set_position(done as u64));
     bar.finish_and_clear();
     let findings = findings?;
     let diagnostics = check::diagnostics(&findings);
@@ -43,7 +45,7 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
         .into());
     }
     write_atomically(&arguments.output, |file| {
-        bundle::write(&site, &findings, file, &arguments.output)?;
+        pack::write(&site, &findings, file, &arguments.output)?;
         Ok(file.sync_all()?)
     })?;
     eprintln!(

@@ -4,11 +4,9 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 
 use super::shared::{Exit, print, shown, site_around};
-use crate::check;
-use crate::hooks;
-use crate::runtime::App;
-use crate::site::{Site, settings};
-use crate::syntax::{Diagnostic, Severity, Source, Span, Warning, decode};
+use crate::check::{self, Purpose};
+use crate::site::Site;
+use crate::syntax::{Diagnostic, Severity};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -41,13 +39,12 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
     }
     let mut checked = 0;
     for (site, files) in sites.into_values() {
-        diagnostics.extend(check::diagnostics(&check::survey(py, &site, &files, |_| {})?));
+        let findings = check::examine_all(py, &site, &files, Purpose::Check, |_| {})?;
+        diagnostics.extend(check::diagnostics(&findings));
         checked += files.len();
         let is_root = |path: &PathBuf| path.canonicalize().is_ok_and(|path| path == site.root());
-        let is_ignored = site.settings.check.ignore.contains(&Warning::MissingHandler);
-        if !is_ignored && !site.settings.location.is_empty() && arguments.paths.iter().any(is_root)
-        {
-            diagnostics.extend(missing_handlers(py, site)?);
+        if arguments.paths.iter().any(is_root) {
+            diagnostics.extend(check::missing_handlers(py, &site)?);
         }
     }
     let diagnostics: Vec<_> = diagnostics.into_iter().map(shown).collect();
@@ -70,27 +67,6 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
     };
     print(report.as_bytes())?;
     Ok(i32::from(errors > 0 || (arguments.deny_warnings && warnings > 0)))
-}
-
-/// Warnings, since a handler may be installed only where the site runs.
-fn missing_handlers(py: Python, site: Site) -> PyResult<Vec<Diagnostic>> {
-    let path = site.root().join(settings::FILE_NAME);
-    let source = decode::unicode(&path, &std::fs::read(&path).unwrap_or_default());
-    let source = source.unwrap_or_else(|_| Source::new(path, ""));
-    let missing = hooks::MISSING_HANDLERS.call(py, (App::new(site),))?;
-    let warnings = missing.try_iter()?.map(|found| {
-        let (handler, cause): (String, String) = found?.extract()?;
-        let quoted = ['"', '\'']
-            .iter()
-            .find_map(|quote| source.text.find(&format!("{quote}{handler}{quote}")));
-        let span = quoted.map_or(Span::default(), |at| Span::new(at, at + handler.len() + 2));
-        Ok(source.warning(
-            Warning::MissingHandler,
-            span,
-            format!("`{handler}` cannot be found: {cause}"),
-        ))
-    });
-    warnings.collect()
 }
 
 pub fn counted(count: usize, noun: &str) -> String {

@@ -11,7 +11,7 @@ use super::codegen::relocate::Linker;
 use super::load::files::Files;
 use super::plan::Plan;
 use super::printer::Generated;
-use super::{Needs, Options, Program, SessionPolicy, Uses, python2};
+use super::{Needs, Options, Program, SessionPolicy, python2};
 use crate::hooks;
 use crate::syntax::tree::Node;
 use crate::syntax::{Diagnostic, Source, Span, decode};
@@ -27,7 +27,6 @@ pub struct Compiled {
     pub session: Option<SessionPolicy>,
     pub timeout: Option<Duration>,
     pub warnings: Vec<Diagnostic>,
-    pub uses: Uses,
     /// Each included file, with the file and line that brought it in.
     pub inclusions: Vec<(PathBuf, PathBuf, usize)>,
 }
@@ -38,7 +37,16 @@ pub fn compile(
     files: &Files,
     options: &Options,
 ) -> Result<(Compiled, String), Diagnostic> {
-    let program = Program::new(files, options)?;
+    compile_program(py, Program::new(files, options)?, options)
+}
+
+/// [`compile`], for a caller that has looked at the page's statements first.
+pub fn compile_program(
+    py: Python,
+    program: Program,
+    options: &Options,
+) -> Result<(Compiled, String), Diagnostic> {
+    let files = program.files;
     let (mut generated, outline) = program.generate_with_outline(options.optimize);
     let mut code = link(py, files, &generated);
     // The plain form is the page's meaning: it alone says what is an error.
@@ -58,7 +66,6 @@ pub fn compile(
         session: files.iter().find_map(|file| file.directives.session),
         timeout: files.iter().find_map(|file| file.directives.timeout),
         warnings: program.warnings,
-        uses: program.uses,
         inclusions: inclusions.collect(),
     };
     Ok((compiled, generated.python))

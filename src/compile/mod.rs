@@ -14,8 +14,8 @@ mod program;
 pub mod python2;
 pub mod statement;
 
-pub use analysis::{Needs, Owner, Uses, module_names, module_warnings};
-pub use code::{Compiled, compile, compile_module};
+pub use analysis::Needs;
+pub use code::{Compiled, compile, compile_module, compile_program};
 pub use codegen::emit::{EACH, ESCAPE, ESCAPE_SOME, RELOCATE, STRETCH, WRITE, WRITE_SOME};
 pub use load::directives::{block_name, import_name};
 pub use load::files::{File, Files, Input, Loader, is_absent, tidy};

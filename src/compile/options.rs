@@ -55,11 +55,9 @@ pub struct Options<'a> {
     pub exports_names: bool,
     pub encoding: Option<&'static Encoding>,
     pub optimize: bool,
-    /// Also look for the likely mistakes that `psp check` reports.
-    pub lint: bool,
+    /// Also warn of the slips that only show while tags and text are being placed.
+    pub gives_hints: bool,
     pub ignored: &'a [Warning],
-    /// Requests share a process, which makes more things mistakes.
-    pub threads: bool,
 }
 
 impl<'a> Options<'a> {
@@ -74,9 +72,8 @@ impl<'a> Options<'a> {
             exports_names: false,
             encoding: None,
             optimize: true,
-            lint: false,
+            gives_hints: false,
             ignored: &[],
-            threads: true,
         }
     }
 }

@@ -1,6 +1,6 @@
 //! A page as Python statements, before Python itself has looked at them.
 
-use super::analysis::{Analysis, Needs, Uses};
+use super::analysis::{Analysis, Needs};
 use super::blocks::structure::Structure;
 use super::blocks::{futures, layout};
 use super::codegen::emit;
@@ -13,12 +13,10 @@ use super::statement::Statement;
 use crate::syntax::Diagnostic;
 
 pub struct Program<'a> {
-    files: &'a Files,
-    statements: Vec<Statement<'a>>,
+    pub files: &'a Files,
+    pub statements: Vec<Statement<'a>>,
     analysis: Analysis,
     pub warnings: Vec<Diagnostic>,
-    /// Empty without `lint`.
-    pub uses: Uses,
 }
 
 impl<'a> Program<'a> {
@@ -28,12 +26,10 @@ impl<'a> Program<'a> {
         let (mut statements, mut warnings) = structure.finish();
         futures::hoist(&mut statements);
         let statements = coverage::add_marks(files, statements);
-        let mut analysis = Analysis::of(files, &statements, options);
+        let analysis = Analysis::of(&statements, options);
         warnings.extend(files.iter().flat_map(|file| file.directives.warnings.iter().cloned()));
-        warnings.append(&mut analysis.warnings);
         warnings.retain(|warning| !files.silences(warning, options));
-        let uses = std::mem::take(&mut analysis.uses);
-        Ok(Self { files, statements, analysis, warnings, uses })
+        Ok(Self { files, statements, analysis, warnings })
     }
 
     pub fn needs(&self) -> Needs {

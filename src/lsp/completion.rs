@@ -65,7 +65,7 @@ pub fn hover(py: Python, document: &Document, offset: usize) -> Option<Hover> {
             DIRECTIVES.iter().find(|(known, ..)| *known == name)?.2.into()
         }
         Cursor::Value { attribute: "file", .. } => {
-            let file = definition::find(document, offset)?.uri.to_file_path().ok()?;
+            let file = definition::find(py, document, offset)?.uri.to_file_path().ok()?;
             format!("`{}`", file.strip_prefix(document.site.root()).unwrap_or(&file).display())
         }
         Cursor::Name { owner, word } => {

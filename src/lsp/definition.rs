@@ -3,17 +3,19 @@
 use std::path::Path;
 
 use lsp_types::Location;
+use pyo3::Python;
 use regex::Regex;
 
 use super::cursor::Cursor;
 use super::positions::range_of;
 use super::workspace::Document;
+use crate::check::module_file;
 use crate::compile::{Files, block_name, import_name};
 use crate::syntax::decode::lenient;
 use crate::syntax::tree::{Node, all_nodes};
 use crate::syntax::{Source, Span};
 
-pub fn find(document: &Document, offset: usize) -> Option<Location> {
+pub fn find(py: Python, document: &Document, offset: usize) -> Option<Location> {
     let (text, path) = (&document.source.text, &document.source.path);
     let at = |source: &Source, span| {
         Some(Location::new(document.uri_of(&source.path)?, range_of(source, span)))
@@ -41,7 +43,7 @@ pub fn find(document: &Document, offset: usize) -> Option<Location> {
         Cursor::Name { owner: Some(owner), word } => match imported_as(document, owner) {
             Some(files) => in_page(&files, word),
             None => {
-                let module = document.site.module_file(path, owner)?;
+                let module = module_file(py, document.site, path, owner)?;
                 let source = Source::new(&module, lenient(&document.read(&module).ok()?));
                 let pattern =
                     format!(r"(?m)^(?:(?:async def|def|class) +)?({})\b", regex::escape(word));
@@ -52,7 +54,7 @@ pub fn find(document: &Document, offset: usize) -> Option<Location> {
         Cursor::Name { owner: None, word } => {
             let own = document.load(path).and_then(|files| in_page(&files, word));
             let imported = || Some(imported_as(document, word)?[0].source.path.clone());
-            let file = imported().or_else(|| document.site.module_file(path, word));
+            let file = imported().or_else(|| module_file(py, document.site, path, word));
             own.or_else(|| start_of(file.as_deref()?))
         }
         _ => None,

@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 
 use super::positions::width;
 use super::workspace::Workspace;
-use crate::check::page;
+use crate::check::{Checker, Memory};
 use crate::syntax::{Diagnostic, Severity};
 
 /// An include may open a block that its page closes, so these prove nothing about one.
@@ -21,8 +21,9 @@ pub fn of(py: Python, workspace: &mut Workspace, uri: &Url) -> Vec<lsp_types::Di
         None => return Vec::new(),
     };
     let (site, path) = (document.site, &document.source.path);
-    let found = page::page(py, site, path, &mut |path: &Path| document.read(path));
-    let found = found.map_or_else(|error| vec![error], |compiled| compiled.warnings);
+    let (read, mut memory) = (|path: &Path| document.read(path), Memory::default());
+    let found =
+        Checker::new(site, document.site_names, &read, &mut memory).page_and_imports(py, path);
     let is_wanted = |one: &&Diagnostic| {
         let may_be_right =
             !site.is_page(path) && ABOUT_BLOCKS.iter().any(|words| one.message.contains(words));

@@ -87,7 +87,7 @@ fn answer(py: Python, workspace: &mut Workspace, request: Request) -> Response {
         Initialize::METHOD => capabilities(),
         Shutdown::METHOD => Value::Null,
         GotoDefinition::METHOD => {
-            json!(at.and_then(|(page, cursor)| definition::find(page, *cursor)))
+            json!(at.and_then(|(page, cursor)| definition::find(py, page, *cursor)))
         }
         Completion::METHOD => json!(at.map(|(page, cursor)| completion::offers(py, page, *cursor))),
         HoverRequest::METHOD => {

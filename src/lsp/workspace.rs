@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use lsp_types::Url;
 
+use crate::check::SiteNames;
 use crate::compile::{Files, Input};
 use crate::site::settings::{FILE_NAME, Override};
 use crate::site::{Origin, Site, Stamp};
@@ -16,12 +17,13 @@ pub struct Workspace {
     /// By real path, each with the name that the editor knows it by.
     texts: HashMap<PathBuf, (Url, String)>,
     /// By root, each with its psp.toml as it was read.
-    sites: HashMap<PathBuf, (Stamp, Site)>,
+    sites: HashMap<PathBuf, (Stamp, Site, SiteNames)>,
 }
 
 pub struct Document<'a> {
     pub source: Source,
     pub site: &'a Site,
+    pub site_names: &'a SiteNames,
     texts: &'a HashMap<PathBuf, (Url, String)>,
 }
 
@@ -49,16 +51,17 @@ impl Workspace {
         let path = real_path(uri)?;
         let source = Source::new(&path, self.texts.get(&path)?.1.trim_start_matches('\u{feff}'));
         let root = Origin::root_around(path.parent()?);
-        if !self.sites.get(root).is_some_and(|(settings, _)| settings.is_current()) {
+        if !self.sites.get(root).is_some_and(|(settings, ..)| settings.is_current()) {
             let stamp = Stamp::read(&root.join(FILE_NAME)).1;
             match Origin::folder(root)
                 .and_then(|origin| Site::open(origin, &Override::from_environment(), false))
             {
-                Ok(site) => self.sites.insert(root.to_owned(), (stamp, site)),
+                Ok(site) => self.sites.insert(root.to_owned(), (stamp, site, SiteNames::default())),
                 Err(error) => return Some(Err(error)),
             };
         }
-        Some(Ok(Document { source, site: &self.sites[root].1, texts: &self.texts }))
+        let (_, site, site_names) = &self.sites[root];
+        Some(Ok(Document { source, site, site_names, texts: &self.texts }))
     }
 }
 

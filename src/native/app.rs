@@ -15,9 +15,7 @@ use crate::runtime::errors::{page_error, syntax_error};
 use crate::runtime::table::Table;
 use crate::site::private::{self, other_languages};
 use crate::site::settings::{Names, Override};
-use crate::site::{
-    Direction, Origin, PageText, Phase, Settings, Site, Stamp, Visitor, bundle, settings,
-};
+use crate::site::{Origin, PageText, Settings, Site, Stamp, Visitor, bundle, settings};
 use crate::syntax::Source;
 
 #[pymethods]
@@ -192,21 +190,8 @@ impl App {
         directives(py, &self.site, self.site.rules(&[]))
     }
 
-    /// Every handler and filter in psp.toml, with its folder and the name of its default function.
     fn handlers(&self) -> Vec<(&str, OsString, &str)> {
-        let mut all = Vec::new();
-        for location in &self.site.settings.location {
-            let folder = self.site.file_for(&location.path.0).into_os_string();
-            for phase in Phase::ALL {
-                let names = phase.handlers_in(location).into_iter().flat_map(|names| names.iter());
-                all.extend(names.map(|name| (name.as_str(), folder.clone(), phase.function())));
-            }
-            for way in Direction::BOTH {
-                let filters = way.filters_in(location);
-                all.extend(filters.map(|(_, name)| (name, folder.clone(), way.function())));
-            }
-        }
-        all
+        self.site.handlers()
     }
 
     /// Whether a visitor may have this file run, as a page or as a published module.

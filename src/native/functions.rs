@@ -73,12 +73,10 @@ fn escape(text: &str, quotes: bool) -> Cow<'_, str> {
 #[pyfunction]
 fn examine<'py>(
     py: Python<'py>,
-    survey: u64,
-    root: PathBuf,
-    settings: &str,
+    job: &str,
     files: Vec<PathBuf>,
 ) -> PyResult<Vec<(String, Option<Bound<'py, PyBytes>>)>> {
-    check::examine(py, survey, root, settings, files)
+    check::examine_batch(py, job, files)
 }
 
 #[pyfunction]

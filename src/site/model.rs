@@ -1,6 +1,7 @@
 //! An open site: its settings, its folders and its caches.
 
 use std::collections::HashSet;
+use std::ffi::OsString;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
@@ -15,8 +16,8 @@ use super::origin::Origin;
 use super::pages::{Page, PageCache, PageError, PageSlot, PageText};
 use super::probe;
 use super::route::RouteCache;
-use super::rules::Rules;
-use super::settings::{self, Isolation, Override, Settings};
+use super::rules::{Direction, Phase, Rules};
+use super::settings::{self, Override, Settings};
 use crate::compile::{Options, Shelf, tidy};
 use crate::syntax::Diagnostic;
 
@@ -35,8 +36,6 @@ pub struct Site {
     pub(super) routes: RouteCache,
     /// The names of the files that the site's code uses as pages.
     pub(super) fragments: Expiring<HashSet<String>>,
-    /// The attributes that it assigns, and so may add to a module or to the built-ins.
-    pub planted: Expiring<HashSet<String>>,
 }
 
 impl Site {
@@ -61,7 +60,6 @@ impl Site {
             pages: LazyLock::new(PageCache::new),
             routes: RouteCache::default(),
             fragments: Expiring::default(),
-            planted: Expiring::default(),
         })
     }
 
@@ -82,7 +80,6 @@ impl Site {
             encoding: self.settings.encoding.map(|encoding| encoding.0),
             ignored: &self.settings.check.ignore,
             optimize: self.settings.optimize,
-            threads: self.settings.server.isolation == Isolation::Thread,
             ..Options::new(self.root())
         }
     }
@@ -187,19 +184,21 @@ impl Site {
         self.origin.is_gone() || is_in_successor() == Some(true)
     }
 
-    /// The file of the site that `import name` in a page leads to, unless that is a package.
-    pub fn module_file(&self, page: &Path, name: &str) -> Option<PathBuf> {
-        let mut upwards = page
-            .ancestors()
-            .skip(1)
-            .take_while(|folder| folder.starts_with(self.root()))
-            .map(Path::to_owned);
-        let listed = self.settings.python_path.iter().map(|folder| tidy(&self.root().join(folder)));
-        let folders = upwards.next().into_iter().chain(listed).chain(upwards);
-        let mut files = folders.flat_map(|folder| {
-            [folder.join(name).join("__init__.py"), folder.join(format!("{name}.py"))]
-        });
-        files.find(|file| file.is_file()).filter(|file| !file.ends_with("__init__.py"))
+    /// Every handler and filter in psp.toml, with its folder and the name of its default function.
+    pub fn handlers(&self) -> Vec<(&str, OsString, &str)> {
+        let mut all = Vec::new();
+        for location in &self.settings.location {
+            let folder = self.file_for(&location.path.0).into_os_string();
+            for phase in Phase::ALL {
+                let names = phase.handlers_in(location).into_iter().flat_map(|names| names.iter());
+                all.extend(names.map(|name| (name.as_str(), folder.clone(), phase.function())));
+            }
+            for way in Direction::BOTH {
+                let filters = way.filters_in(location);
+                all.extend(filters.map(|(_, name)| (name, folder.clone(), way.function())));
+            }
+        }
+        all
     }
 
     /// The file or folder behind a URL path.

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use pspages::check::rules;
 use pspages::compile::{Files, Input, Options, Program, Syntax};
 
 /// The bytes are a page and, after a NUL, every file that it asks for.
@@ -15,9 +16,11 @@ fn check_as(bytes: &[u8], syntax: Syntax, selects_blocks: bool) {
     let (page, other) = (parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
     let path = Path::new("/page.psp");
     let mut loader = |file: &Path| Ok(if file == path { page } else { other }.to_vec());
-    let options = Options { lint: true, syntax, selects_blocks, ..Options::new(Path::new("/")) };
+    let options =
+        Options { gives_hints: true, syntax, selects_blocks, ..Options::new(Path::new("/")) };
     let translated = Files::load(Input::File(path), &options, &mut loader).and_then(|files| {
         let program = Program::new(&files, &options)?;
+        rules::all::run(&program, true);
         for generated in [program.generate(true), program.generate(false)] {
             for piece in &generated.pieces {
                 let copy = piece.generated.of(&generated.python);

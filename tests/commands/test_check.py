@@ -89,3 +89,22 @@ def test_errors_say_what_to_write(check):
     }
     for page, [found] in check(errors).items():
         assert (found["line"], errors[page] in found["message"]) == (2, True), found
+
+
+@pytest.mark.parametrize(("module", "codes"), [("time", []), ("json", ["undefined-name"])])
+def test_a_module_is_looked_for_as_the_importer_does(psp, tmp_path, module, codes):
+    page = f"<% import {module} %><%= {module}.{'time' if module == 'time' else 'dumps'} %>"
+    write(tmp_path / "site", {f"{module}.py": "ZONE = 1", "index.psp": page})
+    assert [
+        found["code"] for found in json.loads(psp("check", "site", "--format", "json").stdout)
+    ] == codes
+    assert psp("render", "site/index.psp").returncode == len(codes)
+
+
+def test_an_error_at_the_end_of_a_chain_of_imports_is_given_once(psp, tmp_path):
+    files = {f"_{n}.psp": f'<%@ import file="_{n + 1}.psp" as="next" %>' for n in range(70)}
+    write(tmp_path / "site", {**files, "_70.psp": "<% ( %>"})
+    for target in ("site", "site/_0.psp"):
+        assert [
+            found["file"] for found in json.loads(psp("check", target, "--format", "json").stdout)
+        ] == ["site/_70.psp"]

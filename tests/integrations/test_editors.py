@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from harness import ROOT, missing, program, write
-from pspages import _members
+from pspages._tools import members
 
 EXTENSION = ROOT / "editors/vscode"
 PAGE = """<%@ extends file="_base.psp" %><%@ import file="_ui.psp" as="ui" %>
@@ -86,9 +86,9 @@ def test_in_neovim_as_the_manual_sets_it_up(tmp_path):
 
 
 def test_every_described_member_exists():
-    for owner, about in _members.ABOUT.items():
+    for owner, about in members.ABOUT.items():
         assert about.keys() <= (
-            dict(_members.describe(owner)).keys() if owner else _members.GIVEN_NAMES
+            dict(members.describe(owner)).keys() if owner else _members.GIVEN_NAMES
         )
 
 

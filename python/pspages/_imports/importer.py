@@ -13,8 +13,8 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 
 from pspages import _native
 from pspages._absent import refuse_module
-from pspages._imports import live_lines
-from pspages._imports.package_names import FolderNames, is_within
+from pspages._imports import live_lines, search
+from pspages._imports.package_names import FolderNames
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
 PREFIX = "_psp_site"
 IMPORTER = "__psp_importer__"
-NEVER_SHADOWED = frozenset({*sys.builtin_module_names, "__future__", "mod_python", "os", "pspages"})
 
 _original_import = _native.hook_imports()
 _sites: dict[str, SiteModules] = {}
@@ -67,9 +66,6 @@ class SiteModules:
     def scope(self, folder: str) -> Scope:
         return self.scopes.get(folder) or self.scopes.setdefault(folder, Scope(self, folder))
 
-    def is_inside(self, folder: str) -> bool:
-        return is_within(folder, self.app.root)
-
     def package_for(self, folder: str) -> str:
         return f"{self.name}.~{_encode(self.folder_names.name(folder))}"
 
@@ -83,10 +79,6 @@ class SiteModules:
         if package.startswith("~/"):
             folder = self.folder_names.in_this_release(folder)
         return f"{self.package_for(folder)}.{module}"
-
-    def python_path(self) -> list[str]:
-        paths = self.app.settings["python_path"]
-        return [os.path.normpath(os.path.join(self.app.root, path)) for path in paths]
 
     def import_file(self, path: str) -> ModuleType:
         if known := self._names_of_files.get(path):
@@ -122,25 +114,18 @@ class Scope:
         self._packages, self._found = {}, {}
 
     def folders(self) -> list[str]:
-        """Beside the code, then ``python_path``, then upwards to the site's root."""
-        folders = [self.folder, *self.modules.python_path()]
-        above = self.folder
-        while self.modules.is_inside(above) and above != self.modules.app.root:
-            above = os.path.dirname(above)
-            folders.append(above)
-        return [*folders, self.modules.app.root]
+        app = self.modules.app
+        return search.folders(app.root, app.settings["python_path"], self.folder)
 
     def find(self, name: str, bare_folders: bool = False) -> str | None:
         """The package that holds a top-level name, if the site has a module of that name."""
-        for folder in () if name in NEVER_SHADOWED else self.folders():
-            path = os.path.join(folder, name)
-            for file in (f"{path}/__init__.py", f"{path}.py"):
-                if _native.is_file(file):
-                    # The program that embeds the site may have imported the same file.
-                    is_known = getattr(sys.modules.get(name), "__file__", None) == file
-                    if is_known and name not in _by_plain_name:
-                        return None
-                    return self.modules.package_for(folder)
+        for folder in () if name in search.NEVER_SHADOWED else self.folders():
+            if file := search.file_in(folder, name):
+                # The program that embeds the site may have imported the same file.
+                is_known = getattr(sys.modules.get(name), "__file__", None) == file
+                if is_known and name not in _by_plain_name:
+                    return None
+                return self.modules.package_for(folder)
             if bare_folders and PathFinder.find_spec(name, [folder]):
                 return self.modules.package_for(folder)
         return None

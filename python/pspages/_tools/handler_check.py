@@ -8,17 +8,19 @@ import sys
 from collections.abc import Iterator
 from importlib.machinery import PathFinder
 
-from pspages import _absent, _mod_python, _native
-from pspages._imports import importer
+from pspages import _absent, _mod_python
+from pspages._imports import search
 
 
-def missing(app: _native.App) -> Iterator[tuple[str, str]]:
+def missing(
+    root: str, python_path: list[str], handlers: list[tuple[str, str, str]]
+) -> Iterator[tuple[str, str]]:
     """Each handler or filter that cannot be found, and why."""
-    for target, folder, default in dict.fromkeys(app.handlers()):
+    for target, folder, default in dict.fromkeys(handlers):
         module, _, function = (part.strip() for part in target.partition("::"))
         name = (function or default).partition(".")[0]
         try:
-            file = _source_of(app, module, folder)
+            file = _source_of(module, folder, search.folders(root, python_path, folder))
         except ModuleNotFoundError as error:
             yield target, str(error)
             continue
@@ -26,7 +28,7 @@ def missing(app: _native.App) -> Iterator[tuple[str, str]]:
             yield target, f"{os.path.basename(file)} has no `{name}`"
 
 
-def _source_of(app: _native.App, module: str, folder: str) -> str | None:
+def _source_of(module: str, folder: str, site_folders: list[str]) -> str | None:
     if "/" in module or module.endswith(".py"):
         file = os.path.join(folder, module.removesuffix(".py"))
         if os.path.isfile(f"{file}.py") or os.path.isdir(file):
@@ -39,7 +41,8 @@ def _source_of(app: _native.App, module: str, folder: str) -> str | None:
     if top == "mod_python":
         names, folders = below, list(_mod_python.__path__)
     else:
-        names, folders = [top, *below], importer.modules_of(app).scope(folder).folders() + sys.path
+        own = [] if top in search.NEVER_SHADOWED else site_folders
+        names, folders = [top, *below], own + sys.path
     origin = None
     for name in names:
         spec = PathFinder.find_spec(name, folders)

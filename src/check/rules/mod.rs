@@ -1,9 +1,12 @@
 //! One file for each family of warnings. CONTRIBUTING.md shows how to add one.
 
 pub mod all;
-pub mod contexts;
-pub mod lost_text;
+mod contexts;
+pub mod handlers;
+mod lost_text;
+mod python2;
+pub mod raw_imports;
 pub mod shared_state;
-pub mod taint;
+mod taint;
 pub mod undefined;
 pub mod uses;

@@ -2,46 +2,45 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::convert::Infallible;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use pyo3::prelude::*;
 
-use crate::compile::{Files, Input, Loader, MAX_WARNINGS, Options, Owner, Program, Uses};
+use super::uses::{Owner, Uses, module_names};
+use crate::compile::{self, Files, MAX_WARNINGS};
+use crate::hooks;
+use crate::site::expiring::Expiring;
 use crate::site::files::{has_extension, walk};
-use crate::site::private;
 use crate::site::routing::router;
-use crate::site::{Phase, Site, Stamp, Target, Visitor, url};
+use crate::site::{Phase, Site, Stamp, Target, Visitor, private, url};
 use crate::syntax::decode::lenient;
 use crate::syntax::{Diagnostic, Warning};
-use crate::{compile, hooks};
 
-type Known = BTreeSet<String>;
+/// All the top-level names of a page or a module.
+pub type Names = BTreeSet<String>;
 
+/// `names_of` gives `None` where they cannot be known. `is_assigned` tells a name that other code
+/// may put in from outside.
 pub fn warnings(
     py: Python,
-    site: &Site,
     files: &Files,
     uses: &Uses,
-    loader: &mut dyn Loader,
+    mut names_of: impl FnMut(&Owner) -> Option<Names>,
+    is_assigned: impl Fn(&str) -> bool,
 ) -> Vec<Diagnostic> {
-    let page = &files[0].source.path;
-    let given: Known =
+    let given: Names =
         hooks::GIVEN_NAMES.get(py).and_then(|names| names.extract()).unwrap_or_default();
     let mut known = HashMap::new();
     let suspects =
         uses.unresolved.iter().filter(|one| one.owner != Owner::Page || !given.contains(&one.name));
     let warnings = suspects.filter_map(|one| {
         let names = known.entry(&one.owner).or_insert_with(|| match &one.owner {
-            Owner::Page => {
-                Some(uses.defined.as_ref().filter(|_| is_requested(site, page))? | &given)
-            }
-            Owner::Module(name) => of_module(py, &site.module_file(page, name)?),
-            Owner::Imported(path) => Some(&of_imported(site, path, loader)? | &given),
+            Owner::Module(_) => names_of(&one.owner),
+            Owner::Page | Owner::Imported(_) => Some(&names_of(&one.owner)? | &given),
         });
-        let names = names
-            .as_ref()
-            .filter(|names| !names.contains(&one.name) && !may_be_planted(site, &one.name))?;
+        let names =
+            names.as_ref().filter(|names| !names.contains(&one.name) && !is_assigned(&one.name))?;
         let problem = match &one.owner {
             Owner::Page => format!("nothing defines `{}`", one.name),
             Owner::Module(module) => format!("{module}.py has no `{}`", one.name),
@@ -57,7 +56,7 @@ pub fn warnings(
 }
 
 /// Of two that are as near, the site's own.
-fn nearest<'a>(name: &str, names: &'a Known, given: &Known) -> Option<&'a String> {
+fn nearest<'a>(name: &str, names: &'a Names, given: &Names) -> Option<&'a String> {
     // The distance is dear, and at least the number of one name's characters that the other lacks.
     let lacking = |one: &str, other: &str| one.chars().filter(|&it| !other.contains(it)).count();
     let ranked = names
@@ -68,7 +67,7 @@ fn nearest<'a>(name: &str, names: &'a Known, given: &Known) -> Option<&'a String
 }
 
 /// Whether only visitors run the page, so that nobody gives it variables.
-fn is_requested(site: &Site, page: &Path) -> bool {
+pub fn is_requested(site: &Site, page: &Path) -> bool {
     let Ok(Some(path)) = site.direct_url(page) else { return false };
     let route = router::route(site, &url::encode_path(&path), Visitor::Client);
     let handlers = site.rules(&route.locations).handlers(Phase::Content);
@@ -78,38 +77,61 @@ fn is_requested(site: &Site, page: &Path) -> bool {
             .is_ok_and(|is_used| !is_used)
 }
 
-fn of_module(py: Python, file: &Path) -> Option<Known> {
-    let bytes = Stamp::bytes_of(file).ok()?;
-    compile::compile_module(py, file, &bytes).ok()?;
-    compile::module_names(&lenient(&bytes))
+/// The file of the site that `import name` in a page leads to, unless that is a package.
+pub fn module_file(py: Python, site: &Site, page: &Path, name: &str) -> Option<PathBuf> {
+    let (root, folder) = (site.root().as_os_str(), page.parent()?.as_os_str());
+    let found = hooks::MODULE_FILE.call(py, (root, &site.settings.python_path.0, folder, name));
+    let file: Option<PathBuf> = found.and_then(|file| file.extract()).ok()?;
+    file.filter(|file| !file.ends_with("__init__.py"))
 }
 
-fn of_imported(site: &Site, file: &Path, loader: &mut dyn Loader) -> Option<Known> {
-    let options = Options { lint: true, ..site.options() };
-    let files = Files::load(Input::File(file), &options, loader).ok()?;
-    Program::new(&files, &options).ok()?.uses.defined
+/// The names in each of a site's modules that has been read.
+#[derive(Default)]
+pub struct Modules(HashMap<PathBuf, Option<Names>>);
+
+impl Modules {
+    /// The names in the module that `import name` in a page leads to.
+    pub fn names(&mut self, py: Python, site: &Site, page: &Path, name: &str) -> Option<Names> {
+        let read = |file: &PathBuf| {
+            let bytes = Stamp::bytes_of(file).ok()?;
+            compile::compile_module(py, file, &bytes).ok()?;
+            module_names(&lenient(&bytes))
+        };
+        self.0.entry(module_file(py, site, page, name)?).or_insert_with_key(read).clone()
+    }
 }
 
-/// Whether the site's code may put the name in the built-ins or in a module, from outside.
-fn may_be_planted(site: &Site, name: &str) -> bool {
-    const INSTALLED_BY_GETTEXT: [&str; 5] = ["_", "gettext", "ngettext", "pgettext", "npgettext"];
-    let search = || {
-        let files = walk(site.root()).flatten().map(walkdir::DirEntry::into_path);
-        let code = files.filter(|file| site.is_page(file) || has_extension(file, &["py", "inc"]));
-        let mut names = HashSet::new();
-        for bytes in code.filter_map(|file| Stamp::bytes_of(&file).ok()) {
-            let text = lenient(&bytes);
-            let assigned = text.split('=').filter_map(|before| before.trim_end().rsplit_once('.'));
-            let attributes = assigned.map(|(_, attribute)| attribute);
-            names.extend(
-                attributes.filter(|name| !name.contains(char::is_whitespace)).map(str::to_owned),
-            );
-            if text.contains("install(") {
-                names.extend(INSTALLED_BY_GETTEXT.map(str::to_owned));
+/// The attributes that any of a site's code assigns. Finding them reads the whole site.
+#[derive(Default)]
+pub struct SiteNames(Expiring<HashSet<String>>);
+
+impl SiteNames {
+    /// Whether the site's code may put the name in the built-ins or in a module, from outside.
+    pub fn may_be_assigned(&self, site: &Site, name: &str) -> bool {
+        const INSTALLED_BY_GETTEXT: [&str; 5] =
+            ["_", "gettext", "ngettext", "pgettext", "npgettext"];
+        let search = || {
+            let files = walk(site.root()).flatten().map(walkdir::DirEntry::into_path);
+            let code =
+                files.filter(|file| site.is_page(file) || has_extension(file, &["py", "inc"]));
+            let mut names = HashSet::new();
+            for bytes in code.filter_map(|file| Stamp::bytes_of(&file).ok()) {
+                let text = lenient(&bytes);
+                let assigned =
+                    text.split('=').filter_map(|before| before.trim_end().rsplit_once('.'));
+                let attributes = assigned.map(|(_, attribute)| attribute);
+                names.extend(
+                    attributes
+                        .filter(|name| !name.contains(char::is_whitespace))
+                        .map(str::to_owned),
+                );
+                if text.contains("install(") {
+                    names.extend(INSTALLED_BY_GETTEXT.map(str::to_owned));
+                }
             }
-        }
-        Ok::<_, Infallible>((names, Duration::from_secs(5)))
-    };
-    let Ok(is_planted) = site.planted.read(search, |names| names.contains(name));
-    is_planted
+            Ok::<_, Infallible>((names, Duration::from_secs(5)))
+        };
+        let Ok(is_assigned) = self.0.read(search, |names| names.contains(name));
+        is_assigned
+    }
 }

@@ -9,8 +9,6 @@ mod optimization;
 mod page;
 pub mod tree;
 
-pub use crate::check::rules::shared_state::module_warnings;
-pub use crate::check::rules::uses::{Owner, Uses, module_names};
 pub use lookup::Lookup;
 pub use mirror::Mirror;
 pub use needs::Needs;

@@ -4,12 +4,8 @@ use super::names::Names;
 use super::needs::{Needs, observes_itself};
 use super::optimization::Optimization;
 use super::tree::{Tree, with_tree};
-use crate::check::rules::all;
-use crate::check::rules::uses::Uses;
-use crate::compile::load::files::Files;
 use crate::compile::options::Options;
 use crate::compile::statement::Statement;
-use crate::syntax::Diagnostic;
 
 pub struct Analysis {
     pub needs: Needs,
@@ -17,21 +13,18 @@ pub struct Analysis {
     pub may_rebind_str: bool,
     /// `None` for a page that could tell the optimised form from the plain one.
     pub optimization: Option<Optimization>,
-    pub warnings: Vec<Diagnostic>,
-    pub uses: Uses,
 }
 
 impl Analysis {
-    pub fn of(files: &Files, statements: &[Statement], options: &Options) -> Self {
-        with_tree(statements, |tree| Self::of_tree(files, tree, options))
+    pub fn of(statements: &[Statement], options: &Options) -> Self {
+        with_tree(statements, |tree| Self::of_tree(tree, options))
             .unwrap_or_else(Self::of_unread_page)
     }
 
-    fn of_tree(files: &Files, tree: &Tree, options: &Options) -> Self {
+    fn of_tree(tree: &Tree, options: &Options) -> Self {
         let names = Names::resolve(tree.body);
         // Python itself judges the syntax, and may know more of it than the parser here.
         let is_known = tree.is_valid && !observes_itself(&names);
-        let lints = options.lint && tree.is_valid;
         let optimization =
             is_known.then(|| Optimization::plan(tree, &names, options.exports_names)).flatten();
         let has_locals = options.optimize && optimization.as_ref().is_some_and(|it| it.has_locals);
@@ -40,19 +33,11 @@ impl Analysis {
             needs: if is_known { needs } else { needs.or_anything() },
             may_rebind_str: names.bound_anywhere.contains("str"),
             optimization,
-            warnings: if lints { all::warnings(files, tree, &names, options) } else { Vec::new() },
-            uses: if lints { Uses::of(files, tree, &names) } else { Uses::default() },
         }
     }
 
     fn of_unread_page() -> Self {
         let needs = Needs::default().or_anything();
-        Self {
-            needs,
-            may_rebind_str: true,
-            optimization: None,
-            warnings: Vec::new(),
-            uses: Uses::default(),
-        }
+        Self { needs, may_rebind_str: true, optimization: None }
     }
 }

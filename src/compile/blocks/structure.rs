@@ -18,7 +18,7 @@ pub struct Structure<'a> {
     literal_backslashes: Option<bool>,
     /// Blocks and echoes run only where `only_block` lets them.
     pub selects_blocks: bool,
-    lint: bool,
+    gives_hints: bool,
     /// In a page with a layout, output outside blocks has nowhere to go.
     muted: bool,
     levels: Vec<Level<'a>>,
@@ -42,7 +42,7 @@ impl<'a> Structure<'a> {
             literal_backslashes: options.literal_backslashes,
             selects_blocks: options.selects_blocks
                 || files.iter().any(|file| file.source.text.contains(".only_block")),
-            lint: options.lint,
+            gives_hints: options.gives_hints,
             muted: false,
             levels: Vec::new(),
             text: Vec::new(),
@@ -170,7 +170,7 @@ impl<'a> Structure<'a> {
         if let Some(word) = code.end_word(text) {
             return self.end(file, word);
         }
-        if self.lint && hints::starts_with_dash(code, text) {
+        if self.gives_hints && hints::starts_with_dash(code, text) {
             self.warn(Warning::ForeignTag, file, code.open, hints::DASH);
         }
         if let Some((span, message)) = hints::slip_in(code, text) {
@@ -458,7 +458,7 @@ impl<'a> Structure<'a> {
         }
         let is_literal = self.literal_backslashes.unwrap_or(files[file].is_modern);
         let (text, changed) = text_run::join(files, &pieces, is_literal);
-        if let Some((file, span)) = changed.filter(|_| self.lint) {
+        if let Some((file, span)) = changed.filter(|_| self.gives_hints) {
             self.warn(Warning::Backslash, file, span, text_run::BACKSLASH);
         }
         match self.statements.last_mut() {

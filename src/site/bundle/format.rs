@@ -153,7 +153,6 @@ impl Precompiled {
             session,
             timeout,
             warnings: Vec::new(),
-            uses: Default::default(),
             inclusions: Vec::new(),
         })
     }

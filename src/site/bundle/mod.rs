@@ -3,6 +3,5 @@
 pub(crate) mod format;
 mod unpack;
 
-pub use crate::pack::write;
 pub use format::{PageFacts, Precompiled, freeze};
 pub use unpack::{Opened, open};

@@ -4,9 +4,9 @@ use std::io;
 
 use http::StatusCode;
 
+use super::closed_folders;
 use super::spellings;
 use super::spellings::Spellings;
-use crate::site::private::apache::htaccess;
 use crate::site::private::other_languages;
 use crate::site::{Phase, Route, Site, Target, probe};
 
@@ -17,7 +17,7 @@ pub(in crate::site) fn apply(site: &Site, route: &mut Route) -> io::Result<()> {
     let all = || std::iter::once(&own).chain(&others).chain(&direct).map(|one| site.rules(one));
     route.session = rules.setting(|location| location.session);
     route.checks_origin = all().any(|rules| rules.checks_origin());
-    if all().any(|rules| rules.denies()) || htaccess::closes(site, route, real.as_deref())? {
+    if all().any(|rules| rules.denies()) || closed_folders::closes(site, route, real.as_deref())? {
         route.target = Target::Refused(StatusCode::FORBIDDEN);
     } else {
         route.has_handlers = all().any(|rules| rules.need_python());

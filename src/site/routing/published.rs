@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use http::StatusCode;
 
+use super::closed_folders;
 use super::spellings;
 use crate::site::private;
-use crate::site::private::apache::htaccess;
 use crate::site::{Published, Route, Site, Stamp, Visitor, probe};
 
 /// For the route's own file and path. The answer is kept until a file that it rests on changes.
@@ -62,9 +62,9 @@ fn try_find(
     let names: Vec<_> = path.split(['/', '.']).map(str::to_owned).collect();
     let Some(real) = probe::real_path(&module)? else { return Ok(Err(StatusCode::NOT_FOUND)) };
     let other_locations = spellings::of_published(site, route, &module, &real, &names.join("/"))?;
-    grounds.extend(htaccess::stamps(site, route, &real)?);
+    grounds.extend(closed_folders::stamps(site, route, &real)?);
     if other_locations.iter().any(|locations| site.rules(locations).denies())
-        || htaccess::closes(site, route, Some(&real))?
+        || closed_folders::closes(site, route, Some(&real))?
     {
         return Ok(Err(StatusCode::FORBIDDEN));
     }
