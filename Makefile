@@ -6,16 +6,27 @@ export PYO3_PYTHON := $(BIN)/python
 
 SOURCES := Cargo.toml Cargo.lock build.rs $(shell find grammar src -type f)
 
-.PHONY: serve test test-python lint check-3.14 bench soak fuzz
+.PHONY: serve develop format test test-python lint check-3.14 bench soak fuzz
 
 serve: $(VENV)/installed
 	$(BIN)/psp serve pages --dev $(FLAGS)
+
+# Without optimisation, so the next `make test` or `make serve` builds again.
+develop: $(VENV)/group-dev
+	rm -f $(VENV)/installed
+	VIRTUAL_ENV=$(abspath $(VENV)) $(BIN)/maturin develop --quiet $(if $(wildcard $(BIN)/psp),--skip-install)
+
+format: $(VENV)/group-dev
+	cargo fmt
+	rustfmt --edition 2024 fuzz/fuzz_targets/*.rs
+	$(BIN)/ruff check --quiet --select I --fix
+	$(BIN)/ruff format --quiet
 
 test: test-python
 	cargo test --locked
 
 test-python: $(VENV)/installed $(VENV)/group-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses=logical --dist=worksteal
 
 lint: $(VENV)/installed $(VENV)/group-dev
 	cargo fmt --check

@@ -1,4 +1,4 @@
-"""Checks the shape of the source: no import circles, and one place for each way across.
+"""Checks the shape of the source: layers, no import circles, and one place for each way across.
 
 Run it from the project's root, or give it that folder.
 """
@@ -13,11 +13,24 @@ from pathlib import Path
 Graph = dict[Path, set[Path]]
 ModulePath = tuple[str, ...]
 
-# Each uses only those before it, and what lies beside them in src/runtime.
-LAYERS = (
-    "log", "clock", "fork", "syntax", "hooks", "compile", "site", "session", "wire",
-    "runtime/exchange", "runtime/page", "runtime/flow", "server", "cli", "native",
-)  # fmt: skip
+# For each folder, its parts in order: each uses only those before it. Every subfolder must be
+# here, and so must every file of the two roots. Other files may use any part beside them.
+LAYERS = {
+    "src": "log clock fork syntax hooks compile site check pack lsp session wire runtime server "
+    "cli native lib",
+    "src/compile": "load blocks analysis codegen",
+    "src/site": "settings private bundle routing",
+    "src/site/private": "apache",
+    "src/check": "rules",
+    "src/runtime": "exchange page flow",
+    "src/runtime/exchange": "session",
+    "src/server": "http timeout threads dev processes service",
+    "python/pspages": "_native _constants _absent _errors _old_names _hooks _page_names _imports "
+    "_http _page _template _wsgi _dev _mod_python types _process _tools _migrate _compare "
+    "__init__ coverage django __main__",
+    "python/pspages/_migrate": "code apache",
+}
+ROOTS = ("src", "python/pspages")
 NOT_CODE = re.compile(
     r"""//[^\n]*|r(#+)".*?"\1|\br"[^"]*"|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])'""", re.S
 )
@@ -72,7 +85,10 @@ class Crate:
             ): file
             for file in sorted(source.rglob("*.rs"))
         }
-        self.code = {name: NOT_CODE.sub("", file.read_text()) for name, file in self.files.items()}
+        self.code = {
+            name: NOT_CODE.sub("", file.read_text()).partition("#[cfg(test)]")[0]
+            for name, file in self.files.items()
+        }
         self.uses = {
             name: {path[-1]: path for use in USE.finditer(code) for path in expand(use[2])}
             for name, code in self.code.items()
@@ -119,27 +135,40 @@ def circles(graph: Graph) -> Iterator[str]:
         yield "import circle: " + " -> ".join(map(str, reversed(error.args[1])))
 
 
-def upward_imports(graph: Graph, source: Path) -> Iterator[str]:
-    def layers(file: Path) -> list[int]:
-        name = f"{file.relative_to(source).with_suffix('')}/"
-        own = [rank for rank, layer in enumerate(LAYERS) if name.startswith(f"{layer}/")]
-        beside = f"{file.parent.relative_to(source)}/"
-        return own or [rank for rank, layer in enumerate(LAYERS) if layer.startswith(beside)][:1]
+def ranks(file: Path, root: Path) -> Iterator[tuple[Path, int | None]]:
+    """Each part on the way to a file, with its place in its folder's order if it has one."""
+    parts = file.relative_to(root).with_suffix("").parts
+    for depth, name in enumerate(parts):
+        order = LAYERS.get("/".join(parts[:depth]), "").split()
+        yield root.joinpath(*parts[: depth + 1]), order.index(name) if name in order else None
 
+
+def unlisted(graph: Graph, root: Path) -> Iterator[str]:
+    parts = {part for file in graph for part, rank in ranks(file, root) if rank is None}
+    for part in sorted(parts):
+        folder = part.parent.relative_to(root).as_posix()
+        if folder in ROOTS or (part.is_dir() and folder.startswith(ROOTS)):
+            yield f"{part} has no place among the LAYERS in lint/structure.py"
+
+
+def upward_imports(graph: Graph, root: Path) -> Iterator[str]:
     for file, used in graph.items():
         for other in sorted(used):
-            if layers(file) and layers(other) > layers(file):
+            pairs = zip(ranks(file, root), ranks(other, root), strict=False)
+            parting = ((own, its) for (one, own), (two, its) in pairs if one != two)
+            own, its = next(parting, (None, None))
+            if own is not None and its is not None and its > own:
                 yield f"{file} uses {other}, which is in a later layer"
 
 
 def faults(root: Path) -> list[str]:
     crate = Crate(root / "src")
-    rust = crate.imports()
+    graph = crate.imports() | python_imports(root / "python" / "pspages")
     return [
-        *circles(rust),
-        *upward_imports(rust, root / "src"),
+        *circles(graph),
+        *unlisted(graph, root),
+        *upward_imports(graph, root),
         *crate.misplaced(),
-        *circles(python_imports(root / "python" / "pspages")),
     ]
 
 

@@ -13,7 +13,7 @@ pub const MAX_FILES: usize = 65_536;
 const SIGNALS: [c_int; 3] = [libc::SIGTERM, libc::SIGINT, libc::SIGHUP];
 
 // Atomics, because a child of a process with threads cannot take a lock.
-static GENERATION: AtomicU32 = AtomicU32::new(0);
+static FORKS: AtomicU32 = AtomicU32::new(0);
 static WITHHELD: [AtomicU64; MAX_FILES / 64] = [const { AtomicU64::new(0) }; MAX_FILES / 64];
 static OUR_HANDLERS: [AtomicUsize; 3] = [const { AtomicUsize::new(libc::SIG_DFL) }; 3];
 
@@ -24,25 +24,25 @@ thread_local! {
 
 /// A process, as told from the children that it forks.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Generation(u32);
+pub struct ForkCount(u32);
 
-impl Generation {
+impl ForkCount {
     pub fn current() -> Self {
         static WATCHING: Once = Once::new();
         // SAFETY: the handlers live for ever, and make only calls that are safe after a fork.
         WATCHING.call_once(|| unsafe {
             libc::pthread_atfork(Some(before_fork), Some(restore_mask), Some(in_child));
         });
-        Self(GENERATION.load(Relaxed))
+        Self(FORKS.load(Relaxed))
     }
 
     pub fn is_current(self) -> bool {
-        self.0 == GENERATION.load(Relaxed)
+        self.0 == FORKS.load(Relaxed)
     }
 }
 
 /// Keeps a descriptor from children. It must be dropped before the descriptor is closed.
-pub struct Withheld(RawFd, Generation);
+pub struct Withheld(RawFd, ForkCount);
 
 fn bit_of(descriptor: RawFd) -> Option<(&'static AtomicU64, u64)> {
     let number = usize::try_from(descriptor).ok()?;
@@ -51,7 +51,7 @@ fn bit_of(descriptor: RawFd) -> Option<(&'static AtomicU64, u64)> {
 
 impl Withheld {
     pub fn new(file: &impl AsRawFd) -> Self {
-        let withheld = Self(file.as_raw_fd(), Generation::current());
+        let withheld = Self(file.as_raw_fd(), ForkCount::current());
         if let Some((word, bit)) = bit_of(withheld.0) {
             word.fetch_or(bit, Relaxed);
         }
@@ -88,7 +88,7 @@ pub fn withhold_sockets(except: RawFd) -> Vec<Withheld> {
 
 /// Marks the present handlers of the signals that stop a process as ours.
 pub fn withhold_signal_handlers() {
-    Generation::current();
+    ForkCount::current();
     for (signal, ours) in SIGNALS.into_iter().zip(&OUR_HANDLERS) {
         ours.store(handler_of(signal), Relaxed);
     }
@@ -124,7 +124,7 @@ extern "C" fn restore_mask() {
 }
 
 extern "C" fn in_child() {
-    GENERATION.fetch_add(1, Relaxed);
+    FORKS.fetch_add(1, Relaxed);
     for (signal, ours) in SIGNALS.into_iter().zip(&OUR_HANDLERS) {
         if handler_of(signal) == ours.swap(libc::SIG_DFL, Relaxed) {
             // SAFETY: the default action is valid for any signal.

@@ -23,6 +23,18 @@ class PageSyntaxError(SyntaxError):
         return self._report or super().__str__()
 
 
+class SessionError(RuntimeError):
+    """The session cannot be used or saved in this way."""
+
+    __module__ = "pspages.types"
+
+
+class SessionsDisabled(SessionError, AttributeError):
+    """The session policy is "none". As an AttributeError it makes ``hasattr`` answer false."""
+
+    __module__ = "pspages.types"
+
+
 def blame_client(error: Exception, status: int, message: str) -> Exception:
     """If nothing catches the error, the client gets this status and message, and not 500."""
     vars(error)["_psp_blame"] = status, message

@@ -56,7 +56,7 @@ pub fn sources(site: &Site, path: &Path) -> Result<Vec<PathBuf>, Diagnostic> {
         return Ok(vec![path.to_owned()]);
     }
     let unreadable = |error: std::io::Error| Diagnostic::about(path, error.to_string());
-    let templates = private::fragment_names(site).map_err(unreadable)?;
+    let templates = private::template_names(site).map_err(unreadable)?;
     let mut found = Vec::new();
     for entry in walk(path) {
         let entry = entry
@@ -130,7 +130,7 @@ pub fn has_errors(diagnostics: &[Diagnostic]) -> bool {
 }
 
 /// What a process keeps from one batch of a job to the next.
-struct Progress {
+struct JobState {
     job: u64,
     site: Site,
     site_names: SiteNames,
@@ -143,7 +143,7 @@ pub fn examine_batch<'py>(
     job: &str,
     files: Vec<PathBuf>,
 ) -> PyResult<Vec<(String, Option<Bound<'py, PyBytes>>)>> {
-    static LATEST: Mutex<Option<Progress>> = Mutex::new(None);
+    static LATEST: Mutex<Option<JobState>> = Mutex::new(None);
     let Job { id, root, settings, purpose } =
         serde_json::from_str(job).map_err(std::io::Error::from)?;
     let known = LATEST.lock().take().filter(|progress| progress.job == id);
@@ -152,10 +152,10 @@ pub fn examine_batch<'py>(
         None => {
             let site = Origin::folder(&root).and_then(|origin| Site::new(origin, settings, false));
             let site = site.map_err(std::io::Error::other)?;
-            Progress { job: id, site, site_names: SiteNames::default(), memory: Memory::default() }
+            JobState { job: id, site, site_names: SiteNames::default(), memory: Memory::default() }
         }
     };
-    let Progress { site, site_names, memory, .. } = &mut progress;
+    let JobState { site, site_names, memory, .. } = &mut progress;
     let mut checker = Checker::new(site, site_names, &Stamp::bytes_of, memory);
     let examined = files.into_iter().map(|path| {
         let mut finding = Finding { path, ..Finding::default() };

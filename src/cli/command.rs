@@ -45,6 +45,8 @@ enum Command {
     #[command(hide = true)]
     Worker,
     #[command(hide = true)]
+    Front,
+    #[command(hide = true)]
     Pages,
 }
 
@@ -67,7 +69,7 @@ pub fn main(py: Python, arguments: Vec<OsString>) -> i32 {
         Command::Compare(arguments) => compare::run(py, arguments),
         Command::Lsp(_) => lsp::run(py),
         Command::Completions { shell } => completions(shell),
-        Command::Worker => server::work(py).map(|()| 0),
+        Command::Worker | Command::Front => server::serve_http(py).map(|()| 0),
         Command::Pages => server::run_pages(py).map(|()| 0),
     };
     exit.unwrap_or_else(|error| {

@@ -12,7 +12,7 @@ use crate::runtime::errors::SERVER_RETURN;
 use crate::server::Error;
 use crate::site::routing::router;
 use crate::site::settings::Override;
-use crate::site::{Page, PageError, PageText, Site, Visitor, bundle, url};
+use crate::site::{Page, PageError, PageText, Requester, Site, bundle, url};
 use crate::syntax::line_ends::unify_line_ends;
 use crate::syntax::{Diagnostic, MAX_PAGE_BYTES, Span, decode};
 use crate::{hooks, runtime};
@@ -126,7 +126,7 @@ fn page_in_bundle(
 ) -> Result<(Site, Arc<Page>), Error> {
     let site = Site::open(opened.origin.clone(), &overrides(arguments), false)?;
     let name = arguments.page.as_deref().unwrap_or_default().trim_start_matches('/');
-    let route = router::route(&site, &url::encode_path(&format!("/{name}")), Visitor::Site);
+    let route = router::route(&site, &url::encode_path(&format!("/{name}")), Requester::Internal);
     let page = compiled(site.page(py, &route.file), &arguments.file.join(name))?;
     std::env::set_current_dir(site.root())?;
     Ok((site, page))

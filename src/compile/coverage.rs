@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::blocks::futures::{is_docstring, is_future};
 use super::generated;
 use super::load::files::Files;
-use super::statement::{Action, Fragment, Statement, is_continuation};
+use super::statement::{Action, Statement, TokenRun, is_continuation};
 use crate::syntax::Source;
 use crate::syntax::tree::{Node, all_nodes};
 
@@ -17,7 +17,7 @@ pub fn start_measuring() {
 }
 
 /// Whether a statement can come before a line without changing what the code means.
-fn can_be_marked(line: Fragment) -> bool {
+fn can_be_marked(line: TokenRun) -> bool {
     let goes_on = is_continuation(line.keyword()) || line.keyword() == "case";
     !(goes_on || is_docstring(line) || is_future(line) || line.source() == "end")
 }
@@ -55,17 +55,17 @@ pub struct CodeLine<'a> {
 }
 
 pub fn code_lines<'a>(source: &'a Source, nodes: &'a [Node]) -> Vec<CodeLine<'a>> {
-    let fragment = |tokens| Fragment { text: &source.text, tokens };
+    let token_run = |tokens| TokenRun { text: &source.text, tokens };
     let mut found = Vec::new();
     for node in all_nodes(nodes) {
         match node {
             Node::Code(code) => found.extend(code.lines.iter().filter_map(|line| {
-                let line = fragment(&line.tokens);
+                let line = token_run(&line.tokens);
                 let number = source.locate(line.span()?.start).0;
                 Some(CodeLine { number, python: line.source(), is_measured: can_be_marked(line) })
             })),
             Node::Echo(echo) => {
-                let end = fragment(&echo.tokens).span().map_or(echo.open.end, |span| span.end);
+                let end = token_run(&echo.tokens).span().map_or(echo.open.end, |span| span.end);
                 let (number, python) =
                     (source.locate(echo.open.start).0, &source.text[echo.open.end..end]);
                 found.push(CodeLine { number, python, is_measured: true });

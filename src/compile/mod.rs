@@ -19,6 +19,6 @@ pub use code::{Compiled, compile, compile_module, compile_program};
 pub use codegen::emit::{EACH, ESCAPE, ESCAPE_SOME, RELOCATE, STRETCH, WRITE, WRITE_SOME};
 pub use load::directives::{block_name, import_name};
 pub use load::files::{File, Files, Input, Loader, is_absent, tidy};
-pub use options::{MAX_WARNINGS, Options, SessionPolicy, Shelf, Syntax};
+pub use options::{MAX_WARNINGS, Options, SearchPath, SessionPolicy, Syntax};
 pub use printer::Generated;
 pub use program::Program;

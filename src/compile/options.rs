@@ -32,7 +32,7 @@ pub enum Syntax {
 
 /// Where a template engine's files are, if not in the root alone.
 #[derive(Debug, Default)]
-pub enum Shelf {
+pub enum SearchPath {
     #[default]
     Root,
     /// A name means the file in the first of these that has it.
@@ -44,7 +44,7 @@ pub enum Shelf {
 pub struct Options<'a> {
     /// What a path with a leading slash is relative to.
     pub root: &'a Path,
-    pub shelf: &'a Shelf,
+    pub search_path: &'a SearchPath,
     pub syntax: Syntax,
     /// Where this and the next are not set, they follow each file's syntax.
     pub autoescape: Option<bool>,
@@ -64,7 +64,7 @@ impl<'a> Options<'a> {
     pub fn new(root: &'a Path) -> Self {
         Self {
             root,
-            shelf: &Shelf::Root,
+            search_path: &SearchPath::Root,
             syntax: Syntax::Classic,
             autoescape: None,
             literal_backslashes: None,

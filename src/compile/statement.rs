@@ -6,18 +6,18 @@ use crate::syntax::tree::{Kind, Token};
 
 /// Python from the page: a simple statement, a block's header or an expression.
 #[derive(Clone, Copy)]
-pub struct Fragment<'a> {
+pub struct TokenRun<'a> {
     /// The whole file's text.
     pub text: &'a str,
     pub tokens: &'a [Token],
 }
 
 pub enum Action<'a> {
-    Code(Fragment<'a>),
-    Header(Fragment<'a>),
+    Code(TokenRun<'a>),
+    Header(TokenRun<'a>),
     Text(String),
     Echo {
-        value: Fragment<'a>,
+        value: TokenRun<'a>,
         escaped: bool,
         skips_none: bool,
     },
@@ -35,7 +35,7 @@ pub struct Statement<'a> {
 }
 
 impl<'a> Statement<'a> {
-    pub fn fragment(&self) -> Option<Fragment<'a>> {
+    pub fn token_run(&self) -> Option<TokenRun<'a>> {
         match self.action {
             Action::Code(code) | Action::Header(code) | Action::Echo { value: code, .. } => {
                 Some(code)
@@ -45,7 +45,7 @@ impl<'a> Statement<'a> {
     }
 }
 
-impl<'a> Fragment<'a> {
+impl<'a> TokenRun<'a> {
     /// The text of a token; empty past the end.
     pub fn word(self, index: usize) -> &'a str {
         self.tokens.get(index).map_or("", |token| token.span.of(self.text))

@@ -9,13 +9,13 @@ use pyo3::prelude::*;
 
 use super::page::PageHandle;
 use super::table::directives;
-use crate::compile::{Files, Input, Options, Program, Shelf, tidy};
+use crate::compile::{Files, Input, Options, Program, SearchPath, tidy};
 use crate::runtime::App;
 use crate::runtime::errors::{page_error, syntax_error};
 use crate::runtime::table::Table;
 use crate::site::private::{self, other_languages};
 use crate::site::settings::{Names, Override};
-use crate::site::{Origin, PageText, Settings, Site, Stamp, Visitor, bundle, settings};
+use crate::site::{Origin, PageText, Requester, Settings, Site, Stamp, bundle, settings};
 use crate::syntax::Source;
 
 #[pymethods]
@@ -57,7 +57,7 @@ impl App {
     ) -> PyResult<Self> {
         let mut site = without_files("/<templates>".into(), overrides)?;
         let by_path = sources.into_iter().map(|(name, text)| (tidy(&site.root().join(name)), text));
-        site.shelf = Shelf::Memory(by_path.collect());
+        site.search_path = SearchPath::Memory(by_path.collect());
         Ok(Self::without_modules(site))
     }
 
@@ -72,14 +72,14 @@ impl App {
         };
         let folders = folders.iter().map(real).collect::<PyResult<Vec<_>>>()?;
         let mut app = Self::open(folders.first().cloned().unwrap_or_default(), overrides, false)?;
-        app.site.shelf = Shelf::Folders(folders);
+        app.site.search_path = SearchPath::Folders(folders);
         Ok(app)
     }
 
     /// Empty unless it is made of several.
     #[getter]
     fn folders(&self) -> Vec<&std::ffi::OsStr> {
-        let Shelf::Folders(folders) = &self.site.shelf else { return Vec::new() };
+        let SearchPath::Folders(folders) = &self.site.search_path else { return Vec::new() };
         folders.iter().map(|folder| folder.as_os_str()).collect()
     }
 
@@ -197,7 +197,7 @@ impl App {
     /// Whether a visitor may have this file run, as a page or as a published module.
     fn may_run(&self, path: PathBuf) -> PyResult<bool> {
         let base = self.site.base_of_file(&path);
-        Ok(!private::is_private(&self.site, &base, &path, Visitor::Client)?)
+        Ok(!private::is_private(&self.site, &base, &path, Requester::Client)?)
     }
 
     /// Whether a file in the site is free of code and secrets, as far as its name tells.

@@ -207,9 +207,9 @@ impl Request {
 
     #[getter]
     fn _endpoints<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let Incoming { connection, visitor, .. } = incoming(self, py)?;
+        let Incoming { connection, client_address, .. } = incoming(self, py)?;
         let endpoints = PyDict::new(py);
-        for (name, address) in [("visitor", *visitor), ("local", connection.local)] {
+        for (name, address) in [("client_address", *client_address), ("local", connection.local)] {
             let pair = address.map(|at| (at.ip().to_canonical().to_string(), at.port()));
             endpoints.set_item(name, pair.unwrap_or(("127.0.0.1".into(), 0)))?;
         }

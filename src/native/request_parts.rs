@@ -1,4 +1,4 @@
-//! The members of `req` behind components, fragments, downloads and events.
+//! The members of `req` behind components, single blocks, downloads and events.
 
 use std::path::PathBuf;
 use std::time::Duration;

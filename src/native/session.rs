@@ -69,7 +69,7 @@ impl Session {
 
     /// A subclass may fill the dict before it opens.
     fn _check_writable(slf: &Bound<Self>) -> PyResult<()> {
-        let is_open = slf.get().facts(slf.py()).life != Life::Unopened;
+        let is_open = slf.get().state(slf.py()).life != Life::Unopened;
         if is_open { OpenSession::of(slf)?.check_writable() } else { Ok(()) }
     }
 
@@ -78,7 +78,7 @@ impl Session {
         if secs.is_nan() || secs.abs() >= 1e18 {
             return Err(PyValueError::new_err(format!("{secs} is not a timeout")));
         }
-        slf.get().facts(slf.py()).timeout = secs;
+        slf.get().state(slf.py()).timeout = secs;
         Ok(())
     }
 
@@ -144,71 +144,71 @@ impl Session {
 
     #[getter]
     fn _holds_lock(slf: &Bound<Self>) -> bool {
-        let is_open = slf.get().facts(slf.py()).life != Life::Unopened;
+        let is_open = slf.get().state(slf.py()).life != Life::Unopened;
         is_open && OpenSession::of(slf).is_ok_and(|open| open.is_locked())
     }
 
     #[getter(_sid)]
     fn sid(&self, py: Python) -> String {
-        self.facts(py).id.map_or(String::new(), |id| id.to_string())
+        self.state(py).id.map_or(String::new(), |id| id.to_string())
     }
 
     #[setter(_sid)]
     fn put_sid(&self, sid: Bound<PyAny>) -> PyResult<()> {
         let py = sid.py();
         let id = given(sid)?.as_ref().map(session::checked_id).transpose()?;
-        self.facts(py).id = id;
+        self.state(py).id = id;
         Ok(())
     }
 
     #[getter(_req)]
     fn req(&self, py: Python) -> Option<Py<PyAny>> {
-        self.facts(py).req.as_ref().map(|req| req.clone_ref(py))
+        self.state(py).req.as_ref().map(|req| req.clone_ref(py))
     }
 
     #[setter(_req)]
     fn put_req(&self, py: Python, req: Py<PyAny>) {
-        let _replaced = self.facts(py).req.replace(req);
+        let _replaced = self.state(py).req.replace(req);
     }
 
     #[getter(_secret)]
     fn secret(&self, py: Python) -> Option<Py<PyAny>> {
-        self.facts(py).secret.as_ref().map(|secret| secret.clone_ref(py))
+        self.state(py).secret.as_ref().map(|secret| secret.clone_ref(py))
     }
 
     #[setter(_secret)]
     fn put_secret(&self, py: Python, secret: Py<PyAny>) {
-        let _replaced = self.facts(py).secret.replace(secret);
+        let _replaced = self.state(py).secret.replace(secret);
     }
 
     #[getter(_uses_lock)]
     fn uses_lock(&self, py: Python) -> u8 {
-        self.facts(py).uses_lock.into()
+        self.state(py).uses_lock.into()
     }
 
     #[getter(_new)]
     fn is_fresh(&self, py: Python) -> bool {
-        self.facts(py).is_new
+        self.state(py).is_new
     }
 
     #[setter(_new)]
     fn put_is_fresh(&self, new: &Bound<PyAny>) -> PyResult<()> {
-        new.is_truthy().map(|is_new| self.facts(new.py()).is_new = is_new)
+        new.is_truthy().map(|is_new| self.state(new.py()).is_new = is_new)
     }
 
     #[getter(_invalid)]
     fn is_invalid(&self, py: Python) -> bool {
-        self.facts(py).life == Life::Invalidated
+        self.state(py).life == Life::Invalidated
     }
 
     #[setter(_invalid)]
     fn put_is_invalid(&self, invalid: &Bound<PyAny>) -> PyResult<()> {
         let is_invalid = invalid.is_truthy()?;
-        let mut facts = self.facts(invalid.py());
-        match (&facts.life, is_invalid) {
+        let mut state = self.state(invalid.py());
+        match (&state.life, is_invalid) {
             (Life::Unopened, _) => {}
-            (_, true) => facts.life = Life::Invalidated,
-            (Life::Invalidated, false) => facts.life = Life::Writing,
+            (_, true) => state.life = Life::Invalidated,
+            (Life::Invalidated, false) => state.life = Life::Writing,
             (_, false) => {}
         }
         Ok(())
@@ -216,32 +216,32 @@ impl Session {
 
     #[getter(_created)]
     fn created_at(&self, py: Python) -> f64 {
-        self.facts(py).created
+        self.state(py).created
     }
 
     #[setter(_created)]
     fn put_created_at(&self, py: Python, time: Option<f64>) {
-        self.facts(py).created = time.unwrap_or_default();
+        self.state(py).created = time.unwrap_or_default();
     }
 
     #[getter(_accessed)]
     fn accessed_at(&self, py: Python) -> f64 {
-        self.facts(py).accessed
+        self.state(py).accessed
     }
 
     #[setter(_accessed)]
     fn put_accessed_at(&self, py: Python, time: Option<f64>) {
-        self.facts(py).accessed = time.unwrap_or_default();
+        self.state(py).accessed = time.unwrap_or_default();
     }
 
     #[getter(_timeout)]
     fn life_span<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        let timeout = self.facts(py).timeout;
+        let timeout = self.state(py).timeout;
         seconds(py, timeout)
     }
 
     #[setter(_timeout)]
     fn put_life_span(&self, py: Python, timeout: Option<f64>) {
-        self.facts(py).timeout = timeout.unwrap_or_default();
+        self.state(py).timeout = timeout.unwrap_or_default();
     }
 }

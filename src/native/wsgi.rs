@@ -13,7 +13,7 @@ use pyo3::types::PyBytes;
 
 use crate::runtime::{App, needs_python, serve};
 use crate::site::routing::router;
-use crate::site::{Route, Target, Visitor};
+use crate::site::{Requester, Route, Target};
 use crate::wire::body::Spool;
 use crate::wire::header::{header_bytes, latin1};
 use crate::wire::{
@@ -68,7 +68,7 @@ pub fn serve_wsgi(app: &Bound<App>, call: &Bound<PyAny>) -> PyResult<()> {
         client.respond(unavailable(&to_slash, &incoming));
         return Ok(());
     }
-    let route = router::route(&app.get().site, incoming.head.uri.path(), Visitor::Client);
+    let route = router::route(&app.get().site, incoming.head.uri.path(), Requester::Client);
     match route.target {
         _ if app.get().site.origin.is_gone() => {
             crate::log::error(format_args!("503: {} is gone", app.get().site.root().display()));

@@ -17,9 +17,9 @@ use crate::site::PageError;
 use crate::syntax::Diagnostic;
 use crate::wire::form::FormError;
 
-create_exception!(mod_python.apache, SERVER_RETURN, PyException, "Ends the request with a status.");
+create_exception!(pspages.types, SERVER_RETURN, PyException, "Ends the request with a status.");
 create_exception!(
-    pspages._native,
+    pspages.types,
     Refused,
     SERVER_RETURN,
     "The request cannot be served: a status and why."

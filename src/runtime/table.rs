@@ -3,7 +3,7 @@
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
-#[pyclass(mapping, subclass, name = "table", module = "mod_python.apache")]
+#[pyclass(mapping, subclass, name = "table", module = "pspages.types")]
 #[derive(Default)]
 pub struct Table {
     pub entries: Vec<(String, String)>,

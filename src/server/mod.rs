@@ -1,7 +1,8 @@
-//! The HTTP server: a supervisor, and worker processes that share its listening socket.
+//! The HTTP server. A supervisor opens the listening socket, and its children speak HTTP on it.
 //!
-//! In a worker, one I/O thread that never takes the GIL talks to clients and serves static files,
-//! and pages run on a pool of Python threads, or in [processes of their own](isolated).
+//! In each child one I/O thread, which never takes the GIL, talks to clients and serves static
+//! files. A *worker* is a process that runs pages: either such a child, on a pool of [threads], or
+//! one of the page [processes] behind a single child, the *front*.
 
 mod control;
 mod dev;
@@ -18,7 +19,7 @@ use pyo3::prelude::*;
 
 pub use control::Dev;
 pub use processes::run_pages;
-pub use service::main::work;
+pub use service::main::serve_http;
 pub use supervisor::{Launch, supervise};
 
 /// A message that is ready for the user.

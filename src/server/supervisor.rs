@@ -1,4 +1,4 @@
-//! Keeps the workers running, and answers signals.
+//! Keeps its children running, and answers signals. They are the workers, or else the front.
 
 use std::collections::HashMap;
 use std::os::fd::{AsRawFd, OwnedFd, RawFd};
@@ -60,6 +60,14 @@ impl Generation {
         }
         Ok(Rc::new(Self { site, settings }))
     }
+
+    /// What the supervisor's children are: the hidden command that runs them, and their name in logs.
+    fn role(&self) -> &'static str {
+        match self.settings.server.isolation {
+            Isolation::Thread => "worker",
+            Isolation::Process => "front",
+        }
+    }
 }
 
 enum Event {
@@ -67,7 +75,7 @@ enum Event {
     Exited(Option<ExitStatus>),
 }
 
-struct WorkerProcess {
+struct Child {
     generation: Rc<Generation>,
     orders: UnboundedSender<Order>,
     started: Instant,
@@ -85,7 +93,7 @@ struct Supervisor {
     reload_wanted: bool,
     /// Where the site's path led when it was last found to have been switched.
     followed: Option<PathBuf>,
-    workers: HashMap<u32, WorkerProcess>,
+    children: HashMap<u32, Child>,
     events: UnboundedSender<(u32, Event)>,
     pause: Duration,
     next_start: Instant,
@@ -111,7 +119,7 @@ async fn run(launch: Launch) -> Result<(), Error> {
         next: None,
         reload_wanted: false,
         followed: None,
-        workers: HashMap::new(),
+        children: HashMap::new(),
         events: sender,
         pause: Duration::ZERO,
         next_start: Instant::now(),
@@ -132,7 +140,7 @@ async fn run(launch: Launch) -> Result<(), Error> {
         }
     };
     drop(bound);
-    // A second Ctrl-C does not wait; dropping the runtime kills the workers.
+    // A second Ctrl-C does not wait; dropping the runtime kills the children.
     tokio::select! {
         () = supervisor.stop(&mut events) => {}
         _ = interrupt.recv() => {}
@@ -164,13 +172,10 @@ impl Supervisor {
         self.followed = successor;
     }
 
-    fn staying<'a>(
-        &'a self,
-        generation: &'a Rc<Generation>,
-    ) -> impl Iterator<Item = &'a WorkerProcess> {
-        self.workers
+    fn staying<'a>(&'a self, generation: &'a Rc<Generation>) -> impl Iterator<Item = &'a Child> {
+        self.children
             .values()
-            .filter(|worker| Rc::ptr_eq(&worker.generation, generation) && !worker.is_leaving)
+            .filter(|child| Rc::ptr_eq(&child.generation, generation) && !child.is_leaving)
     }
 
     /// Starts the workers that are missing. Returns whether some must wait for `next_start`.
@@ -189,8 +194,7 @@ impl Supervisor {
             }
         }
         if current.settings.server.isolation == Isolation::Thread {
-            self.metrics
-                .set_workers(self.staying(&current).filter(|worker| worker.is_ready).count());
+            self.metrics.set_workers(self.staying(&current).filter(|child| child.is_ready).count());
         }
         false
     }
@@ -218,29 +222,27 @@ impl Supervisor {
 
     /// Lets the workers of every generation but the current one go.
     fn dismiss_others(&mut self) {
-        for worker in self
-            .workers
-            .values_mut()
-            .filter(|worker| !Rc::ptr_eq(&worker.generation, &self.current))
+        for child in
+            self.children.values_mut().filter(|child| !Rc::ptr_eq(&child.generation, &self.current))
         {
-            worker.dismiss(Order::HandOver);
+            child.dismiss(Order::HandOver);
         }
     }
 
     fn handle(&mut self, pid: u32, event: Event) -> Result<(), Error> {
-        let Some(worker) = self.workers.get_mut(&pid) else { return Ok(()) };
+        let Some(child) = self.children.get_mut(&pid) else { return Ok(()) };
         match event {
-            Event::Report(Report::Ready) => (worker.is_ready, self.has_served) = (true, true),
+            Event::Report(Report::Ready) => (child.is_ready, self.has_served) = (true, true),
             Event::Report(Report::Retiring) => {
-                worker.dismiss(Order::HandOver);
+                child.dismiss(Order::HandOver);
                 self.metrics.count_replacement();
             }
-            Event::Exited(status) => self.bury(pid, status)?,
+            Event::Exited(status) => self.reap(pid, status)?,
         }
         let has_started = |next: &Rc<Generation>| {
-            self.workers
+            self.children
                 .values()
-                .all(|worker| worker.is_ready || !Rc::ptr_eq(&worker.generation, next))
+                .all(|child| child.is_ready || !Rc::ptr_eq(&child.generation, next))
         };
         if let Some(next) = self.next.clone().filter(has_started) {
             (self.current, self.next) = (next, None);
@@ -250,24 +252,25 @@ impl Supervisor {
         Ok(())
     }
 
-    fn bury(&mut self, pid: u32, status: Option<ExitStatus>) -> Result<(), Error> {
-        let Some(worker) = self.workers.remove(&pid).filter(|worker| !worker.is_leaving) else {
+    fn reap(&mut self, pid: u32, status: Option<ExitStatus>) -> Result<(), Error> {
+        let Some(child) = self.children.remove(&pid).filter(|child| !child.is_leaving) else {
             return Ok(());
         };
         let ending = format!(
-            "worker {pid} ended ({})",
+            "{} {pid} ended ({})",
+            child.generation.role(),
             status.map_or("status unknown".into(), |status| status.to_string())
         );
         if !self.has_served {
             return Err(format!("{ending} before it could serve").into());
         }
-        if !Rc::ptr_eq(&worker.generation, &self.current) {
+        if !Rc::ptr_eq(&child.generation, &self.current) {
             self.abandon_reload(&ending);
             return Ok(());
         }
         log::error(format_args!("{ending}; starting another"));
         self.metrics.count_replacement();
-        if worker.started.elapsed() > SHORT_LIFE {
+        if child.started.elapsed() > SHORT_LIFE {
             self.pause = Duration::ZERO;
         }
         self.back_off();
@@ -277,11 +280,11 @@ impl Supervisor {
     fn start(&mut self, generation: &Rc<Generation>, is_reload: bool) -> Result<(), Error> {
         let (ours, theirs) = UnixStream::pair()?;
         let mut child = tokio::process::Command::new(&self.launch.python)
-            .args(["-P", "-m", "pspages", "worker"])
+            .args(["-P", "-m", "pspages", generation.role()])
             .stdin(OwnedFd::from(theirs))
             .kill_on_drop(true)
             .spawn()?;
-        let pid = child.id().ok_or("the worker ended at once")?;
+        let pid = child.id().ok_or("it ended at once")?;
         let assignment = Assignment {
             origin: generation.site.origin.clone(),
             settings: generation.settings.clone(),
@@ -320,9 +323,9 @@ impl Supervisor {
             };
             let _ = events.send((pid, Event::Exited(status)));
         });
-        self.workers.insert(
+        self.children.insert(
             pid,
-            WorkerProcess {
+            Child {
                 generation: generation.clone(),
                 orders,
                 started: Instant::now(),
@@ -334,16 +337,16 @@ impl Supervisor {
     }
 
     async fn stop(&mut self, events: &mut UnboundedReceiver<(u32, Event)>) {
-        self.workers.values_mut().for_each(|worker| worker.dismiss(Order::Stop));
-        while !self.workers.is_empty() {
+        self.children.values_mut().for_each(|child| child.dismiss(Order::Stop));
+        while !self.children.is_empty() {
             if let Some((pid, Event::Exited(_))) = events.recv().await {
-                self.workers.remove(&pid);
+                self.children.remove(&pid);
             }
         }
     }
 }
 
-impl WorkerProcess {
+impl Child {
     fn dismiss(&mut self, order: Order) {
         self.is_leaving = true;
         let _ = self.orders.send(order);

@@ -53,3 +53,44 @@ impl Queue {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    fn id(digit: &str) -> Id {
+        Id::parse(&digit.repeat(32)).expect("the id is valid")
+    }
+
+    #[test]
+    fn a_session_is_busy_until_it_is_left_and_holds_up_no_other() {
+        let (queue, soon) = (Queue::default(), || Instant::now() + Duration::from_millis(5));
+        let entered = ["a", "a", "b"].map(|digit| queue.enter(id(digit), soon()).is_ok());
+        assert_eq!(entered, [true, false, true]);
+        queue.leave(id("a"));
+        assert!(queue.enter(id("a"), soon()).is_ok());
+    }
+
+    #[test]
+    fn waiters_get_it_in_the_order_in_which_they_came() {
+        let (queue, order, id) = (&Queue::default(), &Mutex::new(Vec::new()), id("a"));
+        let deadline = Instant::now() + Duration::from_secs(30);
+        assert!(queue.enter(id, deadline).is_ok());
+        std::thread::scope(|scope| {
+            for number in 1..=4 {
+                scope.spawn(move || {
+                    let has_entered = queue.enter(id, deadline).is_ok();
+                    order.lock().extend(has_entered.then_some(number));
+                    queue.leave(id);
+                });
+                while queue.0.lock()[&id].len() < number && Instant::now() < deadline {
+                    std::thread::yield_now();
+                }
+            }
+            queue.leave(id);
+        });
+        assert_eq!(*order.lock(), [1, 2, 3, 4]);
+    }
+}

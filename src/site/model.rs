@@ -18,7 +18,7 @@ use super::probe;
 use super::route::RouteCache;
 use super::rules::{Direction, Phase, Rules};
 use super::settings::{self, Override, Settings};
-use crate::compile::{Options, Shelf, tidy};
+use crate::compile::{Options, SearchPath, tidy};
 use crate::syntax::Diagnostic;
 
 /// How long a look at the file system is trusted outside development.
@@ -27,7 +27,7 @@ const FRESH_FOR: Duration = Duration::from_millis(500);
 pub struct Site {
     pub origin: Origin,
     pub settings: Settings,
-    pub shelf: Shelf,
+    pub search_path: SearchPath,
     /// Every request sees the files as they are now.
     pub dev: bool,
     precompiled: Option<Precompiled>,
@@ -35,7 +35,7 @@ pub struct Site {
     pub(super) pages: LazyLock<PageCache>,
     pub(super) routes: RouteCache,
     /// The names of the files that the site's code uses as pages.
-    pub(super) fragments: Expiring<HashSet<String>>,
+    pub(super) templates: Expiring<HashSet<String>>,
 }
 
 impl Site {
@@ -54,12 +54,12 @@ impl Site {
         Ok(Self {
             origin,
             settings,
-            shelf: Shelf::Root,
+            search_path: SearchPath::Root,
             dev,
             precompiled,
             pages: LazyLock::new(PageCache::new),
             routes: RouteCache::default(),
-            fragments: Expiring::default(),
+            templates: Expiring::default(),
         })
     }
 
@@ -73,7 +73,7 @@ impl Site {
 
     pub fn options(&self) -> Options<'_> {
         Options {
-            shelf: &self.shelf,
+            search_path: &self.search_path,
             syntax: self.settings.syntax,
             autoescape: self.settings.autoescape,
             literal_backslashes: self.settings.literal_backslashes,
@@ -93,7 +93,7 @@ impl Site {
         self.settings.url_prefix.as_ref().map_or("", |prefix| &prefix.0)
     }
 
-    pub fn has_includes(&self, file: &Path) -> bool {
+    pub fn is_ssi(&self, file: &Path) -> bool {
         self.settings.ssi && has_extension(file, &["shtml"])
     }
 
@@ -105,7 +105,7 @@ impl Site {
 
     /// Whether a request for a file runs it.
     pub(super) fn is_run(&self, file: &Path) -> bool {
-        self.is_page(file) || self.has_includes(file)
+        self.is_page(file) || self.is_ssi(file)
     }
 
     /// The aliases and `python_path` folders that are not below the root.

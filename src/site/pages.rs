@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 
 use super::bundle::Precompiled;
 use super::{Stamp, probe};
-use crate::compile::{self, Compiled, Files, Input, Options, Shelf};
+use crate::compile::{self, Compiled, Files, Input, Options, SearchPath};
 use crate::syntax::{Diagnostic, Source, decode};
 use crate::{clock, hooks};
 
@@ -236,7 +236,7 @@ impl Entry {
     ) -> Self {
         let mut stamps = Vec::new();
         let mut loader = |path: &Path| {
-            if let Shelf::Memory(sources) = options.shelf {
+            if let SearchPath::Memory(sources) = options.search_path {
                 let source = sources.get(path).ok_or(std::io::ErrorKind::NotFound)?;
                 return Ok(decode::as_file(source));
             }
@@ -245,8 +245,8 @@ impl Entry {
             bytes.inspect(|bytes| weight += bytes.len())
         };
         let is_file = matches!(input, Input::File(_));
-        let exists = || match options.shelf {
-            Shelf::Memory(sources) => sources.contains_key(path),
+        let exists = || match options.search_path {
+            SearchPath::Memory(sources) => sources.contains_key(path),
             _ => probe::is_file(path).unwrap_or(true),
         };
         let result = py

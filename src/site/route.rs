@@ -19,7 +19,7 @@ pub enum Target {
     Page,
     File,
     /// A document with server-side includes.
-    Includes,
+    Ssi,
     /// `page.psp_`, in development.
     PageSource,
     /// To a path on this site, with a leading slash, or to a whole URL.
@@ -52,10 +52,10 @@ impl Query {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Visitor {
+pub enum Requester {
     Client,
     /// An internal redirect or an error document, which may use a page named `_x.psp`.
-    Site,
+    Internal,
 }
 
 #[derive(Clone)]

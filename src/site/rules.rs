@@ -132,9 +132,9 @@ impl<'a> Rules<'a> {
         self.setting(|location| location.csrf).unwrap_or(self.settings.csrf)
     }
 
-    pub fn admits(self, visitor: Option<SocketAddr>) -> bool {
+    pub fn admits(self, client_address: Option<SocketAddr>) -> bool {
         let allowed = self.setting(|location| location.allow_from.as_ref());
-        allowed.is_none_or(|networks| networks.iter().any(|network| network.has(visitor)))
+        allowed.is_none_or(|networks| networks.iter().any(|network| network.has(client_address)))
     }
 
     /// Each location's variables, so that the last of a name holds.

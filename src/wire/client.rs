@@ -34,13 +34,13 @@ pub struct Incoming {
     pub head: request::Parts,
     pub connection: Arc<Connection>,
     /// The visitor, who behind a trusted proxy is not the peer.
-    pub visitor: Option<SocketAddr>,
+    pub client_address: Option<SocketAddr>,
     pub https: bool,
     /// The URL path that a WSGI container mounts the site at.
     pub mount: String,
     pub received: SystemTime,
     /// The visitor may see tracebacks and source.
-    pub trusted: bool,
+    pub shows_errors: bool,
     pub locks: Arc<Locks>,
 }
 
@@ -48,12 +48,12 @@ impl Incoming {
     pub fn new(head: request::Parts, connection: Arc<Connection>) -> Self {
         Self {
             head,
-            visitor: connection.peer,
+            client_address: connection.peer,
             https: connection.tls.is_some(),
             connection,
             mount: String::new(),
             received: SystemTime::now(),
-            trusted: false,
+            shows_errors: false,
             locks: Arc::default(),
         }
     }

@@ -114,3 +114,30 @@ pub fn decode(buffer: &[u8], binary: &[Range<usize>], charsets: &Charsets) -> St
     }
     text + &String::from_utf8_lossy(&buffer[start..])
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_settled_response_cannot_be_unmuted() {
+        let mut output = Output::default();
+        assert_eq!([output.set_muted(true), output.set_muted(false)], [false, true]);
+        assert!(!output.sealed);
+        output.settle();
+        assert!(!output.set_muted(true) && !output.set_muted(false) && output.is_settled());
+    }
+
+    #[test]
+    fn an_include_discards_down_to_its_floor_also_after_a_flush() {
+        let mut output = Output::default();
+        output.push_text("sent");
+        output.take();
+        output.push_bytes(b"head");
+        output.floor = output.position();
+        output.push_bytes(b"part");
+        output.discard_own();
+        let (buffer, binary) = output.take();
+        assert_eq!((&buffer[..], binary.len(), binary[0].clone()), (&b"head"[..], 1, 0..4));
+    }
+}

@@ -88,7 +88,7 @@ def test_in_neovim_as_the_manual_sets_it_up(tmp_path):
 def test_every_described_member_exists():
     for owner, about in members.ABOUT.items():
         assert about.keys() <= (
-            dict(members.describe(owner)).keys() if owner else _members.GIVEN_NAMES
+            dict(members.describe(owner)).keys() if owner else members.GIVEN_NAMES
         )
 
 

@@ -14,9 +14,10 @@ CLEAN = {
     "src/site/a.rs": "pub struct A; // super::B\nimpl A {}\n",
     "src/site/b.rs": "use super::{A};\npub struct B;\npub fn make() {}\n",
     "src/server/mod.rs": "use crate::site::{self, A};\npub struct Server;\n",
-    "python/pspages/__init__.py": "from pspages import a\n",
-    "python/pspages/a.py": "from pspages.b import name\n",
-    "python/pspages/b.py": "name = 1\n",
+    "python/pspages/__init__.py": "from pspages._http import a\n",
+    "python/pspages/_errors.py": "",
+    "python/pspages/_http/a.py": "from pspages._http.b import name\n",
+    "python/pspages/_http/b.py": "name = 1\n",
 }
 
 
@@ -30,11 +31,16 @@ CLEAN = {
         ("src/site/b.rs", "impl A {}", "belong in its own file"),
         ("src/site/b.rs", "#[pymethods]\nimpl B {}", "belongs in src/native"),
         ("src/site/b.rs", 'fn f() { py.import("os"); }', "belongs in src/hooks.rs"),
-        ("python/pspages/b.py", "def f():\n    from . import a", "import circle"),
+        ("src/lsp/mod.rs", "use crate::server::Server;", "later layer"),
+        ("src/extra/mod.rs", "", "no place among the LAYERS"),
+        ("src/site/extra/mod.rs", "", "no place among the LAYERS"),
+        ("python/pspages/_http/b.py", "def f():\n    from . import a", "import circle"),
+        ("python/pspages/_errors.py", "import pspages._http.b", "later layer"),
+        ("python/pspages/_extra.py", "", "no place among the LAYERS"),
     ],
 )
 def test_check(tmp_path, file, addition, complaint):
-    write(tmp_path, {**CLEAN, file: CLEAN[file] + addition})
+    write(tmp_path, {**CLEAN, file: CLEAN.get(file, "") + addition})
     command = [sys.executable, ROOT / "lint/structure.py", tmp_path]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == bool(complaint) and complaint in done.stderr

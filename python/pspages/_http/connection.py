@@ -30,7 +30,7 @@ class Connection:
         self.local_addr: tuple[str, int] = endpoints["local"]
         self.local_ip = self.local_addr[0]
         # Old code reads the visitor's address here, so a trusted proxy's word counts here too.
-        self.client_addr = self.remote_addr = endpoints["visitor"]
+        self.client_addr = self.remote_addr = endpoints["client_address"]
         self.client_ip = self.remote_ip = self.client_addr[0]
 
     def log_error(self, message: object, level: int = _constants.APLOG_ERR) -> None:

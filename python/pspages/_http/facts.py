@@ -50,7 +50,7 @@ class RequestFacts(_native.Request):
     range = initially(lambda req: req.headers_in.get("Range"))
     expecting_100 = initially(lambda req: int("Expect" in req.headers_in))
     read_chunked = initially(lambda req: int("Transfer-Encoding" in req.headers_in))
-    useragent_addr = initially(lambda req: req._endpoints["visitor"])
+    useragent_addr = initially(lambda req: req._endpoints["client_address"])
     useragent_ip = initially(lambda req: req.useragent_addr[0])
     interpreter = initially(lambda req: req.hostname)
     notes = initially(lambda req: _native.table())

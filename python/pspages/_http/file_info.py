@@ -23,6 +23,8 @@ FILE_TYPES = {
 class FileInfo:
     """What is known of a file, by attribute or by ``apache.FINFO_*`` index."""
 
+    __module__ = "pspages.types"
+
     def __init__(self, path: str, wanted: int = 0) -> None:
         vars(self).update(
             dict.fromkeys(FIELDS), fname=path, filetype=_constants.APR_NOFILE, valid=0

@@ -22,6 +22,8 @@ UPLOADS_IN_MEMORY = 16
 class Flag(int):
     """A truth value that may be read or called: ``field.is_file`` and ``field.is_file()``."""
 
+    __module__ = "pspages.types"
+
     def __call__(self) -> bool:
         return bool(self)
 
@@ -61,7 +63,7 @@ class FieldBase:
 class StringField(FieldBase, str):
     """A text field: a ``str`` that also has ``value``, ``name`` and ``file``."""
 
-    __module__ = "mod_python.util"
+    __module__ = "pspages.types"
 
     @property
     def value(self) -> str:
@@ -79,7 +81,7 @@ class StringField(FieldBase, str):
 class Field(FieldBase):
     """An uploaded file."""
 
-    __module__ = "mod_python.util"
+    __module__ = "pspages.types"
 
     def __init__(
         self,
@@ -148,6 +150,8 @@ def upload_file(earlier_uploads: int) -> IO[bytes]:
 class FieldList(list["Any"]):
     """Fields in order, with an index by name that any change makes stale."""
 
+    __module__ = "pspages.types"
+
     _table: dict[str, list[Any]] | None = None
 
     def table(self) -> dict[str, list[Any]]:
@@ -177,7 +181,7 @@ for _name in (
 class FieldStorage:
     """The query's fields and then the body's. A name with several values gives a list."""
 
-    __module__ = "mod_python.util"
+    __module__ = "pspages.types"
     _req: Request
     _list: FieldList | None = None
 

@@ -24,7 +24,7 @@ _ESCAPES = {"\\": r"\134", ";": r"\073", " ": r"\040", '"': r"\042"}
 
 
 class CookieError(Exception):
-    pass
+    __module__ = "pspages.types"
 
 
 def _quote(value: str) -> str:
@@ -55,6 +55,8 @@ def _pairs(header: str) -> Iterator[tuple[str, str]]:
 
 class Cookie:
     """One cookie. ``str()`` gives the value of its Set-Cookie header."""
+
+    __module__ = "pspages.types"
 
     DOWNGRADE = 0
     IGNORE = 1
@@ -113,6 +115,8 @@ class Cookie:
 
 class SignedCookie(Cookie):
     """A cookie that the visitor can read but not change: HMAC-SHA256 of its name and value."""
+
+    __module__ = "pspages.types"
 
     __slots__ = ()
     # Keeps a signed text from passing for signed marshal data.
@@ -177,6 +181,8 @@ class SignedCookie(Cookie):
 
 class MarshalCookie(SignedCookie):
     """A signed cookie whose value is anything that ``marshal`` takes."""
+
+    __module__ = "pspages.types"
 
     __slots__ = ()
     _PURPOSE = "marshal"

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from pspages import _native
+from pspages._errors import SessionError as SessionError
+from pspages._errors import SessionsDisabled
 from pspages._http.request import real_request
 from pspages._mod_python import _session_cookie
 
@@ -20,12 +22,8 @@ DFT_LOCK = True
 _is_id = _native.is_session_id
 
 
-class SessionError(RuntimeError):
-    """The session cannot be used or saved in this way."""
-
-
-class _Disabled(SessionError, AttributeError):
-    """Makes ``hasattr(req, "session")`` false."""
+# The name that stored pickles from version 0.1 have for it.
+_Disabled = SessionsDisabled
 
 
 class _OnePerRequest(type):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 PROTOCOL = 5
 _SITE_MODULE = importer.PREFIX.encode()
 
-# Form fields are pickled as mod_python's.
+# Version 0.1 pickled form fields as mod_python's.
 importer.install()
 
 

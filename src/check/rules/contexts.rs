@@ -1,7 +1,7 @@
 //! Echoes in those parts of HTML where escaping for HTML is not enough.
 
 use crate::compile::load::files::Files;
-use crate::compile::statement::{Action, Fragment, Statement};
+use crate::compile::statement::{Action, Statement, TokenRun};
 use crate::syntax::tree::Kind;
 use crate::syntax::{Diagnostic, Warning};
 
@@ -98,7 +98,7 @@ impl Markup {
         }
     }
 
-    fn advice(&self, value: Fragment, escaped: bool) -> Option<&'static str> {
+    fn advice(&self, value: TokenRun, escaped: bool) -> Option<&'static str> {
         let called = value.called();
         if called == Some("tojson") {
             return matches!(self.state, State::BeforeValue | State::Value(None | Some(b'"')))

@@ -13,7 +13,7 @@ use crate::hooks;
 use crate::site::expiring::Expiring;
 use crate::site::files::{has_extension, walk};
 use crate::site::routing::router;
-use crate::site::{Phase, Site, Stamp, Target, Visitor, private, url};
+use crate::site::{Phase, Requester, Site, Stamp, Target, private, url};
 use crate::syntax::decode::lenient;
 use crate::syntax::{Diagnostic, Warning};
 
@@ -69,7 +69,7 @@ fn nearest<'a>(name: &str, names: &'a Names, given: &Names) -> Option<&'a String
 /// Whether only visitors run the page, so that nobody gives it variables.
 pub fn is_requested(site: &Site, page: &Path) -> bool {
     let Ok(Some(path)) = site.direct_url(page) else { return false };
-    let route = router::route(site, &url::encode_path(&path), Visitor::Client);
+    let route = router::route(site, &url::encode_path(&path), Requester::Client);
     let handlers = site.rules(&route.locations).handlers(Phase::Content);
     route.target == Target::Page
         && handlers.is_none_or(|(names, _)| names == ["mod_python.psp"])

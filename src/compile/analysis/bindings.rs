@@ -21,7 +21,7 @@ pub struct Bindings<'a> {
     /// Top-level names that are read where no plain binding is sure to have come first.
     pub unsure: FxHashSet<&'a str>,
     /// The plain bindings of top-level names, in the page's order.
-    pub sites: Vec<Site<'a>>,
+    pub plain: Vec<Binding<'a>>,
     /// The top-level loops.
     pub loops: Vec<Loop>,
     pub echoes: Vec<Echo<'a>>,
@@ -30,7 +30,7 @@ pub struct Bindings<'a> {
     pub calls: usize,
 }
 
-pub struct Site<'a> {
+pub struct Binding<'a> {
     pub statement: usize,
     pub names: Vec<&'a str>,
     /// Indexes into [`Bindings::loops`]. A `for` binds inside itself.
@@ -155,8 +155,8 @@ impl<'a> Walk<'a> {
             (Owner::Function, _) => names,
             (Owner::Page, Some((&outermost, &innermost))) if !names.is_empty() => {
                 let statement = self.tree.index_of(node);
-                let site = Site { statement, names: names.clone(), innermost, outermost };
-                self.found.sites.push(site);
+                let binding = Binding { statement, names: names.clone(), innermost, outermost };
+                self.found.plain.push(binding);
                 names
             }
             _ => Vec::new(),
@@ -221,7 +221,7 @@ impl<'a> Walk<'a> {
 
     /// Nothing can be put between two statements of one line.
     fn has_own_line(&self, node: &Stmt) -> bool {
-        let line = self.tree.statements[self.tree.index_of(node)].fragment();
+        let line = self.tree.statements[self.tree.index_of(node)].token_run();
         line.is_some_and(|line| !line.has_semicolon())
     }
 }

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::bindings::{Bindings, Site};
+use super::bindings::{Binding, Bindings};
 use crate::compile::statement::Statement;
 
 pub struct Mirror {
@@ -29,19 +29,19 @@ pub fn plan(
     is_local: impl Fn(&str) -> bool,
 ) -> Vec<Mirror> {
     let mut mirrors = Vec::new();
-    for site in &bindings.sites {
-        let locals = site.names.iter().filter(|name| is_local(name));
+    for binding in &bindings.plain {
+        let locals = binding.names.iter().filter(|name| is_local(name));
         let names: Vec<_> = locals.map(|&name| name.to_owned()).collect();
-        let around = &bindings.loops[site.innermost];
-        let (after, depth, is_bound) = match moment(bindings, site) {
+        let around = &bindings.loops[binding.innermost];
+        let (after, depth, is_bound) = match moment(bindings, binding) {
             _ if names.is_empty() => continue,
             Moment::Never => continue,
             Moment::AfterTheLoop => (around.last, statements[around.header].depth, false),
             // A header's copy is the first line of its block.
-            Moment::AtOnce if site.statement == around.header => {
-                (site.statement, statements[site.statement].depth + 1, true)
+            Moment::AtOnce if binding.statement == around.header => {
+                (binding.statement, statements[binding.statement].depth + 1, true)
             }
-            Moment::AtOnce => (site.statement, statements[site.statement].depth, true),
+            Moment::AtOnce => (binding.statement, statements[binding.statement].depth, true),
         };
         mirrors.push(Mirror { after, depth, names, is_bound });
     }
@@ -49,8 +49,9 @@ pub fn plan(
     mirrors
 }
 
-fn moment(bindings: &Bindings, site: &Site) -> Moment {
-    let (innermost, outermost) = (&bindings.loops[site.innermost], &bindings.loops[site.outermost]);
+fn moment(bindings: &Bindings, binding: &Binding) -> Moment {
+    let (innermost, outermost) =
+        (&bindings.loops[binding.innermost], &bindings.loops[binding.outermost]);
     if outermost.calls.start == bindings.calls {
         Moment::Never
     } else if innermost.calls.is_empty() && innermost.has_one_exit {

@@ -36,7 +36,7 @@ pub struct Needs {
     pub session_at_once: bool,
     /// `apache`, `util`, `Session` or `PSP`.
     pub mod_python: bool,
-    /// The site's importer, and the module that the page's classes say they are from.
+    /// The binding's importer, and the module that the page's classes say they are from.
     pub imports: bool,
     pub defines_class: bool,
     /// `capture`, `tojson`, and what directives call.

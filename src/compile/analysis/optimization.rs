@@ -84,7 +84,7 @@ impl Optimization {
 
 fn locals<'a>(names: &Names, bindings: &Bindings<'a>) -> FxHashSet<&'a str> {
     let mut plain_bindings = FxHashMap::<&str, usize>::default();
-    for name in bindings.sites.iter().flat_map(|site| &site.names) {
+    for name in bindings.plain.iter().flat_map(|binding| &binding.names) {
         *plain_bindings.entry(name).or_default() += 1;
     }
     let is_local = |&(name, count): &(&str, usize)| {

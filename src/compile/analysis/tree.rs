@@ -28,7 +28,7 @@ struct Line {
 
 /// Parses a page and hands the tree to `examine`. `None` if a statement is too long to parse.
 pub fn with_tree<T>(statements: &[Statement], examine: impl FnOnce(&Tree) -> T) -> Option<T> {
-    let lengths = statements.iter().filter_map(|one| Some(one.fragment()?.span()?.range().len()));
+    let lengths = statements.iter().filter_map(|one| Some(one.token_run()?.span()?.range().len()));
     let longest = lengths.max().unwrap_or(0);
     if longest > LONGEST_STATEMENT {
         return None;
@@ -57,7 +57,7 @@ fn without_text(statements: &[Statement]) -> (String, Vec<Line>) {
         python.extend(std::iter::repeat_n(' ', statement.depth));
         python.push_str(before);
         lines.push(Line { start, copy: python.len() });
-        python.push_str(statement.fragment().map_or("", |fragment| fragment.source()));
+        python.push_str(statement.token_run().map_or("", |token_run| token_run.source()));
         python.push_str(after);
     }
     (python, lines)
@@ -82,7 +82,7 @@ impl<'a> Tree<'a> {
     pub fn place_of(&self, range: TextRange) -> (FileId, Span) {
         let index = self.index_of(&range);
         let statement = &self.statements[index];
-        let copied_from = statement.fragment().and_then(|fragment| fragment.span());
+        let copied_from = statement.token_run().and_then(|token_run| token_run.span());
         let start = copied_from.map_or(statement.at, |span| span.start)
             + range.start().to_usize().saturating_sub(self.lines[index].copy);
         (statement.file, Span::new(start, start + range.len().to_usize()))

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::compile::statement::{Action, Fragment, Statement};
+use crate::compile::statement::{Action, Statement, TokenRun};
 use crate::syntax::tree::Kind;
 
 /// Moves those imports to the top, where Python wants them.
@@ -25,10 +25,10 @@ pub fn hoist(statements: &mut Vec<Statement>) {
     statements.splice(top..top, hoisted);
 }
 
-pub fn is_docstring(line: Fragment) -> bool {
+pub fn is_docstring(line: TokenRun) -> bool {
     line.tokens.iter().all(|token| token.kind == Kind::String)
 }
 
-pub fn is_future(line: Fragment) -> bool {
+pub fn is_future(line: TokenRun) -> bool {
     (line.word(0), line.word(1)) == ("from", "__future__") && !line.has_semicolon()
 }

@@ -1,7 +1,7 @@
-//! Slips, and habits from other template languages, each with what to write instead.
+//! Slips, and the ways of other template languages, each with what to write instead.
 
 use super::nesting::Indent;
-use crate::compile::statement::{Action, Fragment, Statement, is_continuation};
+use crate::compile::statement::{Action, Statement, TokenRun, is_continuation};
 use crate::syntax::Span;
 use crate::syntax::tree::{Code, Kind};
 
@@ -12,15 +12,15 @@ pub const DASH: &str = "`<%-` is no tag here, so this is Python that negates a v
                         `<%=` to show it, or `<%` for code";
 
 /// The end of a line that starts a block and has no colon.
-fn missing_colon(line: Fragment) -> Option<(Span, String)> {
+fn missing_colon(line: TokenRun) -> Option<(Span, String)> {
     let end = line.span().filter(|_| line.is_compound() && !line.ends_with(Kind::Colon))?.end;
     Some((Span::new(end, end), format!("expected ':' at the end of this `{}`", line.keyword())))
 }
 
 /// A tag's second line, if it seems to be in a one-line block on the line of `<%`.
-pub fn under_one_line_block(first: Fragment, second: Fragment) -> Option<(Span, String)> {
+pub fn under_one_line_block(first: TokenRun, second: TokenRun) -> Option<(Span, String)> {
     first.inline_suite().or(first.inline_case()).filter(|_| !is_continuation(second.keyword()))?;
-    let before = |line: Fragment<'_>| {
+    let before = |line: TokenRun<'_>| {
         line.text[..line.span()?.start].rsplit(['\r', '\n']).next().map(str::to_owned)
     };
     let (before_header, column) = (before(first)?, Indent::column_after(&before(second)?));
@@ -36,7 +36,7 @@ pub fn under_one_line_block(first: Fragment, second: Fragment) -> Option<(Span, 
     is_under.then_some((second.span()?, message))
 }
 
-pub fn statement_in_echo(value: Fragment) -> Option<(Span, String)> {
+pub fn statement_in_echo(value: TokenRun) -> Option<(Span, String)> {
     let span = value.tokens.first().filter(|_| value.is_compound())?.span;
     Some((span, format!("`<%=` shows a value; for `{}`, write `<%` with no `=`", value.keyword())))
 }
@@ -60,11 +60,11 @@ pub fn starts_with_dash(code: &Code, text: &str) -> bool {
 pub fn slip_in(code: &Code, text: &str) -> Option<(Span, String)> {
     // In a tag that is never closed, such a line is more likely the page's text.
     let lines = code.lines.iter().filter(|_| !code.close.range().is_empty());
-    let lines = lines.map(|line| Fragment { text, tokens: &line.tokens });
+    let lines = lines.map(|line| TokenRun { text, tokens: &line.tokens });
     lines.filter(|line| line.inline_suite().is_none()).find_map(missing_colon)
 }
 
 /// Such as `end for`.
-pub fn is_named_end(line: Fragment) -> bool {
+pub fn is_named_end(line: TokenRun) -> bool {
     line.word(0) == "end" && matches!(line.tokens, [_, name] if name.kind == Kind::Name)
 }

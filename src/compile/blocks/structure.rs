@@ -6,7 +6,7 @@ use super::{hints, text_run};
 use crate::compile::generated;
 use crate::compile::load::files::{FileId, Files};
 use crate::compile::options::{MAX_WARNINGS, Options};
-use crate::compile::statement::{Action, Fragment, Statement, is_continuation};
+use crate::compile::statement::{Action, Statement, TokenRun, is_continuation};
 use crate::syntax::tree::{Code, Echo, Kind};
 use crate::syntax::{Diagnostic, Span, Warning};
 
@@ -148,7 +148,7 @@ impl<'a> Structure<'a> {
             self.warn(Warning::LostText, file, echo.open, OUTSIDE_BLOCKS);
             return Ok(());
         }
-        let value = Fragment { text: &self.files[file].source.text, tokens: &echo.tokens };
+        let value = TokenRun { text: &self.files[file].source.text, tokens: &echo.tokens };
         if let Some((span, message)) = hints::statement_in_echo(value) {
             return Err(self.files.error(file, span, message));
         }
@@ -186,7 +186,7 @@ impl<'a> Structure<'a> {
         for (index, line) in code.lines.iter().enumerate() {
             let indent = (index > 0).then(|| Indent::of(&text[line.start..]));
             let ends_tag = index + 1 == code.lines.len();
-            self.line(file, Fragment { text, tokens: &line.tokens }, indent, ends_tag)?;
+            self.line(file, TokenRun { text, tokens: &line.tokens }, indent, ends_tag)?;
         }
         self.close_finished_match()?;
         if code.close.range().is_empty() && file == 0 {
@@ -208,7 +208,7 @@ impl<'a> Structure<'a> {
         let lines: Vec<_> = lines
             .map(|(index, line)| {
                 let indent = (index > 0).then(|| Indent::of(&text[line.start..]));
-                (Fragment { text, tokens: &line.tokens }, indent)
+                (TokenRun { text, tokens: &line.tokens }, indent)
             })
             .collect();
         let Some((&(first, margin), rest)) = lines.split_first() else { return Ok(()) };
@@ -243,7 +243,7 @@ impl<'a> Structure<'a> {
     fn line(
         &mut self,
         file: FileId,
-        line: Fragment<'a>,
+        line: TokenRun<'a>,
         indent: Option<Indent>,
         ends_tag: bool,
     ) -> Done {

@@ -11,7 +11,7 @@ use crate::compile::analysis::{Analysis, ListLoop, Lookup, Mirror, Optimization}
 use crate::compile::load::files::Files;
 use crate::compile::plan::Outline;
 use crate::compile::printer::Generated;
-use crate::compile::statement::{Action, Fragment, Statement};
+use crate::compile::statement::{Action, Statement, TokenRun};
 use crate::syntax::Span;
 
 pub const FUNCTION: &str = "_psp_page";
@@ -165,7 +165,7 @@ impl<'a> Emitter<'a> {
     }
 
     /// `_psp_each` writes what it can of the list in one go, and leaves the rest to the loop.
-    fn list_header(&mut self, statement: &Statement, header: Fragment, list: &SimpleList) {
+    fn list_header(&mut self, statement: &Statement, header: TokenRun, list: &SimpleList) {
         let items = list.each.items;
         let whole = header.span().unwrap_or(items);
         self.out.copy(statement.file, header.text, Span::new(whole.start, items.start));
@@ -290,18 +290,18 @@ impl<'a> Emitter<'a> {
 
     /// mod_python pasted an echo into `str(…)`, so it may be any argument list, for any `str`.
     fn calls_str(&self, echo: &Statement) -> bool {
-        echo.fragment().is_some_and(Fragment::is_argument_list)
+        echo.token_run().is_some_and(TokenRun::is_argument_list)
             || (self.may_rebind_str && writer_for(echo) == WRITE)
     }
 
-    fn value(&mut self, statement: &Statement, value: Fragment) {
+    fn value(&mut self, statement: &Statement, value: TokenRun) {
         let calls_str = self.calls_str(statement);
         self.out.write(if calls_str { "str(" } else { "" });
         self.copy(statement, value);
         self.out.write(if calls_str { ")" } else { "" });
     }
 
-    fn copy(&mut self, statement: &Statement, code: Fragment) {
+    fn copy(&mut self, statement: &Statement, code: TokenRun) {
         if let Some(span) = code.span() {
             self.out.copy(statement.file, code.text, span);
         }
@@ -321,6 +321,6 @@ fn writer_for(echo: &Statement) -> &'static str {
 const MAX_JOINED: usize = 12;
 
 /// A `with` header whose items are not in brackets, so that one can be added.
-fn is_plain_with(header: Fragment) -> bool {
+fn is_plain_with(header: TokenRun) -> bool {
     header.word(0) == "with" && !matches!(header.word(1), "(" | ":")
 }

@@ -6,7 +6,7 @@ use std::path::{Component, Path, PathBuf};
 
 use super::directives::Directives;
 use super::tag_lines;
-use crate::compile::{Options, Shelf, Syntax};
+use crate::compile::{Options, SearchPath, Syntax};
 use crate::syntax::tree::Node;
 use crate::syntax::{Diagnostic, MAX_NESTING, MAX_PAGE_BYTES, Source, Span, decode, parse};
 
@@ -246,12 +246,12 @@ impl Loading<'_> {
         };
         let relative = written.trim_start_matches('/');
         let mut paths: Vec<_> = folders.iter().map(|folder| tidy(&folder.join(relative))).collect();
-        if !matches!(self.options.shelf, Shelf::Root) {
+        if !matches!(self.options.search_path, SearchPath::Root) {
             paths.push(tidy(&root.join(relative)));
         }
         paths.dedup();
-        match self.options.shelf {
-            Shelf::Folders(all) => {
+        match self.options.search_path {
+            SearchPath::Folders(all) => {
                 paths.iter().flat_map(|path| in_each_folder(path, all)).collect()
             }
             _ => paths,

@@ -14,7 +14,7 @@ use super::filter_chain::FilterChain;
 use super::outcome::Outcome;
 use super::session::Session;
 use crate::compile::SessionPolicy;
-use crate::fork::Generation;
+use crate::fork::ForkCount;
 use crate::runtime::App;
 use crate::runtime::cell::GilCell;
 use crate::runtime::table::Table;
@@ -31,7 +31,7 @@ pub struct Exchange {
     pub client: Option<Arc<dyn Client>>,
     pub output: GilCell<Output>,
     pub state: GilCell<State>,
-    born_in: Generation,
+    born_in: ForkCount,
     thread: ThreadId,
 }
 
@@ -161,7 +161,7 @@ impl Exchange {
         let limit = if client.is_some() { STREAM_AT } else { usize::MAX };
         let output = GilCell::new(Output { limit, ..Output::default() });
         let state = GilCell::new(State::default());
-        let (born_in, thread) = (Generation::current(), this_thread());
+        let (born_in, thread) = (ForkCount::current(), this_thread());
         Arc::new(Self { app, incoming, client, output, state, born_in, thread })
     }
 
@@ -271,7 +271,7 @@ impl Exchange {
 
     pub fn release_locks(&self, py: Python) {
         for session in &self.state.get(py).sessions {
-            session.get().facts(py).interrupt(None);
+            session.get().state(py).interrupt(None);
         }
         let locks = &self.incoming.locks;
         if self.app.get().local_sessions().is_some() {

@@ -32,7 +32,7 @@ pub(super) fn explain(request: &Bound<Request>, outcome: Outcome) -> Outcome {
         match (&outcome, exchange.site().settings.error_documents.get(&Status(status.as_u16()))) {
             (Outcome::Failed(StatusCode::GATEWAY_TIMEOUT, _), _) => return outcome,
             (Outcome::Failed(_, error), _)
-                if exchange.incoming.trusted && !error.is_instance_of::<Refused>(py) =>
+                if exchange.incoming.shows_errors && !error.is_instance_of::<Refused>(py) =>
             {
                 outcome_of(request, show_error(request, error))
             }

@@ -77,10 +77,10 @@ fn admit_under(request: &Bound<Request>, locations: Vec<usize>) -> PyResult<()> 
 
 fn run_guards(request: &Bound<Request>) -> PyResult<()> {
     let (py, this) = (request.py(), request.get());
-    let visitor = this.exchange.incoming.visitor;
-    if !this.with_rules(py, |rules| rules.admits(visitor)) {
-        let address =
-            visitor.map_or("unix".into(), |visitor| visitor.ip().to_canonical().to_string());
+    let client_address = this.exchange.incoming.client_address;
+    if !this.with_rules(py, |rules| rules.admits(client_address)) {
+        let address = client_address
+            .map_or("unix".into(), |client_address| client_address.ip().to_canonical().to_string());
         this.log("warning", format_args!("403: {address} is not in this location's `allow_from`"));
         return Err(ended_with(StatusCode::FORBIDDEN));
     }

@@ -13,16 +13,16 @@ use super::respond::copy_to_output;
 use crate::runtime::exchange::{Member, Outcome, Request, current};
 use crate::site::private;
 use crate::site::routing::router;
-use crate::site::{Route, Target, Visitor};
+use crate::site::{Requester, Route, Target};
 
 pub fn include(request: &Bound<Request>, url: &str) -> PyResult<()> {
     let (py, exchange) = (request.py(), &request.get().exchange);
     let mut link = link_to(request, url)?;
     link.is_include = true;
     let path = link.to.split('?').next().unwrap_or_default();
-    let mut route = router::route(exchange.site(), path, Visitor::Site);
+    let mut route = router::route(exchange.site(), path, Requester::Internal);
     if route.target == Target::Unavailable(StatusCode::NOT_FOUND)
-        && private::is_plain_fragment(exchange.site(), &route.file)?
+        && private::is_plain_include(exchange.site(), &route.file)?
     {
         route = Arc::new(Route { target: Target::File, ..Route::clone(&route) });
     }
@@ -34,7 +34,7 @@ pub fn include(request: &Bound<Request>, url: &str) -> PyResult<()> {
     let headers = exchange.headers_out(py)?;
     let own_headers = headers.borrow(py).entries.clone();
     let next = next_request(request, route, link)?;
-    if next.get().route.target == Target::Includes {
+    if next.get().route.target == Target::Ssi {
         let variables = request.get().member(py, Member::SubprocessEnv)?;
         next.get().set_member(py, Member::SubprocessEnv, Some(&variables))?;
     }

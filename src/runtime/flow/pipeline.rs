@@ -23,7 +23,7 @@ use crate::wire::{Client, Incoming, Payload, plain_response, static_file};
 pub fn needs_python(site: &Site, route: &Route) -> bool {
     route.has_handlers
         || match route.target {
-            Target::Page | Target::PageSource | Target::Includes => true,
+            Target::Page | Target::PageSource | Target::Ssi => true,
             Target::File | Target::Redirect(..) => false,
             Target::Unavailable(status) | Target::Refused(status) => {
                 site.settings.error_documents.contains_key(&Status(status.as_u16()))

@@ -9,7 +9,7 @@ use super::dispatch::dispatch;
 use super::ending::outcome_of;
 use crate::runtime::exchange::{InternalRedirect, Member, Outcome, Request, current};
 use crate::site::routing::router;
-use crate::site::{Route, Visitor};
+use crate::site::{Requester, Route};
 
 const MAX_INTERNAL_REDIRECTS: usize = 10;
 
@@ -27,7 +27,7 @@ pub(super) fn redirect(request: &Bound<Request>, to: &str) -> PyResult<Outcome> 
     let (py, exchange) = (request.py(), &request.get().exchange);
     let link = link_to(request, to)?;
     let path = link.to.split('?').next().unwrap_or_default();
-    let route = router::route(exchange.site(), path, Visitor::Site);
+    let route = router::route(exchange.site(), path, Requester::Internal);
     exchange.start_over(py);
     let next = next_request(request, route, link)?;
     request.get().set_member(py, Member::Next, Some(&next))?;

@@ -13,7 +13,7 @@ use crate::runtime::errors::page_error;
 use crate::runtime::exchange::{Member, Outcome, Request, stream};
 use crate::runtime::page;
 use crate::site::private::{self, other_languages};
-use crate::site::{Page, PageError, Target, Visitor, probe};
+use crate::site::{Page, PageError, Requester, Target, probe};
 use crate::wire::body::CHUNK;
 use crate::wire::response::status_and_location;
 
@@ -27,7 +27,7 @@ pub(super) fn by_default(request: &Bound<Request>) -> PyResult<()> {
     let target = match &route.target {
         routed if file == route.file => routed,
         _ if site.is_page(&file) => &Target::Page,
-        _ if probe::is_file(&file)? && site.has_includes(&file) => &Target::Includes,
+        _ if probe::is_file(&file)? && site.is_ssi(&file) => &Target::Ssi,
         _ if probe::is_file(&file)?
             && !other_languages::is_withheld(site.rules(&route.locations), &file)?
             && !private::is_source(site, &file)?
@@ -35,7 +35,7 @@ pub(super) fn by_default(request: &Bound<Request>) -> PyResult<()> {
                 site,
                 file.parent().unwrap_or(&file),
                 &file,
-                Visitor::Site,
+                Requester::Internal,
             )? =>
         {
             &Target::File
@@ -54,11 +54,11 @@ pub(super) fn with_target(request: &Bound<Request>, target: &Target, file: &Path
             Err(PageError::Missing) => Outcome::Status(StatusCode::NOT_FOUND),
             Err(invalid) => return Err(page_error(py, file, invalid)),
         },
-        Target::PageSource if exchange.incoming.trusted => {
+        Target::PageSource if exchange.incoming.shows_errors => {
             return hooks::SHOW_SOURCE.call(py, (request,)).map(drop);
         }
-        Target::Includes => {
-            return hooks::RUN_INCLUDES.call(py, (request, file.as_os_str())).map(drop);
+        Target::Ssi => {
+            return hooks::RUN_SSI.call(py, (request, file.as_os_str())).map(drop);
         }
         Target::File => Outcome::File(file.to_owned()),
         Target::Unavailable(status) => Outcome::Status(*status),

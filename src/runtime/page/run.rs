@@ -45,7 +45,7 @@ pub fn run(
         request
             .get()
             .log("error", format_args!("handled by {}:\n{}", next.display(), describe(py, &error)));
-        if exchange.incoming.trusted {
+        if exchange.incoming.shows_errors {
             exchange
                 .state
                 .get(py)
@@ -139,7 +139,7 @@ fn run_once<'py>(
         let mut state = exchange.state.get(py);
         state.is_html = true;
         state.may_use_session |= page.compiled.needs.names_session;
-        if exchange.incoming.trusted {
+        if exchange.incoming.shows_errors {
             state.pages.push(page.clone());
         }
         let policy = page.compiled.session.unwrap_or(state.session_policy);

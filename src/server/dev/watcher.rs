@@ -58,7 +58,7 @@ pub fn watch(
 /// reload for ever.
 pub fn note_change(site: &Site, path: &Path) -> Option<Change> {
     let is_code = site.is_page(path)
-        || has_extension(path, &private::FRAGMENTS)
+        || has_extension(path, &private::TEMPLATE_EXTENSIONS)
         || has_extension(path, &["py"]);
     let below = path.strip_prefix(site.root()).unwrap_or(Path::new(""));
     if site.forget_pages_of(path) {

@@ -29,9 +29,9 @@ impl Entry {
         };
         Self {
             time: Timestamp::try_from(incoming.received).unwrap_or_default(),
-            client: incoming
-                .visitor
-                .map_or("-".into(), |visitor| visitor.ip().to_canonical().to_string()),
+            client: incoming.client_address.map_or("-".into(), |client_address| {
+                client_address.ip().to_canonical().to_string()
+            }),
             method: head.method.to_string(),
             target: head.uri.path_and_query().map_or("-".into(), ToString::to_string),
             protocol: format!("{:?}", head.version),

@@ -23,9 +23,9 @@ const FIRST_WINDOW: u64 = 64 << 10;
 
 const SMALL_RESPONSE: usize = 4 << 10;
 
-pub struct Activity(Mutex<Facts>);
+pub struct Activity(Mutex<Progress>);
 
-struct Facts {
+struct Progress {
     requests: usize,
     idle_since: Instant,
     /// When the first byte of the next request came.
@@ -42,7 +42,7 @@ struct Facts {
     sent: u64,
 }
 
-impl Facts {
+impl Progress {
     fn has_output(&self) -> bool {
         self.requests > 0 || self.unsent > 0 || self.blocked_since.is_some()
     }
@@ -53,19 +53,19 @@ pub struct Unsent(Arc<Activity>);
 
 impl Unsent {
     pub fn new(activity: &Arc<Activity>) -> Self {
-        let mut facts = activity.0.lock();
-        if facts.unsent == 0 {
-            facts.progress_at = clock::coarse();
+        let mut progress = activity.0.lock();
+        if progress.unsent == 0 {
+            progress.progress_at = clock::coarse();
         }
-        facts.unsent += 1;
+        progress.unsent += 1;
         Self(activity.clone())
     }
 
     pub fn note_progress(&self, bytes: usize) {
-        let mut facts = self.0.0.lock();
-        facts.sent += bytes as u64;
-        facts.progress_at = clock::coarse();
-        facts.idle_since = facts.progress_at;
+        let mut progress = self.0.0.lock();
+        progress.sent += bytes as u64;
+        progress.progress_at = clock::coarse();
+        progress.idle_since = progress.progress_at;
     }
 }
 
@@ -75,7 +75,7 @@ impl Drop for Unsent {
     }
 }
 
-#[derive(PartialEq, Eq)]
+#[derive(Debug, PartialEq, Eq)]
 pub enum Verdict {
     Keep,
     Close,
@@ -85,7 +85,7 @@ pub enum Verdict {
 impl Activity {
     pub fn new() -> Arc<Self> {
         let now = clock::coarse();
-        let facts = Facts {
+        let progress = Progress {
             requests: 0,
             idle_since: now,
             reading_since: Some(now),
@@ -98,15 +98,15 @@ impl Activity {
             heard_at: now,
             sent: 0,
         };
-        Arc::new(Self(Mutex::new(facts)))
+        Arc::new(Self(Mutex::new(progress)))
     }
 
     pub fn begin_request(&self, has_body: bool, version: Version) {
-        let mut facts = self.0.lock();
-        facts.is_multiplexed = version >= Version::HTTP_2;
-        facts.requests += 1;
-        facts.reading_since = None;
-        facts.has_unread_body = has_body;
+        let mut progress = self.0.lock();
+        progress.is_multiplexed = version >= Version::HTTP_2;
+        progress.requests += 1;
+        progress.reading_since = None;
+        progress.has_unread_body = has_body;
     }
 
     pub fn body_was_read(&self) {
@@ -114,34 +114,34 @@ impl Activity {
     }
 
     pub fn end_request(&self) {
-        let mut facts = self.0.lock();
-        facts.requests -= 1;
-        facts.idle_since = clock::coarse();
+        let mut progress = self.0.lock();
+        progress.requests -= 1;
+        progress.idle_since = clock::coarse();
     }
 
     /// Whether to drop a closing connection now would lose output.
     pub fn is_busy(&self, limits: &Limits) -> bool {
-        let facts = self.0.lock();
+        let progress = self.0.lock();
         // Output may wait in the system's buffers, and the client's next frame would reset a
         // closed socket. hyper ends the connection once the client has answered its last ping.
-        let may_be_reading = facts.sent > FIRST_WINDOW
-            && facts.heard_at.max(facts.progress_at).elapsed() < limits.idle_timeout.0;
-        facts.has_output() || may_be_reading
+        let may_be_reading = progress.sent > FIRST_WINDOW
+            && progress.heard_at.max(progress.progress_at).elapsed() < limits.idle_timeout.0;
+        progress.has_output() || may_be_reading
     }
 
     pub fn verdict(&self, limits: &Limits) -> Verdict {
-        let facts = self.0.lock();
+        let progress = self.0.lock();
         let is_over =
             |since: Option<Instant>, limit| since.is_some_and(|since| since.elapsed() > limit);
-        if is_over(facts.blocked_since, limits.idle_timeout.0)
-            || is_over((facts.unsent > 0).then_some(facts.progress_at), limits.idle_timeout.0)
-            || is_over(facts.lingering_since, LINGER)
+        if is_over(progress.blocked_since, limits.idle_timeout.0)
+            || is_over((progress.unsent > 0).then_some(progress.progress_at), limits.idle_timeout.0)
+            || is_over(progress.lingering_since, LINGER)
         {
             Verdict::Drop
-        } else if facts.has_output() {
+        } else if progress.has_output() {
             Verdict::Keep
-        } else if is_over(facts.reading_since, limits.header_timeout.0)
-            || facts.idle_since.elapsed() > limits.idle_timeout.0
+        } else if is_over(progress.reading_since, limits.header_timeout.0)
+            || progress.idle_since.elapsed() > limits.idle_timeout.0
         {
             Verdict::Close
         } else {
@@ -158,9 +158,9 @@ pub struct Watched {
 
 impl Watched {
     fn note_write<T>(&self, result: Poll<T>) -> Poll<T> {
-        let mut facts = self.activity.0.lock();
-        facts.blocked_since =
-            result.is_pending().then(|| facts.blocked_since.unwrap_or_else(clock::coarse));
+        let mut progress = self.activity.0.lock();
+        progress.blocked_since =
+            result.is_pending().then(|| progress.blocked_since.unwrap_or_else(clock::coarse));
         result
     }
 }
@@ -172,11 +172,11 @@ impl AsyncRead for Watched {
         buffer: &mut ReadBuf,
     ) -> Poll<io::Result<()>> {
         ready!(Pin::new(&mut self.stream).poll_read(context, buffer))?;
-        let mut facts = self.activity.0.lock();
-        if facts.is_multiplexed {
-            facts.heard_at = clock::coarse();
-        } else if facts.requests == 0 {
-            facts.reading_since.get_or_insert_with(clock::coarse);
+        let mut progress = self.activity.0.lock();
+        if progress.is_multiplexed {
+            progress.heard_at = clock::coarse();
+        } else if progress.requests == 0 {
+            progress.reading_since.get_or_insert_with(clock::coarse);
         }
         Poll::Ready(Ok(()))
     }
@@ -219,11 +219,11 @@ impl AsyncWrite for Watched {
     fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
         if self.activity.0.lock().lingering_since.is_none() {
             ready!(Pin::new(&mut self.stream).poll_shutdown(context))?;
-            let mut facts = self.activity.0.lock();
-            if !facts.has_unread_body {
+            let mut progress = self.activity.0.lock();
+            if !progress.has_unread_body {
                 return Poll::Ready(Ok(()));
             }
-            facts.lingering_since = Some(clock::coarse());
+            progress.lingering_since = Some(clock::coarse());
         }
         let mut discarded = [0; 16 << 10];
         loop {
@@ -234,5 +234,47 @@ impl AsyncWrite for Watched {
                 return Poll::Ready(Ok(()));
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The verdict after a change, which is given a time that is past every limit.
+    fn verdict_after(activity: &Activity, change: impl FnOnce(&mut Progress, Instant)) -> Verdict {
+        let mut limits = Limits::default();
+        (limits.idle_timeout.0, limits.header_timeout.0) = (LINGER, LINGER);
+        change(&mut activity.0.lock(), Instant::now() - 2 * LINGER);
+        activity.verdict(&limits)
+    }
+
+    #[test]
+    fn a_connection_is_idle_only_between_requests() {
+        let (activity, wait) = (Activity::new(), |it: &mut Progress, ago| it.idle_since = ago);
+        activity.begin_request(false, Version::HTTP_11);
+        assert_eq!(verdict_after(&activity, wait), Verdict::Keep);
+        activity.end_request();
+        assert_eq!(verdict_after(&activity, |_, _| {}), Verdict::Keep);
+        assert_eq!(verdict_after(&activity, wait), Verdict::Close);
+    }
+
+    #[test]
+    fn slow_headers_close_it_and_a_blocked_write_drops_it() {
+        let activity = Activity::new();
+        assert_eq!(
+            verdict_after(&activity, |it, ago| it.reading_since = Some(ago)),
+            Verdict::Close
+        );
+        assert_eq!(verdict_after(&activity, |it, ago| it.blocked_since = Some(ago)), Verdict::Drop);
+    }
+
+    #[test]
+    fn output_behind_a_closed_window_must_make_progress() {
+        let activity = Activity::new();
+        let unsent = Unsent::new(&activity);
+        assert_eq!(verdict_after(&activity, |it, ago| it.progress_at = ago), Verdict::Drop);
+        unsent.note_progress(1);
+        assert_eq!(verdict_after(&activity, |_, _| {}), Verdict::Keep);
     }
 }

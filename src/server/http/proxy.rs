@@ -35,8 +35,8 @@ pub fn apply(incoming: &mut Incoming, proxies: &[Network]) {
         else {
             break;
         };
-        incoming.visitor = Some(address);
-        if !is_trusted(incoming.visitor, proxies) {
+        incoming.client_address = Some(address);
+        if !is_trusted(incoming.client_address, proxies) {
             break;
         }
     }
@@ -58,7 +58,9 @@ pub fn is_local(incoming: &Incoming, proxies: &[Network]) -> bool {
     let is_known = !is_relayed || (has(FOR) && is_trusted(incoming.connection.peer, proxies));
     is_known
         && has_local_name(&incoming.head)
-        && incoming.visitor.is_none_or(|visitor| visitor.ip().to_canonical().is_loopback())
+        && incoming
+            .client_address
+            .is_none_or(|client_address| client_address.ip().to_canonical().is_loopback())
 }
 
 /// Any other name could be a stranger's, pointed at this machine to read it from a browser.

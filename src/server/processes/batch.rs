@@ -13,8 +13,8 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::sleep;
 
-use super::channel::Conversation;
-use super::queue::{Board, Ticket};
+use super::channel::ProcessChannel;
+use super::queue::{Queue, QueuedRequest};
 
 /// A batch is sized to take half of this.
 const HOLD: Duration = Duration::from_millis(4);
@@ -23,7 +23,7 @@ const MAX_SIZE: u32 = 64;
 const SMALL_BODY: u64 = 4 << 10;
 
 pub struct Batches<'a> {
-    pub board: &'a Mutex<Board>,
+    pub queue: &'a Mutex<Queue>,
     /// Told when requests have gone back to the queue.
     pub returned: &'a Notify,
     /// For a client that is slow to read.
@@ -36,25 +36,25 @@ impl Batches<'_> {
     /// Serves `first` and up to `most` in all. Returns how many that was.
     pub async fn serve(
         &mut self,
-        first: Ticket,
+        first: QueuedRequest,
         most: u64,
-        conversation: &mut Conversation<'_>,
+        channel: &mut ProcessChannel<'_>,
     ) -> io::Result<u64> {
         let started = Instant::now();
         let mut waiting = self.fill(first, most);
-        if let Err(error) = conversation.hand_over(waiting.make_contiguous()).await {
+        if let Err(error) = channel.hand_over(waiting.make_contiguous()).await {
             // The process died while idle, and has seen none of them.
             self.give_back(waiting);
             return Err(error);
         }
-        let (turns, mut served) = (conversation.turns.clone(), 0);
-        let take_back = |waiting: &mut VecDeque<Ticket>| {
+        let (turns, mut served) = (channel.turns.clone(), 0);
+        let take_back = |waiting: &mut VecDeque<QueuedRequest>| {
             let withdrawn = turns.withdraw(waiting.len() as u32) as usize;
             self.give_back(waiting.split_off(waiting.len() - withdrawn));
         };
         let (mut hold, mut is_held) = (pin!(sleep(HOLD)), waiting.len() > 1);
-        while let Some(Ticket { reply, visitor, .. }) = waiting.pop_front() {
-            let mut relay = pin!(conversation.relay(reply, self.patience));
+        while let Some(QueuedRequest { reply, session, .. }) = waiting.pop_front() {
+            let mut relay = pin!(channel.relay(reply, self.patience));
             let relayed = loop {
                 tokio::select! {
                     biased;
@@ -65,10 +65,10 @@ impl Batches<'_> {
                     }
                 }
             };
-            self.board.lock().finish(visitor);
+            self.queue.lock().finish(session);
             if let Err(error) = relayed {
                 take_back(&mut waiting);
-                waiting.iter().for_each(|lost| self.board.lock().finish(lost.visitor));
+                waiting.iter().for_each(|lost| self.queue.lock().finish(lost.session));
                 return Err(error);
             }
             served += 1;
@@ -77,19 +77,19 @@ impl Batches<'_> {
         Ok(served.into())
     }
 
-    fn fill(&self, first: Ticket, most: u64) -> VecDeque<Ticket> {
+    fn fill(&self, first: QueuedRequest, most: u64) -> VecDeque<QueuedRequest> {
         let in_time = (HOLD / 2).div_duration_f32(self.pace) as u32;
-        let mut board = self.board.lock();
-        let share = 1 + board.share_of_queue();
+        let mut queue = self.queue.lock();
+        let share = 1 + queue.share_of_queue();
         let size = share.min(in_time.min(MAX_SIZE) as usize).min(most as usize);
-        let is_small = |ticket: &Ticket| ticket.body.len() <= SMALL_BODY;
-        let more = std::iter::from_fn(|| board.take_if(is_small));
+        let is_small = |request: &QueuedRequest| request.body.len() <= SMALL_BODY;
+        let more = std::iter::from_fn(|| queue.take_if(is_small));
         std::iter::once(first).chain(more.take(size.saturating_sub(1))).collect()
     }
 
-    fn give_back(&self, tickets: VecDeque<Ticket>) {
-        if !tickets.is_empty() {
-            self.board.lock().put_back(tickets);
+    fn give_back(&self, requests: VecDeque<QueuedRequest>) {
+        if !requests.is_empty() {
+            self.queue.lock().put_back(requests);
             self.returned.notify_one();
         }
     }

@@ -13,7 +13,7 @@ use tokio::sync::{Semaphore, SemaphorePermit, mpsc, oneshot};
 
 use super::link::{Frame, Inbox};
 use super::messages::{RequestHead, Requests, ToFront, ToPages};
-use super::queue::Ticket;
+use super::queue::QueuedRequest;
 use super::turns::Turns;
 use crate::server::http::reply::{Content, Piece, Reply};
 use crate::wire::Payload;
@@ -43,28 +43,28 @@ impl WaitingRoom {
 }
 
 /// What a page process tells the front besides its responses.
-pub enum News {
+pub enum Notice {
     TimedOut,
     Sources(Vec<PathBuf>),
 }
 
-pub struct Conversation<'a> {
+pub struct ProcessChannel<'a> {
     socket: UnixStream,
     inbox: Inbox,
     room: &'a WaitingRoom,
-    report: &'a (dyn Fn(News) + Send + Sync),
+    report: &'a (dyn Fn(Notice) + Send + Sync),
     pub turns: Arc<Turns>,
     /// The number of the next request that is handed over.
     next_turn: u32,
     pub is_retiring: bool,
 }
 
-impl<'a> Conversation<'a> {
+impl<'a> ProcessChannel<'a> {
     pub fn new(
         socket: UnixStream,
         turns: Turns,
         room: &'a WaitingRoom,
-        report: &'a (dyn Fn(News) + Send + Sync),
+        report: &'a (dyn Fn(Notice) + Send + Sync),
     ) -> Self {
         Self {
             socket,
@@ -89,28 +89,28 @@ impl<'a> Conversation<'a> {
         let (mut message, data) = self.inbox.receive(&self.socket).await?;
         match &mut message {
             ToFront::Retiring => self.is_retiring = true,
-            ToFront::TimedOut => (self.report)(News::TimedOut),
-            ToFront::Sources(files) => (self.report)(News::Sources(std::mem::take(files))),
+            ToFront::TimedOut => (self.report)(Notice::TimedOut),
+            ToFront::Sources(files) => (self.report)(Notice::Sources(std::mem::take(files))),
             _ => {}
         }
         Ok((message, data))
     }
 
     /// Only the first may have its body in a file.
-    pub async fn hand_over(&mut self, tickets: &[Ticket]) -> io::Result<()> {
-        let [first, others @ ..] = tickets else { return Ok(()) };
+    pub async fn hand_over(&mut self, requests: &[QueuedRequest]) -> io::Result<()> {
+        let [first, others @ ..] = requests else { return Ok(()) };
         let (bytes, file) = first.body.parts();
-        let with_body = |other: &Ticket| {
+        let with_body = |other: &QueuedRequest| {
             (RequestHead::of(&other.incoming, None), Bytes::copy_from_slice(other.body.parts().0))
         };
-        let requests = Requests {
+        let batch = Requests {
             turn: self.next_turn,
             first: RequestHead::of(&first.incoming, file.map(|_| first.body.len())),
             others: others.iter().map(with_body).collect(),
         };
-        self.turns.offer(self.next_turn, tickets.len() as u32);
-        self.next_turn = self.next_turn.wrapping_add(tickets.len() as u32);
-        Frame::new(&ToPages::Requests(Box::new(requests)), bytes, file)?.send(&self.socket).await
+        self.turns.offer(self.next_turn, requests.len() as u32);
+        self.next_turn = self.next_turn.wrapping_add(requests.len() as u32);
+        Frame::new(&ToPages::Requests(Box::new(batch)), bytes, file)?.send(&self.socket).await
     }
 
     /// Passes the response on, and returns when the process is free. `patience` is for the client.
@@ -168,7 +168,7 @@ impl<'a> Conversation<'a> {
 }
 
 /// Nobody is left to take the responses, so no more may be started.
-impl Drop for Conversation<'_> {
+impl Drop for ProcessChannel<'_> {
     fn drop(&mut self) {
         self.turns.withdraw(u32::MAX);
     }

@@ -88,10 +88,10 @@ pub struct RequestHead {
     version: usize,
     headers: Headers,
     connection: Arc<Connection>,
-    visitor: Option<SocketAddr>,
+    client_address: Option<SocketAddr>,
     https: bool,
     received: SystemTime,
-    trusted: bool,
+    shows_errors: bool,
     /// The length of a body that comes as a file.
     pub spooled: Option<u64>,
 }
@@ -105,21 +105,27 @@ impl RequestHead {
             version: VERSIONS.iter().position(|known| *known == head.version).unwrap_or(0),
             headers: Headers::of(&head.headers),
             connection: incoming.connection.clone(),
-            visitor: incoming.visitor,
+            client_address: incoming.client_address,
             https: incoming.https,
             received: incoming.received,
-            trusted: incoming.trusted,
+            shows_errors: incoming.shows_errors,
             spooled,
         }
     }
 
     pub fn into_incoming(self) -> http::Result<Incoming> {
-        let Self { visitor, https, received, trusted, .. } = self;
+        let Self { client_address, https, received, shows_errors, .. } = self;
         let version = VERSIONS.get(self.version).copied().unwrap_or_default();
         let request = http::Request::builder().method(&*self.method).uri(self.target);
         let mut head = request.version(version).body(())?.into_parts().0;
         head.headers = self.headers.into_map()?;
-        Ok(Incoming { visitor, https, received, trusted, ..Incoming::new(head, self.connection) })
+        Ok(Incoming {
+            client_address,
+            https,
+            received,
+            shows_errors,
+            ..Incoming::new(head, self.connection)
+        })
     }
 }
 

@@ -1,6 +1,6 @@
 //! `isolation = "process"`: one process holds the connections, and others each run one request.
 //!
-//! The front is the supervisor's only worker. It keeps a [`Fleet`] of page processes, and speaks
+//! The front is the supervisor's only child. It keeps a [`ProcessPool`] of page processes, and speaks
 //! to each over a socket of its own.
 
 mod batch;
@@ -14,4 +14,4 @@ mod relay;
 mod turns;
 
 pub use page_process::run_pages;
-pub use pool::Fleet;
+pub use pool::ProcessPool;

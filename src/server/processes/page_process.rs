@@ -17,11 +17,11 @@ use super::turns::Turns;
 use crate::runtime::{App, serve};
 use crate::server::control::Assignment;
 use crate::server::dev::live_site::LiveSite;
-use crate::server::timeout::slot::{Oversight, Seat, Supervised};
+use crate::server::timeout::slot::{Abortable, Deadline, RequestSlot};
 use crate::server::timeout::watchdog;
-use crate::server::timeout::watchdog::Ward;
+use crate::server::timeout::watchdog::Supervised;
 use crate::server::{Error, forget_keyboard_interrupts, interpreter};
-use crate::site::Visitor;
+use crate::site::Requester;
 use crate::site::routing::router;
 use crate::wire::Incoming;
 use crate::wire::body::Spool;
@@ -30,7 +30,7 @@ use crate::{fork, log};
 struct PageProcess {
     uplink: Arc<Uplink>,
     turns: Turns,
-    seat: Arc<Seat>,
+    slot: Arc<RequestSlot>,
     has_served: AtomicBool,
     is_retiring: AtomicBool,
     got_sigterm: Arc<AtomicBool>,
@@ -57,7 +57,7 @@ pub fn run_pages(py: Python) -> Result<(), Error> {
     let process = Arc::new(PageProcess {
         uplink,
         turns,
-        seat: Arc::default(),
+        slot: Arc::default(),
         has_served: AtomicBool::new(false),
         is_retiring: AtomicBool::new(false),
         got_sigterm,
@@ -90,7 +90,7 @@ impl PageProcess {
             let incoming = head.into_incoming().map_err(io::Error::other)?;
             live.as_mut().map(LiveSite::refresh);
             let app = app.load_full();
-            let relay = Arc::new(Relay::new(self.uplink.clone(), Oversight::of(&incoming), body));
+            let relay = Arc::new(Relay::new(self.uplink.clone(), Deadline::of(&incoming), body));
             self.serve_one(app.bind(py), incoming, &relay);
             if live.is_some() {
                 self.uplink.tell(&ToFront::Sources(app.get().site.source_files()))?;
@@ -120,12 +120,12 @@ impl PageProcess {
     fn serve_one(&self, app: &Bound<App>, incoming: Incoming, relay: &Arc<Relay>) {
         let site = &app.get().site;
         if let Err(error) = site.origin.enter() {
-            relay.oversight().log(format_args!("503: {}", error.one_line()));
+            relay.deadline().log(format_args!("503: {}", error.one_line()));
             return relay.answer_instead(StatusCode::SERVICE_UNAVAILABLE);
         }
-        let route = router::route(site, incoming.head.uri.path(), Visitor::Client);
+        let route = router::route(site, incoming.head.uri.path(), Requester::Client);
         let limit = site.settings.limits.page_timeout.0;
-        self.seat
+        self.slot
             .run(app.py(), relay.clone(), limit, || serve(app, incoming, route, relay.clone()));
     }
 
@@ -136,9 +136,9 @@ impl PageProcess {
     }
 }
 
-impl Ward for PageProcess {
-    fn seats(&self) -> Vec<Arc<Seat>> {
-        vec![self.seat.clone()]
+impl Supervised for PageProcess {
+    fn slots(&self) -> Vec<Arc<RequestSlot>> {
+        vec![self.slot.clone()]
     }
 
     fn has_served(&self) -> bool {
@@ -168,7 +168,7 @@ impl Ward for PageProcess {
             self.retire("it got SIGTERM");
         }
         // Nobody is left to take the response, so the page must not save its session either.
-        if let Some((call, _)) = self.seat.occupant().filter(|_| self.has_lost_front()) {
+        if let Some((call, _)) = self.slot.running().filter(|_| self.has_lost_front()) {
             call.abandon(StatusCode::SERVICE_UNAVAILABLE);
             interpreter::flush_and_exit()
         }

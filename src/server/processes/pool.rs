@@ -14,8 +14,8 @@ use tokio::sync::{Notify, oneshot, watch};
 use tokio::time::{sleep, timeout};
 
 use super::batch::Batches;
-use super::channel::{Conversation, News, WaitingRoom};
-use super::queue::{Board, Bounds, STALL, Ticket};
+use super::channel::{Notice, ProcessChannel, WaitingRoom};
+use super::queue::{Bounds, Queue, QueuedRequest, STALL};
 use super::turns::Turns;
 use crate::log;
 use crate::server::Error;
@@ -33,9 +33,9 @@ use crate::wire::header::{cookie_values, joined};
 const IDLE_LIFE: Duration = Duration::from_secs(5);
 const PAUSE_AFTER_FAILED_START: Duration = Duration::from_secs(1);
 
-pub struct Fleet {
+pub struct ProcessPool {
     assignment: Assignment,
-    board: Mutex<Board>,
+    queue: Mutex<Queue>,
     room: WaitingRoom,
     metrics: Arc<Metrics>,
     dev: Option<Arc<Development>>,
@@ -48,13 +48,13 @@ pub struct Fleet {
 }
 
 /// Why a page process takes no more requests.
-enum Departure {
+enum Exit {
     Spare,
     Retired,
     Broken(io::Error),
 }
 
-impl Fleet {
+impl ProcessPool {
     /// Returns when the first `workers` processes are ready.
     pub async fn start(
         assignment: &Assignment,
@@ -65,10 +65,10 @@ impl Fleet {
         let most = usize::from(server.max_workers.get());
         let least = server.wanted_workers(dev.is_some()).min(most);
         let bounds = Bounds { least, most, queue: server.queue as usize };
-        let fleet = Arc::new(Self {
+        let pool = Arc::new(Self {
             // Only the first may refuse a reload: later there are no old workers to fall back on.
             assignment: Assignment { is_reload: false, ..assignment.clone() },
-            board: Mutex::new(Board::new(bounds)),
+            queue: Mutex::new(Queue::new(bounds)),
             room: WaitingRoom::new(bounds.for_waiting()),
             metrics,
             dev,
@@ -77,11 +77,11 @@ impl Fleet {
             next_start: Mutex::new(Instant::now()),
             closing: watch::Sender::new(false),
         });
-        for started in (0..least).map(|_| fleet.launch(assignment)).collect::<Vec<_>>() {
+        for started in (0..least).map(|_| pool.launch(assignment)).collect::<Vec<_>>() {
             started.await.map_err(|_| "a page process ended before it could serve")?;
         }
-        tokio::spawn(fleet.clone().manage());
-        Ok(fleet)
+        tokio::spawn(pool.clone().manage());
+        Ok(pool)
     }
 
     pub fn submit(
@@ -91,43 +91,43 @@ impl Fleet {
         incoming: Incoming,
         body: Spool,
     ) -> oneshot::Receiver<Reply> {
-        let visitor = joined(&incoming.head.headers, &COOKIE).and_then(|cookies| {
+        let session = joined(&incoming.head.headers, &COOKIE).and_then(|cookies| {
             let name = site.rules(&route.locations).session_cookie_name();
             cookie_values(&cookies, name).next().map(|(_, value)| self.hasher.hash_one(value))
         });
         let (reply, receiver) = oneshot::channel();
-        let mut board = self.board.lock();
-        let had_queue = board.has_queue();
-        board.admit(Ticket { incoming, body, reply, visitor, queued: Instant::now() });
-        if board.has_queue() && !had_queue {
+        let mut queue = self.queue.lock();
+        let had_requests = queue.has_requests();
+        queue.admit(QueuedRequest { incoming, body, reply, session, queued: Instant::now() });
+        if queue.has_requests() && !had_requests {
             self.changed.notify_one();
         }
         receiver
     }
 
     pub fn has_work(&self) -> bool {
-        self.board.lock().has_work()
+        self.queue.lock().has_work()
     }
 
     /// Lets every process go, and returns when all have ended.
     pub async fn close(&self) {
         self.closing.send_replace(true);
-        self.board.lock().refuse_queued();
+        self.queue.lock().refuse_queued();
         self.closing.closed().await;
     }
 
     async fn manage(self: Arc<Self>) {
         let at_once = 2 * std::thread::available_parallelism().map_or(1, usize::from);
         while !*self.closing.borrow() {
-            let (shortage, has_queue) = {
-                let mut board = self.board.lock();
-                board.expire(self.assignment.settings.sessions.lock_wait.0);
-                (board.shortage(at_once), board.has_queue())
+            let (shortage, has_requests) = {
+                let mut queue = self.queue.lock();
+                queue.expire(self.assignment.settings.sessions.lock_wait.0);
+                (queue.shortage(at_once), queue.has_requests())
             };
             if Instant::now() >= *self.next_start.lock() {
                 (0..shortage).for_each(|_| drop(self.launch(&self.assignment)));
             }
-            if has_queue || shortage > 0 {
+            if has_requests || shortage > 0 {
                 sleep(STALL).await
             } else {
                 self.changed.notified().await
@@ -138,15 +138,15 @@ impl Fleet {
     /// The result is sent once the process is ready, and dropped if it never is.
     fn launch(self: &Arc<Self>, assignment: &Assignment) -> oneshot::Receiver<()> {
         let (ready, readiness) = oneshot::channel();
-        self.board.lock().starting += 1;
-        let (fleet, assignment) = (self.clone(), assignment.clone());
+        self.queue.lock().starting += 1;
+        let (pool, assignment) = (self.clone(), assignment.clone());
         let closing = self.closing.subscribe();
         tokio::spawn(async move {
             match Turns::create().and_then(|turns| Ok((turns, spawn(&assignment)?))) {
                 Ok((turns, (child, socket))) => {
-                    fleet.keep(child, socket, turns, &assignment, ready, closing).await
+                    pool.keep(child, socket, turns, &assignment, ready, closing).await
                 }
-                Err(error) => fleet.fail_to_start(&error),
+                Err(error) => pool.fail_to_start(&error),
             }
         });
         readiness
@@ -155,10 +155,10 @@ impl Fleet {
     fn fail_to_start(&self, cause: &dyn std::fmt::Display) {
         log::error(format_args!("cannot start a page process: {cause}"));
         *self.next_start.lock() = Instant::now() + PAUSE_AFTER_FAILED_START;
-        let mut board = self.board.lock();
-        board.starting -= 1;
-        if board.serving + board.starting == 0 {
-            board.refuse_queued();
+        let mut queue = self.queue.lock();
+        queue.starting -= 1;
+        if queue.serving + queue.starting == 0 {
+            queue.refuse_queued();
         }
         self.changed.notify_one();
     }
@@ -174,124 +174,124 @@ impl Fleet {
         mut closing: watch::Receiver<bool>,
     ) {
         let pid = child.id().unwrap_or_default();
-        let report = |news| self.take_note(news);
-        let mut conversation = Conversation::new(socket, turns, &self.room, &report);
+        let report = |notice| self.take_note(notice);
+        let mut channel = ProcessChannel::new(socket, turns, &self.room, &report);
         let life = async {
             let json = serde_json::to_vec(assignment)?;
-            timeout(START_TIMEOUT, conversation.assign(&json, turns_file)).await??;
-            self.count(|board| {
-                (board.starting, board.serving) = (board.starting - 1, board.serving + 1)
+            timeout(START_TIMEOUT, channel.assign(&json, turns_file)).await??;
+            self.count(|queue| {
+                (queue.starting, queue.serving) = (queue.starting - 1, queue.serving + 1)
             });
             let _ = ready.send(());
-            let departure = self.employ(pid, &mut conversation).await;
-            self.count(|board| board.serving -= 1);
-            io::Result::Ok(departure)
+            let exit = self.serve_with(pid, &mut channel).await;
+            self.count(|queue| queue.serving -= 1);
+            io::Result::Ok(exit)
         };
-        let departure = tokio::select! {
-            departure = life => departure,
-            _ = closing.wait_for(|is_closing| *is_closing) => Ok(Departure::Spare),
+        let exit = tokio::select! {
+            exit = life => exit,
+            _ = closing.wait_for(|is_closing| *is_closing) => Ok(Exit::Spare),
         };
         // Closing its socket is what tells a process to leave.
-        drop(conversation);
-        if matches!(departure, Ok(Departure::Retired | Departure::Broken(_))) {
+        drop(channel);
+        if matches!(exit, Ok(Exit::Retired | Exit::Broken(_))) {
             self.metrics.count_replacement();
         }
         let time_to_leave = assignment.settings.server.grace.0 + 2 * FLUSH_TIME;
-        let time_to_leave = if departure.is_ok() { time_to_leave } else { FLUSH_TIME };
+        let time_to_leave = if exit.is_ok() { time_to_leave } else { FLUSH_TIME };
         if timeout(time_to_leave, child.wait()).await.is_err() {
             let _ = child.start_kill();
         }
         let status = child.wait().await.map_or("status unknown".into(), |it| it.to_string());
-        match departure {
+        match exit {
             Err(_) => self.fail_to_start(&format_args!("process {pid} ended ({status})")),
-            Ok(Departure::Broken(cause)) if cause.kind() == io::ErrorKind::Other => {
+            Ok(Exit::Broken(cause)) if cause.kind() == io::ErrorKind::Other => {
                 log::error(format_args!("worker {pid} failed ({cause}); starting another"));
             }
-            Ok(Departure::Broken(_)) => {
+            Ok(Exit::Broken(_)) => {
                 log::error(format_args!("worker {pid} ended ({status}); starting another"));
             }
             Ok(_) => {}
         }
     }
 
-    fn count(&self, change: impl FnOnce(&mut Board)) {
-        let mut board = self.board.lock();
-        change(&mut board);
-        self.metrics.set_workers(board.serving);
+    fn count(&self, change: impl FnOnce(&mut Queue)) {
+        let mut queue = self.queue.lock();
+        change(&mut queue);
+        self.metrics.set_workers(queue.serving);
         self.changed.notify_one();
     }
 
-    fn take_note(&self, news: News) {
-        match news {
-            News::TimedOut => self.metrics.count_timeout(),
-            News::Sources(files) => self.dev.iter().for_each(|dev| dev.note_sources(&files)),
+    fn take_note(&self, notice: Notice) {
+        match notice {
+            Notice::TimedOut => self.metrics.count_timeout(),
+            Notice::Sources(files) => self.dev.iter().for_each(|dev| dev.note_sources(&files)),
         }
     }
 
-    async fn employ(&self, pid: u32, conversation: &mut Conversation<'_>) -> Departure {
+    async fn serve_with(&self, pid: u32, channel: &mut ProcessChannel<'_>) -> Exit {
         let Settings { server, limits, .. } = &self.assignment.settings;
         let mut left = server.max_requests.map_or(u64::MAX, |most| most.get());
         let mut batches = Batches {
-            board: &self.board,
+            queue: &self.queue,
             returned: &self.changed,
             patience: limits.idle_timeout.0,
             pace: Duration::MAX,
         };
         while left > 0 {
-            let served = match self.next_ticket(pid, conversation).await {
-                Ok(ticket) => batches.serve(ticket, left, conversation).await,
-                Err(departure) => return departure,
+            let served = match self.next_request(pid, channel).await {
+                Ok(request) => batches.serve(request, left, channel).await,
+                Err(exit) => return exit,
             };
             match served {
                 Ok(count) => left -= count,
                 Err(error) => {
-                    self.board.lock().assign();
-                    return Departure::Broken(error);
+                    self.queue.lock().assign();
+                    return Exit::Broken(error);
                 }
             }
-            if conversation.is_retiring {
-                self.board.lock().assign();
-                return Departure::Retired;
+            if channel.is_retiring {
+                self.queue.lock().assign();
+                return Exit::Retired;
             }
         }
-        self.board.lock().assign();
+        self.queue.lock().assign();
         log::notice(format_args!("worker {pid} is being replaced: it has reached `max_requests`"));
-        Departure::Retired
+        Exit::Retired
     }
 
-    async fn next_ticket(
+    async fn next_request(
         &self,
         pid: u32,
-        conversation: &mut Conversation<'_>,
-    ) -> Result<Ticket, Departure> {
+        channel: &mut ProcessChannel<'_>,
+    ) -> Result<QueuedRequest, Exit> {
         let mut offer = {
-            let mut board = self.board.lock();
-            if let Some(ticket) = board.take() {
+            let mut queue = self.queue.lock();
+            if let Some(request) = queue.take() {
                 // The request that has just ended may have held back more than one.
-                board.assign();
-                return Ok(ticket);
+                queue.assign();
+                return Ok(request);
             }
-            board.park(pid)
+            queue.park(pid)
         };
-        let departure = loop {
+        let exit = loop {
             tokio::select! {
                 biased;
-                ticket = &mut offer => return ticket.map_err(|_| Departure::Spare),
-                heard = conversation.listen() => match heard {
-                    Err(error) => break Departure::Broken(error),
-                    Ok(_) if conversation.is_retiring => break Departure::Retired,
+                request = &mut offer => return request.map_err(|_| Exit::Spare),
+                heard = channel.listen() => match heard {
+                    Err(error) => break Exit::Broken(error),
+                    Ok(_) if channel.is_retiring => break Exit::Retired,
                     Ok(_) => {}
                 },
                 () = sleep(IDLE_LIFE) => {
-                    let board = self.board.lock();
-                    if board.serving > board.bounds.least {
-                        break Departure::Spare;
+                    let queue = self.queue.lock();
+                    if queue.serving > queue.bounds.least {
+                        break Exit::Spare;
                     }
                 }
             }
         };
-        self.board.lock().unpark(pid);
-        Err(departure)
+        self.queue.lock().unpark(pid);
+        Err(exit)
     }
 }
 

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 
 use super::link::{Frame, Inbox};
 use super::messages::{ResponseHead, ToFront, ToPages};
-use crate::server::timeout::slot::{Oversight, Supervised};
+use crate::server::timeout::slot::{Abortable, Deadline};
 use crate::wire::body::Spool;
 use crate::wire::{Client, Payload, plain_response};
 
@@ -62,14 +62,14 @@ enum Stage {
 
 pub struct Relay {
     uplink: Arc<Uplink>,
-    oversight: Oversight,
+    deadline: Deadline,
     body: Mutex<Spool>,
     stage: Mutex<Stage>,
 }
 
 impl Relay {
-    pub fn new(uplink: Arc<Uplink>, oversight: Oversight, body: Spool) -> Self {
-        Self { uplink, oversight, body: Mutex::new(body), stage: Mutex::new(Stage::Unanswered) }
+    pub fn new(uplink: Arc<Uplink>, deadline: Deadline, body: Spool) -> Self {
+        Self { uplink, deadline, body: Mutex::new(body), stage: Mutex::new(Stage::Unanswered) }
     }
 
     /// Ends the request. The front hears of that with the next frame, or at [`Uplink::catch_up`].
@@ -109,9 +109,9 @@ impl Relay {
     }
 }
 
-impl Supervised for Relay {
-    fn oversight(&self) -> &Oversight {
-        &self.oversight
+impl Abortable for Relay {
+    fn deadline(&self) -> &Deadline {
+        &self.deadline
     }
 
     fn answer_instead(&self, status: StatusCode) {
@@ -144,7 +144,7 @@ impl Client for Relay {
     fn send(&self, piece: Bytes) -> io::Result<()> {
         let frame = Frame::new(&ToFront::Piece, &piece, None);
         let question = || self.advance(Stage::Streaming, Stage::Streaming, frame);
-        let was_taken = self.oversight.paused(|| self.ask(question))?;
+        let was_taken = self.deadline.paused(|| self.ask(question))?;
         if was_taken { Ok(()) } else { Err(io::ErrorKind::BrokenPipe.into()) }
     }
 
@@ -154,12 +154,12 @@ impl Client for Relay {
     }
 
     fn set_time_limit(&self, limit: Duration) {
-        self.oversight.set_limit(limit);
+        self.deadline.set_limit(limit);
     }
 
     fn wait(&self, waiting: &mut dyn FnMut()) -> bool {
-        self.oversight.paused(|| {
-            let may_wait = !self.oversight.has_timed_out()
+        self.deadline.paused(|| {
+            let may_wait = !self.deadline.has_timed_out()
                 && self.ask(|| self.tell_unless_over(&ToFront::MayWait)).unwrap_or(false);
             if may_wait {
                 waiting();
@@ -170,6 +170,6 @@ impl Client for Relay {
     }
 
     fn wait_regardless(&self, waiting: &mut dyn FnMut()) {
-        self.oversight.paused(waiting);
+        self.deadline.paused(waiting);
     }
 }

@@ -11,7 +11,7 @@ use hyper_util::server::conn::auto::Builder;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::request::Service;
-use super::state::Worker;
+use super::state::ServerState;
 use crate::server::control::Order;
 use crate::server::http::activity::{Activity, Verdict, Watched};
 use crate::server::http::listener::{Accepted, Stream};
@@ -25,7 +25,7 @@ const STOP_TIME: Duration = Duration::from_millis(50);
 /// The least that hyper accepts.
 const MIN_BUFFER: usize = 8 << 10;
 
-struct Open(Arc<Worker>);
+struct Open(Arc<ServerState>);
 
 impl Drop for Open {
     fn drop(&mut self) {
@@ -33,14 +33,14 @@ impl Drop for Open {
     }
 }
 
-pub fn spawn(worker: Arc<Worker>, accepted: Accepted, id: u64) {
-    worker.connections.fetch_add(1, Ordering::Relaxed);
-    let open = Open(worker);
+pub fn spawn(server: Arc<ServerState>, accepted: Accepted, id: u64) {
+    server.connections.fetch_add(1, Ordering::Relaxed);
+    let open = Open(server);
     tokio::spawn(async move { serve(&open.0, accepted, id).await });
 }
 
-async fn serve(worker: &Arc<Worker>, accepted: Accepted, id: u64) {
-    let limits = worker.app.load().get().site.settings.limits;
+async fn serve(server: &Arc<ServerState>, accepted: Accepted, id: u64) {
+    let limits = server.app.load().get().site.settings.limits;
     let activity = Activity::new();
     let mut connection = Connection { id, peer: accepted.peer, local: accepted.local, tls: None };
     let mut stream: Box<dyn Stream> = Box::new(Watched {
@@ -48,7 +48,7 @@ async fn serve(worker: &Arc<Worker>, accepted: Accepted, id: u64) {
         stream: accepted.stream,
         activity: activity.clone(),
     });
-    if let Some(acceptor) = &worker.tls {
+    if let Some(acceptor) = &server.tls {
         let Ok(Ok(secured)) =
             timeout(limits.header_timeout.0, Box::pin(acceptor.accept(stream))).await
         else {
@@ -58,7 +58,7 @@ async fn serve(worker: &Arc<Worker>, accepted: Accepted, id: u64) {
         stream = Box::new(secured);
     }
     let service = Arc::new(Service {
-        worker: worker.clone(),
+        server: server.clone(),
         connection: Arc::new(connection),
         activity: activity.clone(),
     });
@@ -72,7 +72,7 @@ async fn serve(worker: &Arc<Worker>, accepted: Accepted, id: u64) {
     builder.http2().max_header_list_size(header_limit);
     let handler = service_fn(|request| service.handle(request));
     let mut http = pin!(builder.serve_connection(TokioIo::new(stream), handler));
-    let mut orders = worker.leaving.subscribe();
+    let mut orders = server.leaving.subscribe();
     let mut order =
         pin!(async { orders.wait_for(Option::is_some).await.ok().and_then(|order| *order) });
     let mut period =

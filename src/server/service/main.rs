@@ -1,4 +1,4 @@
-//! A worker process, from its assignment to its exit.
+//! A worker with threads, or the front, from its assignment to its exit.
 
 use std::os::fd::{FromRawFd, OwnedFd, RawFd};
 use std::pin::pin;
@@ -14,15 +14,15 @@ use tokio::sync::{Notify, Semaphore, watch};
 use tokio::time::{sleep, timeout};
 
 use super::connection;
-use super::state::{PageRunner, Threads, Worker};
+use super::state::{PageRunner, ServerState, Threads};
 use crate::fork::Withheld;
 use crate::server::control::{Assignment, Channel, Order, Report};
 use crate::server::dev::reload::Development;
 use crate::server::http::listener::Listener;
 use crate::server::http::tls;
 use crate::server::metrics::Metrics;
-use crate::server::processes::Fleet;
-use crate::server::threads::call::{Courier, Host};
+use crate::server::processes::ProcessPool;
+use crate::server::threads::call::{Host, ReplySender};
 use crate::server::threads::pool::Pool;
 use crate::server::timeout::watchdog;
 use crate::server::{Error, interpreter};
@@ -39,7 +39,7 @@ const MAX_EARLY_STARTS: usize = 64;
 const HAND_OVER_LIMIT: Duration = Duration::from_secs(3600);
 
 /// Serves until told to stop, after which Python's own exit follows.
-pub fn work(py: Python) -> Result<(), Error> {
+pub fn serve_http(py: Python) -> Result<(), Error> {
     crate::server::forget_keyboard_interrupts(py)?;
     schedule_in_batches();
     share_heaps();
@@ -49,13 +49,13 @@ pub fn work(py: Python) -> Result<(), Error> {
         .build()?;
     let control = interpreter::take_control_socket()?;
     let has_running_pages = py.detach(|| {
-        let (worker, grace) = runtime.block_on(run(control))?;
+        let (server, grace) = runtime.block_on(run(control))?;
         runtime.shutdown_background();
-        if worker.pool().is_some_and(Pool::is_stuck) {
+        if server.pool().is_some_and(Pool::is_stuck) {
             interpreter::exit_now();
         }
         interpreter::limit_exit(grace);
-        Ok::<_, Error>(worker.pool().is_some_and(Pool::cut_off))
+        Ok::<_, Error>(server.pool().is_some_and(Pool::cut_off))
     })?;
     if has_running_pages { interpreter::exit_beside_pages(py) } else { Ok(()) }
 }
@@ -83,7 +83,7 @@ fn share_heaps() {
 }
 
 /// Returns the worker when its requests are done, with the time that its threads may still take.
-async fn run(control: OwnedFd) -> Result<(Arc<Worker>, Duration), Error> {
+async fn run(control: OwnedFd) -> Result<(Arc<ServerState>, Duration), Error> {
     let mut terminate = signal(SignalKind::terminate())?;
     // A terminal sends these to every process, and they are the supervisor's to answer.
     let _ignored = (signal(SignalKind::interrupt())?, signal(SignalKind::hangup())?);
@@ -94,37 +94,37 @@ async fn run(control: OwnedFd) -> Result<(Arc<Worker>, Duration), Error> {
     let _sockets = fork::withhold_sockets(assignment.listener);
     let listener = Listener::new(inherit(assignment.listener)?)?;
     let listener = (Withheld::new(&assignment.listener), listener);
-    let worker = set_up(&assignment).await?;
+    let server = set_up(&assignment).await?;
     channel.send(&Report::Ready).await;
     let mut is_orphan = false;
     let mut order = tokio::select! {
         order = next_order(&mut channel, &mut terminate, &mut is_orphan) => order,
-        () = worker.retirement.notified() => Order::HandOver,
-        never = accept(&worker, listener) => match never {},
+        () = server.retirement.notified() => Order::HandOver,
+        never = accept(&server, listener) => match never {},
     };
-    worker.is_leaving.store(true, Ordering::Relaxed);
-    worker.leaving.send_replace(Some(order));
+    server.is_leaving.store(true, Ordering::Relaxed);
+    server.leaving.send_replace(Some(order));
     channel.send(&Report::Retiring).await;
     // Others are serving, so a hand-over can wait for a long download. A stop cannot.
     let mut deadline = pin!(sleep(HAND_OVER_LIMIT));
     while order == Order::HandOver {
         tokio::select! {
             next = next_order(&mut channel, &mut terminate, &mut is_orphan) => order = next,
-            () = drained(&worker) => break,
+            () = drained(&server) => break,
             () = &mut deadline => order = Order::Stop,
         }
     }
-    let grace = worker.settings.grace.0.min(if is_orphan { ORPHAN_GRACE } else { Duration::MAX });
-    if timeout(grace, drained(&worker)).await.is_err() {
+    let grace = server.settings.grace.0.min(if is_orphan { ORPHAN_GRACE } else { Duration::MAX });
+    if timeout(grace, drained(&server)).await.is_err() {
         log::warning("the grace period is over, so requests that still run are cut off");
     }
-    if let PageRunner::Processes(fleet) = &worker.pages {
-        fleet.close().await;
+    if let PageRunner::Processes(pool) = &server.pages {
+        pool.close().await;
     }
     if let Some(unpacked) = assignment.origin.unpacked.filter(|_| is_orphan) {
         let _ = std::fs::remove_dir_all(unpacked);
     }
-    Ok((worker, grace))
+    Ok((server, grace))
 }
 
 async fn next_order(channel: &mut Channel, terminate: &mut Signal, is_orphan: &mut bool) -> Order {
@@ -137,41 +137,40 @@ async fn next_order(channel: &mut Channel, terminate: &mut Signal, is_orphan: &m
     }
 }
 
-async fn drained(worker: &Worker) {
-    while worker.has_work() {
+async fn drained(server: &ServerState) {
+    while server.has_work() {
         sleep(Duration::from_millis(10)).await;
     }
 }
 
 fn inherit(descriptor: RawFd) -> std::io::Result<OwnedFd> {
-    // SAFETY: the supervisor left this descriptor open for the worker, and it is taken only once.
+    // SAFETY: the supervisor left this descriptor open for its child, and it is taken only once.
     let owned = unsafe { OwnedFd::from_raw_fd(descriptor) };
     rustix::io::fcntl_setfd(&owned, rustix::io::FdFlags::CLOEXEC)?;
     Ok(owned)
 }
 
-async fn set_up(assignment: &Assignment) -> Result<Arc<Worker>, Error> {
+async fn set_up(assignment: &Assignment) -> Result<Arc<ServerState>, Error> {
     let Assignment { origin, settings, dev, overrides, .. } = assignment;
-    let server = &settings.server;
     raise_file_limit();
     let metrics = Arc::new(Metrics::open(inherit(assignment.metrics)?.into())?);
     let app = Python::attach(|py| interpreter::open_site(py, assignment))?;
-    if server.isolation == Isolation::Thread {
+    if settings.server.isolation == Isolation::Thread {
         Python::attach(|py| interpreter::prepare(py, &app, assignment))?;
     }
     let app = Arc::new(ArcSwap::from_pointee(app));
     let dev = dev.map(|flags| Arc::new(Development::new(flags, overrides.clone(), app.clone())));
     dev.as_deref().map(Development::refresh);
     let usual_log = if dev.is_some() { AccessLog::Combined } else { AccessLog::Off };
-    let worker = Arc::new(Worker {
+    let server = Arc::new(ServerState {
         app,
-        access_log: server.access_log.unwrap_or(usual_log),
-        tls: tls::acceptor(server, &origin.root)?,
-        pages: match server.isolation {
-            Isolation::Thread => PageRunner::Threads(start_threads(server)),
-            Isolation::Process => {
-                PageRunner::Processes(Fleet::start(assignment, metrics.clone(), dev.clone()).await?)
-            }
+        access_log: settings.server.access_log.unwrap_or(usual_log),
+        tls: tls::acceptor(&settings.server, &origin.root)?,
+        pages: match settings.server.isolation {
+            Isolation::Thread => PageRunner::Threads(start_threads(&settings.server)),
+            Isolation::Process => PageRunner::Processes(
+                ProcessPool::start(assignment, metrics.clone(), dev.clone()).await?,
+            ),
         },
         dev,
         metrics,
@@ -179,12 +178,12 @@ async fn set_up(assignment: &Assignment) -> Result<Arc<Worker>, Error> {
         leaving: watch::Sender::new(None),
         is_leaving: AtomicBool::new(false),
         retirement: Notify::new(),
-        settings: server.clone(),
+        settings: settings.server.clone(),
     });
-    if server.isolation == Isolation::Thread {
-        watchdog::start(worker.clone(), server.max_memory)?;
+    if settings.server.isolation == Isolation::Thread {
+        watchdog::start(server.clone(), settings.server.max_memory)?;
     }
-    Ok(worker)
+    Ok(server)
 }
 
 /// The usual soft limit of 1,024 files is soon reached by idle connections.
@@ -201,16 +200,19 @@ fn start_threads(server: &Server) -> Threads {
     let host = Host {
         runtime: tokio::runtime::Handle::current(),
         stand_aside: Box::new(move |waiting| shared.stand_aside(waiting)),
-        courier: Courier::start(),
+        replies: ReplySender::start(),
     };
     Threads { pool, host: Arc::new(host), early_starts: Semaphore::new(MAX_EARLY_STARTS) }
 }
 
-async fn accept(worker: &Arc<Worker>, listener: (Withheld, Listener)) -> std::convert::Infallible {
+async fn accept(
+    server: &Arc<ServerState>,
+    listener: (Withheld, Listener),
+) -> std::convert::Infallible {
     for id in u64::from(std::process::id()) << 32.. {
         match listener.1.accept().await {
             Ok(accepted) => {
-                connection::spawn(worker.clone(), accepted, id);
+                connection::spawn(server.clone(), accepted, id);
                 // Gives the other workers their share of a burst.
                 tokio::task::yield_now().await;
             }

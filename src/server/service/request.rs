@@ -10,7 +10,7 @@ use hyper::body::{Body as _, Incoming as Upload};
 use pyo3::Py;
 
 use super::response_body::{Body, Receipt};
-use super::state::{PageRunner, Worker};
+use super::state::{PageRunner, ServerState};
 use crate::log;
 use crate::runtime::{App, needs_python};
 use crate::server::dev::reload;
@@ -18,14 +18,14 @@ use crate::server::http::activity::Activity;
 use crate::server::http::reply::{Content, Reply, plain_reply};
 use crate::server::http::{access_log, compress, proxy, upload};
 use crate::server::threads::call::Job;
-use crate::server::timeout::watchdog::Ward;
+use crate::server::timeout::watchdog::Supervised;
 use crate::site::routing::router;
 use crate::site::settings::{AccessLog, Endpoint, Limits};
-use crate::site::{Route, Target, Visitor};
+use crate::site::{Requester, Route, Target};
 use crate::wire::{Connection, Incoming, static_file, unavailable};
 
 pub struct Service {
-    pub worker: Arc<Worker>,
+    pub server: Arc<ServerState>,
     pub connection: Arc<Connection>,
     pub activity: Arc<Activity>,
 }
@@ -48,11 +48,11 @@ impl Service {
         body: Upload,
         has_host: bool,
     ) -> Result<Response<Body>, Infallible> {
-        let worker = &self.worker;
+        let server = &self.server;
         let (is_head, version) = (incoming.head.method == Method::HEAD, incoming.head.version);
         self.activity.begin_request(!body.is_end_stream(), version);
         let mut receipt = Receipt {
-            worker: worker.clone(),
+            server: server.clone(),
             activity: self.activity.clone(),
             started: incoming.received,
             status: None,
@@ -60,34 +60,34 @@ impl Service {
             bytes: 0,
             is_multiplexed: version >= Version::HTTP_2,
         };
-        proxy::apply(&mut incoming, &worker.settings.trusted_proxies);
-        if let Some(dev) = &worker.dev {
-            incoming.trusted = dev.flags.public_errors
-                || proxy::is_local(&incoming, &worker.settings.trusted_proxies);
-            if let Some(reply) = dev.answer(&incoming.head.uri, &worker.leaving) {
+        proxy::apply(&mut incoming, &server.settings.trusted_proxies);
+        if let Some(dev) = &server.dev {
+            incoming.shows_errors = dev.flags.public_errors
+                || proxy::is_local(&incoming, &server.settings.trusted_proxies);
+            if let Some(reply) = dev.answer(&incoming.head.uri, &server.leaving) {
                 return Ok(reply.map(|content| Body::new(content, receipt)));
             }
         }
-        receipt.entry = (worker.access_log != AccessLog::Off)
+        receipt.entry = (server.access_log != AccessLog::Off)
             .then(|| Box::new(access_log::Entry::of(&incoming)));
-        let takes_script = worker.dev.is_some() && reload::is_navigation(&incoming.head.headers);
-        let takes_gzip = worker.settings.compress && compress::is_accepted(&incoming.head.headers);
+        let takes_script = server.dev.is_some() && reload::is_navigation(&incoming.head.headers);
+        let takes_gzip = server.settings.compress && compress::is_accepted(&incoming.head.headers);
         let mut reply = match self.operations(incoming.head.uri.path()) {
             Some(reply) => reply,
             None if has_host => self.reply(incoming, body).await,
             None => plain_reply(StatusCode::BAD_REQUEST),
         };
-        if let Some(dev) = &worker.dev {
+        if let Some(dev) = &server.dev {
             reply = dev.decorate(reply, receipt.started, takes_script);
         }
-        if worker.settings.compress {
+        if server.settings.compress {
             reply = compress::apply(reply, takes_gzip && !is_head);
         }
         if reply.status() == StatusCode::NOT_MODIFIED {
             reply.headers_mut().remove(header::CONTENT_TYPE);
             reply.headers_mut().remove(header::CONTENT_LENGTH);
         }
-        if version < Version::HTTP_2 && worker.is_leaving.load(Ordering::Relaxed) {
+        if version < Version::HTTP_2 && server.is_leaving.load(Ordering::Relaxed) {
             reply.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
         }
         if is_head {
@@ -101,18 +101,18 @@ impl Service {
     }
 
     async fn reply(&self, incoming: Box<Incoming>, body: Upload) -> Reply {
-        let worker = &self.worker;
+        let server = &self.server;
         if let Some(reply) =
-            worker.dev.as_ref().and_then(|dev| dev.settings_error(incoming.trusted))
+            server.dev.as_ref().and_then(|dev| dev.settings_error(incoming.shows_errors))
         {
             return reply;
         }
-        let app = worker.app.load_full();
+        let app = server.app.load_full();
         let site = &app.get().site;
         if let Some(status) = over_limit(&incoming.head, &body, &site.settings.limits) {
             return plain_reply(status);
         }
-        let route = router::route(site, incoming.head.uri.path(), Visitor::Client);
+        let route = router::route(site, incoming.head.uri.path(), Requester::Client);
         let reply = match route.target {
             _ if needs_python(site, &route) => {
                 self.run_page(&app, incoming, &route, body).await.unwrap_or_else(plain_reply)
@@ -138,13 +138,13 @@ impl Service {
         route: &Arc<Route>,
         body: Upload,
     ) -> Result<Reply, StatusCode> {
-        let (worker, site) = (&self.worker, &app.get().site);
+        let (server, site) = (&self.server, &app.get().site);
         let may_be_unwanted = may_be_unwanted(&incoming.head, &body, &site.settings.limits);
         let mut upload = upload::Pending::new(body, site.settings.limits, self.activity.clone());
-        let reply = match &worker.pages {
-            PageRunner::Processes(fleet) => {
+        let reply = match &server.pages {
+            PageRunner::Processes(pool) => {
                 upload.fetch().await?;
-                fleet.submit(site, route, *incoming, upload.spool).await
+                pool.submit(site, route, *incoming, upload.spool).await
             }
             PageRunner::Threads(threads) => {
                 // But a few at a time go straight to their page, which may never ask for the body.
@@ -155,8 +155,8 @@ impl Service {
                 let (job, reply) =
                     Job::new(app.clone(), incoming, route.clone(), upload, threads.host.clone());
                 let count = threads.pool.submit(job).ok_or(StatusCode::SERVICE_UNAVAILABLE)?;
-                if worker.settings.max_requests.is_some_and(|most| count >= most.get()) {
-                    worker.retire("it has reached `max_requests`");
+                if server.settings.max_requests.is_some_and(|most| count >= most.get()) {
+                    server.retire("it has reached `max_requests`");
                 }
                 reply.await
             }
@@ -166,7 +166,7 @@ impl Service {
 
     /// The health and metrics endpoints.
     fn operations(&self, path: &str) -> Option<Reply> {
-        let Worker { settings, metrics, app, .. } = &*self.worker;
+        let ServerState { settings, metrics, app, .. } = &*self.server;
         let is = |endpoint: &Option<Endpoint>| {
             endpoint.as_ref().is_some_and(|endpoint| endpoint.0 == path)
         };

@@ -10,14 +10,14 @@ use bytes::{Buf, Bytes};
 use http::StatusCode;
 use hyper::body::{Frame, SizeHint};
 
-use super::state::Worker;
+use super::state::ServerState;
 use crate::server::http::access_log;
 use crate::server::http::activity::{Activity, Unsent};
 use crate::server::http::reply::Content;
 
 /// Lives as long as a response, and then accounts for it.
 pub struct Receipt {
-    pub worker: Arc<Worker>,
+    pub server: Arc<ServerState>,
     pub activity: Arc<Activity>,
     pub started: SystemTime,
     pub status: Option<StatusCode>,
@@ -34,17 +34,17 @@ impl Receipt {
 
 impl Drop for Receipt {
     fn drop(&mut self) {
-        let worker = &self.worker;
+        let server = &self.server;
         self.activity.end_request();
         let Some(status) =
-            self.status.filter(|_| self.entry.is_some() || worker.settings.metrics.is_some())
+            self.status.filter(|_| self.entry.is_some() || server.settings.metrics.is_some())
         else {
             return;
         };
         let duration = self.started.elapsed().unwrap_or_default();
-        worker.metrics.count_response(status, self.bytes, duration);
+        server.metrics.count_response(status, self.bytes, duration);
         if let Some(entry) = &self.entry {
-            entry.write(worker.access_log, status, self.bytes, duration);
+            entry.write(server.access_log, status, self.bytes, duration);
         }
     }
 }

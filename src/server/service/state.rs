@@ -1,4 +1,4 @@
-//! What the threads of a worker share.
+//! What the threads of a worker, or of the front, share.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
@@ -13,14 +13,14 @@ use crate::runtime::App;
 use crate::server::control::Order;
 use crate::server::dev::reload::Development;
 use crate::server::metrics::Metrics;
-use crate::server::processes::Fleet;
+use crate::server::processes::ProcessPool;
 use crate::server::threads::call::Host;
 use crate::server::threads::pool::Pool;
-use crate::server::timeout::slot::Seat;
-use crate::server::timeout::watchdog::Ward;
+use crate::server::timeout::slot::RequestSlot;
+use crate::server::timeout::watchdog::Supervised;
 use crate::site::settings::{AccessLog, Server};
 
-pub struct Worker {
+pub struct ServerState {
     /// Swapped when psp.toml changes in development.
     pub app: Arc<ArcSwap<Py<App>>>,
     pub settings: Server,
@@ -38,7 +38,7 @@ pub struct Worker {
 /// Where requests for Python go.
 pub enum PageRunner {
     Threads(Threads),
-    Processes(Arc<Fleet>),
+    Processes(Arc<ProcessPool>),
 }
 
 pub struct Threads {
@@ -48,7 +48,7 @@ pub struct Threads {
     pub early_starts: Semaphore,
 }
 
-impl Worker {
+impl ServerState {
     pub fn pool(&self) -> Option<&Pool> {
         match &self.pages {
             PageRunner::Threads(threads) => Some(&threads.pool),
@@ -61,14 +61,14 @@ impl Worker {
         self.connections.load(Ordering::Relaxed) > 0
             || match &self.pages {
                 PageRunner::Threads(threads) => threads.pool.has_work(),
-                PageRunner::Processes(fleet) => fleet.has_work(),
+                PageRunner::Processes(pool) => pool.has_work(),
             }
     }
 }
 
-impl Ward for Worker {
-    fn seats(&self) -> Vec<Arc<Seat>> {
-        self.pool().map(Pool::seats).unwrap_or_default()
+impl Supervised for ServerState {
+    fn slots(&self) -> Vec<Arc<RequestSlot>> {
+        self.pool().map(Pool::slots).unwrap_or_default()
     }
 
     fn has_served(&self) -> bool {

@@ -14,7 +14,7 @@ use tokio::sync::{mpsc, oneshot};
 use crate::runtime::{App, serve};
 use crate::server::http::reply::{Content, Piece, Reply, plain_reply};
 use crate::server::http::upload::Pending;
-use crate::server::timeout::slot::{Oversight, Seat, Supervised};
+use crate::server::timeout::slot::{Abortable, Deadline, RequestSlot};
 use crate::site::Route;
 use crate::wire::body::{CHUNK, Spool};
 use crate::wire::{Client, Incoming, Payload};
@@ -23,23 +23,22 @@ use crate::wire::{Client, Incoming, Payload};
 pub struct Host {
     pub runtime: tokio::runtime::Handle,
     pub stand_aside: Box<StandAside>,
-    pub courier: Courier,
+    pub replies: ReplySender,
 }
 
 /// Takes replies to the I/O thread. Waking a task from outside costs a system call, so one task is
 /// woken for all the replies that are ready, and it wakes theirs.
-pub struct Courier(mpsc::UnboundedSender<(oneshot::Sender<Reply>, Reply)>);
+pub struct ReplySender(mpsc::UnboundedSender<(oneshot::Sender<Reply>, Reply)>);
 
-impl Courier {
+impl ReplySender {
     pub fn start() -> Self {
-        let (sender, mut replies) = mpsc::unbounded_channel();
-        let courier = Self(sender);
+        let (sender, mut replies) = mpsc::unbounded_channel::<(oneshot::Sender<Reply>, Reply)>();
         tokio::spawn(async move {
-            while let Some((addressee, reply)) = replies.recv().await {
-                let _ = addressee.send(reply);
+            while let Some((waiting, reply)) = replies.recv().await {
+                let _ = waiting.send(reply);
             }
         });
-        courier
+        Self(sender)
     }
 }
 
@@ -55,7 +54,7 @@ pub struct Job {
 pub struct Call {
     host: Arc<Host>,
     app: Arc<Py<App>>,
-    oversight: Oversight,
+    deadline: Deadline,
     upload: Mutex<Pending>,
     outlet: Mutex<Outlet>,
 }
@@ -81,25 +80,25 @@ impl Job {
         let call = Arc::new(Call {
             host,
             app,
-            oversight: Oversight::of(&incoming),
+            deadline: Deadline::of(&incoming),
             upload: Mutex::new(upload),
             outlet: Mutex::new(Outlet::Waiting(sender)),
         });
         (Self { call, incoming, route }, reply)
     }
 
-    pub fn run(self, py: Python, seat: &Seat) {
+    pub fn run(self, py: Python, slot: &RequestSlot) {
         let Self { call, incoming, route } = self;
         let limit = call.app.get().site.settings.limits.page_timeout.0;
-        seat.run(py, call.clone(), limit, || {
+        slot.run(py, call.clone(), limit, || {
             serve(call.app.bind(py), *incoming, route, call.clone())
         });
     }
 }
 
-impl Supervised for Call {
-    fn oversight(&self) -> &Oversight {
-        &self.oversight
+impl Abortable for Call {
+    fn deadline(&self) -> &Deadline {
+        &self.deadline
     }
 
     fn answer_instead(&self, status: StatusCode) {
@@ -113,7 +112,7 @@ impl Call {
         let Outlet::Waiting(sender) = std::mem::take(&mut *outlet) else { return false };
         *outlet = next;
         drop(outlet);
-        !sender.is_closed() && self.host.courier.0.send((sender, reply)).is_ok()
+        !sender.is_closed() && self.host.replies.0.send((sender, reply)).is_ok()
     }
 
     /// Waits for the I/O thread, without counting against the pool or the page's time.
@@ -179,11 +178,10 @@ impl Client for Call {
     }
 
     fn set_time_limit(&self, limit: Duration) {
-        self.oversight.set_limit(limit);
+        self.deadline.set_limit(limit);
     }
 
     fn wait(&self, waiting: &mut dyn FnMut()) -> bool {
-        !self.oversight.has_timed_out()
-            && self.oversight.paused(|| (self.host.stand_aside)(waiting))
+        !self.deadline.has_timed_out() && self.deadline.paused(|| (self.host.stand_aside)(waiting))
     }
 }

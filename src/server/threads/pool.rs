@@ -1,7 +1,7 @@
 //! The Python threads.
 //!
 //! Switching threads is the dearest part of a short request, so one thread works through the queue
-//! for as long as it can. When the queue stalls a second is summoned. It gets the GIL only once the
+//! for as long as it can. When the queue stalls a second is is_waking. It gets the GIL only once the
 //! first blocks or has run for long, and then summons a third: the pool grows with the need.
 
 use std::cell::Cell;
@@ -18,7 +18,7 @@ use tokio::sync::Notify;
 
 use super::call::Job;
 use crate::hooks;
-use crate::server::timeout::slot::{Seat, Supervised};
+use crate::server::timeout::slot::{Abortable, RequestSlot};
 
 const STALL: Duration = Duration::from_millis(1);
 const IDLE_LIFE: Duration = Duration::from_secs(60);
@@ -45,7 +45,7 @@ struct State {
     running: usize,
     waiting: usize,
     /// A thread has been woken and does not have the GIL yet.
-    summoned: bool,
+    is_waking: bool,
     /// A page holds the GIL for good, so nothing more can run.
     is_stuck: bool,
     taken: u64,
@@ -54,7 +54,7 @@ struct State {
 
 #[derive(Default)]
 struct Thread {
-    seat: Arc<Seat>,
+    slot: Arc<RequestSlot>,
     wake: Condvar,
     is_woken: AtomicBool,
 }
@@ -67,7 +67,7 @@ impl Pool {
             asleep: Vec::new(),
             running: 0,
             waiting: 0,
-            summoned: false,
+            is_waking: false,
             is_stuck: false,
             taken: 0,
             last_taken: Instant::now(),
@@ -84,7 +84,7 @@ impl Pool {
     pub fn submit(&self, job: Job) -> Option<u64> {
         let mut state = self.state.lock();
         if state.is_stuck
-            || state.queue.len() + state.running.saturating_sub(state.summoned.into())
+            || state.queue.len() + state.running.saturating_sub(state.is_waking.into())
                 >= self.max_running + self.max_queued
         {
             return None;
@@ -112,17 +112,17 @@ impl Pool {
         let mut state = self.state.lock();
         let has_queue = !state.queue.is_empty();
         if state.running == 0 || state.last_taken.elapsed() > STALL {
-            self.summon(&mut state);
+            self.wake_one(&mut state);
         }
         has_queue
     }
 
-    fn summon(self: &Arc<Self>, state: &mut MutexGuard<State>) {
-        if state.queue.is_empty() || state.summoned || state.running >= self.max_running {
+    fn wake_one(self: &Arc<Self>, state: &mut MutexGuard<State>) {
+        if state.queue.is_empty() || state.is_waking || state.running >= self.max_running {
             return;
         }
         state.running += 1;
-        state.summoned = true;
+        state.is_waking = true;
         if let Some(thread) = state.asleep.pop() {
             thread.is_woken.store(true, Ordering::Relaxed);
             MutexGuard::unlocked(state, || thread.wake.notify_one());
@@ -153,9 +153,9 @@ impl Pool {
     fn work(self: &Arc<Self>, py: Python, thread: &Arc<Thread>) {
         HAS_PLACE.set(true);
         loop {
-            let mut ticket = None;
-            while let Some(job) = self.take(thread, &mut ticket) {
-                job.run(py, &thread.seat);
+            let mut previous = None;
+            while let Some(job) = self.take(thread, &mut previous) {
+                job.run(py, &thread.slot);
             }
             if !py.detach(|| self.sleep(thread)) {
                 return;
@@ -163,14 +163,14 @@ impl Pool {
         }
     }
 
-    /// The next job, or `None` if the thread should sleep. `ticket` numbers its previous job.
-    fn take(self: &Arc<Self>, thread: &Arc<Thread>, ticket: &mut Option<u64>) -> Option<Job> {
+    /// The next job, or `None` if the thread should sleep. `previous` numbers its previous job.
+    fn take(self: &Arc<Self>, thread: &Arc<Thread>, previous: &mut Option<u64>) -> Option<Job> {
         let mut state = self.state.lock();
-        let is_new = ticket.is_none();
-        state.summoned &= !is_new;
+        let is_new = previous.is_none();
+        state.is_waking &= !is_new;
         // A thread that was overtaken leaves the queue to the one that is on its way.
         let is_spare =
-            state.running > self.max_running || (state.summoned && *ticket != Some(state.taken));
+            state.running > self.max_running || (state.is_waking && *previous != Some(state.taken));
         let Some(job) = state.queue.pop_front_if(|_| !is_spare) else {
             state.running -= 1;
             state.asleep.push(thread.clone());
@@ -178,9 +178,9 @@ impl Pool {
         };
         state.taken += 1;
         state.last_taken = Instant::now();
-        *ticket = Some(state.taken);
+        *previous = Some(state.taken);
         if is_new && state.running > 1 {
-            self.summon(&mut state);
+            self.wake_one(&mut state);
         }
         Some(job)
     }
@@ -209,7 +209,7 @@ impl Pool {
         let has_place = HAS_PLACE.replace(false);
         state.waiting += 1;
         state.running -= usize::from(has_place);
-        self.summon(&mut state);
+        self.wake_one(&mut state);
         MutexGuard::unlocked(&mut state, waiting);
         state.waiting -= 1;
         state.running += usize::from(has_place);
@@ -217,8 +217,8 @@ impl Pool {
         true
     }
 
-    pub fn seats(&self) -> Vec<Arc<Seat>> {
-        self.state.lock().threads.iter().map(|thread| thread.seat.clone()).collect()
+    pub fn slots(&self) -> Vec<Arc<RequestSlot>> {
+        self.state.lock().threads.iter().map(|thread| thread.slot.clone()).collect()
     }
 
     pub fn has_served(&self) -> bool {
@@ -234,15 +234,15 @@ impl Pool {
     /// Whether any request is worth waiting for.
     pub fn has_work(&self) -> bool {
         let state = self.state.lock();
-        let mut occupants = state.threads.iter().filter_map(|thread| thread.seat.occupant());
-        !state.queue.is_empty() || occupants.any(|(call, _)| !call.oversight().has_timed_out())
+        let mut running = state.threads.iter().filter_map(|thread| thread.slot.running());
+        !state.queue.is_empty() || running.any(|(call, _)| !call.deadline().has_timed_out())
     }
 
     /// Gives up every request that is left. Returns whether any page is still running.
     pub fn cut_off(&self) -> bool {
         let queue = std::mem::take(&mut self.state.lock().queue);
         drop(queue);
-        let running: Vec<_> = self.seats().iter().filter_map(|seat| seat.occupant()).collect();
+        let running: Vec<_> = self.slots().iter().filter_map(|slot| slot.running()).collect();
         running.iter().for_each(|(call, _)| call.abandon(StatusCode::SERVICE_UNAVAILABLE));
         !running.is_empty()
     }
@@ -253,12 +253,12 @@ impl Pool {
 }
 
 impl State {
-    /// For a thread that was summoned and could not start.
+    /// For a thread that was is_waking and could not start.
     fn forget(&mut self, thread: &Arc<Thread>, cause: &dyn std::fmt::Display) {
         crate::log::error(format_args!("cannot start a thread: {cause}"));
         self.threads.retain(|other| !Arc::ptr_eq(other, thread));
         self.running -= 1;
-        self.summoned = false;
+        self.is_waking = false;
         if let Some(job) = self.queue.pop_front() {
             job.call.abandon(StatusCode::SERVICE_UNAVAILABLE);
         }

@@ -8,7 +8,7 @@ use http::StatusCode;
 use pyo3::PyTypeInfo;
 use pyo3::prelude::*;
 
-use super::slot::{Seat, Supervised};
+use super::slot::{Abortable, RequestSlot};
 use crate::hooks;
 use crate::runtime::errors::PageTimeout;
 use crate::site::settings::Bytes;
@@ -18,8 +18,8 @@ const PERIOD: Duration = Duration::from_millis(200);
 const PATIENCE: Duration = Duration::from_secs(2);
 
 /// A process that runs pages.
-pub trait Ward: Send + Sync {
-    fn seats(&self) -> Vec<Arc<Seat>>;
+pub trait Supervised: Send + Sync {
+    fn slots(&self) -> Vec<Arc<RequestSlot>>;
     fn has_served(&self) -> bool;
     fn count_timeout(&self);
     /// Asks to be drained and replaced.
@@ -30,58 +30,63 @@ pub trait Ward: Send + Sync {
     fn look_around(&self) {}
 }
 
-pub fn start(ward: Arc<dyn Ward>, max_memory: Option<Bytes>) -> std::io::Result<()> {
+pub fn start(process: Arc<dyn Supervised>, max_memory: Option<Bytes>) -> std::io::Result<()> {
     let watch = move || loop {
         std::thread::sleep(PERIOD);
-        for seat in ward.seats() {
-            let overdue = seat.occupant().filter(|(call, _)| call.oversight().expire());
+        for slot in process.slots() {
+            let overdue = slot.running().filter(|(call, _)| call.deadline().expire());
             if let Some((call, thread)) = overdue {
-                let ward = ward.clone();
+                let process = process.clone();
                 let _ = std::thread::Builder::new()
-                    .spawn(move || time_out(&*ward, &seat, &call, thread));
+                    .spawn(move || time_out(&*process, &slot, &call, thread));
             }
         }
-        if max_memory.is_some_and(|most| ward.has_served() && resident_bytes() > most.0) {
-            ward.retire("it has grown past `max_memory`");
+        if max_memory.is_some_and(|most| process.has_served() && resident_bytes() > most.0) {
+            process.retire("it has grown past `max_memory`");
         }
-        ward.look_around();
+        process.look_around();
     };
     std::thread::Builder::new().name("psp-watchdog".into()).spawn(watch).map(drop)
 }
 
-fn time_out(ward: &dyn Ward, seat: &Arc<Seat>, call: &Arc<dyn Supervised>, thread: c_ulong) {
-    ward.count_timeout();
+fn time_out(
+    process: &dyn Supervised,
+    slot: &Arc<RequestSlot>,
+    call: &Arc<dyn Abortable>,
+    thread: c_ulong,
+) {
+    process.count_timeout();
     // First, or the interrupted page could answer before this does.
     call.abandon(StatusCode::GATEWAY_TIMEOUT);
     let interruption = {
-        let (seat, call) = (seat.clone(), call.clone());
+        let (slot, call) = (slot.clone(), call.clone());
         std::thread::Builder::new()
-            .spawn(move || Python::try_attach(|py| interrupt(py, &seat, &call, thread)))
+            .spawn(move || Python::try_attach(|py| interrupt(py, &slot, &call, thread)))
     };
     let deadline = Instant::now() + PATIENCE;
-    while seat.holds(call) {
+    while slot.holds(call) {
         if Instant::now() > deadline {
             let holds_gil = !interruption.is_ok_and(|interruption| interruption.is_finished());
             if holds_gil {
                 let message = "the page ran past `page_timeout` and holds the GIL";
-                call.oversight().log(format_args!("504: {message}; its stack follows"));
-                dump_stack(seat, call);
+                call.deadline().log(format_args!("504: {message}; its stack follows"));
+                dump_stack(slot, call);
                 // Time to print it, since a worker with no other request ends at once.
                 std::thread::sleep(PERIOD);
             }
-            return ward.give_up(holds_gil);
+            return process.give_up(holds_gil);
         }
         std::thread::sleep(Duration::from_millis(20));
     }
 }
 
-fn interrupt(py: Python, seat: &Seat, call: &Arc<dyn Supervised>, thread: c_ulong) {
+fn interrupt(py: Python, slot: &RequestSlot, call: &Arc<dyn Abortable>, thread: c_ulong) {
     let stack = hooks::DESCRIBE_THREAD.call(py, (thread,)).and_then(|stack| stack.extract());
     let stack: String = stack.unwrap_or_else(|error| error.to_string());
-    call.oversight()
+    call.deadline()
         .log(format_args!("504: the page ran past `page_timeout`, and was at:\n{stack}"));
     // With the GIL held, the thread cannot move on to another request in between.
-    if seat.holds(call) {
+    if slot.holds(call) {
         let kind = PageTimeout::type_object_raw(py).cast();
         // SAFETY: the GIL is held, and the type object lives as long as the interpreter.
         unsafe { pyo3::ffi::PyThreadState_SetAsyncExc(thread as _, kind) };
@@ -89,10 +94,10 @@ fn interrupt(py: Python, seat: &Seat, call: &Arc<dyn Supervised>, thread: c_ulon
 }
 
 /// `pspages._process.start` has `faulthandler` print the stack of the thread that gets this signal.
-fn dump_stack(seat: &Seat, call: &Arc<dyn Supervised>) {
-    let occupant = seat.0.lock();
-    if let Some((_, thread)) = occupant.as_ref().filter(|(current, _)| Arc::ptr_eq(current, call)) {
-        // SAFETY: the thread is alive, since it cannot leave its request while its seat is locked.
+fn dump_stack(slot: &RequestSlot, call: &Arc<dyn Abortable>) {
+    let running = slot.0.lock();
+    if let Some((_, thread)) = running.as_ref().filter(|(current, _)| Arc::ptr_eq(current, call)) {
+        // SAFETY: the thread is alive, since it cannot leave its request while its slot is locked.
         unsafe { libc::pthread_kill(*thread as libc::pthread_t, libc::SIGUSR1) };
     }
 }

@@ -14,17 +14,17 @@ use crate::site::files::{
     has_extension, has_inner_extension, has_text, is_dotfile, walk, without_nuls,
 };
 use crate::site::settings::Location;
-use crate::site::{Site, Stamp, Visitor, probe, settings};
+use crate::site::{Requester, Site, Stamp, probe, settings};
 use crate::syntax::decode::lenient;
 
-pub const FRAGMENTS: [&str; 2] = ["inc", "tmpl"];
+pub const TEMPLATE_EXTENSIONS: [&str; 2] = ["inc", "tmpl"];
 /// A larger file is no template, and holds no key.
 const MAX_SEARCHED: u64 = 1 << 20;
 const SOURCES: [&str; 8] = ["psp", "inc", "tmpl", "py", "pyc", "pyo", "pyw", "pspz"];
 const BACKUPS: [&str; 9] = ["bak", "backup", "old", "orig", "rej", "save", "swp", "swo", "tmp"];
 
 /// Whether a file may neither be sent nor run, by its name or by where it really is.
-pub fn is_private(site: &Site, base: &Path, file: &Path, visitor: Visitor) -> io::Result<bool> {
+pub fn is_private(site: &Site, base: &Path, file: &Path, requester: Requester) -> io::Result<bool> {
     let is_hidden = |base: &Path, file: &Path| {
         let Ok(below) = file.strip_prefix(base) else { return Ok(true) };
         let is_partial = site.is_run(file)
@@ -35,7 +35,7 @@ pub fn is_private(site: &Site, base: &Path, file: &Path, visitor: Visitor) -> io
         let folders = file.ancestors().take(below.iter().count());
         io::Result::Ok(
             has_hidden_name
-                || (is_partial && visitor == Visitor::Client)
+                || (is_partial && requester == Requester::Client)
                 || probe::any(folders, |folder| probe::exists(&folder.join("pyvenv.cfg")))?,
         )
     };
@@ -55,8 +55,8 @@ pub fn is_source(site: &Site, file: &Path) -> io::Result<bool> {
     Ok(has_source_name(site, file)
         || has_source_name(site, &real)
         || has_tls_key(site, &real)?
-        || is_fragment(site, &real)?
-        || (real != file && is_fragment(site, file)?))
+        || is_template(site, &real)?
+        || (real != file && is_template(site, file)?))
 }
 
 /// By content, since the site or its bundle may have a copy, or the key and its certificate in one.
@@ -98,11 +98,11 @@ pub fn has_source_name(site: &Site, file: &Path) -> bool {
 }
 
 /// Whether a file is kept from visitors only for its name, so that a document may include it.
-pub fn is_plain_fragment(site: &Site, file: &Path) -> io::Result<bool> {
+pub fn is_plain_include(site: &Site, file: &Path) -> io::Result<bool> {
     let Some(real) = probe::real_path(file)? else { return Ok(false) };
-    Ok(has_extension(&real, &FRAGMENTS)
+    Ok(has_extension(&real, &TEMPLATE_EXTENSIONS)
         && probe::is_file(&real)?
-        && !is_private(site, &site.base_of_file(file), file, Visitor::Site)?
+        && !is_private(site, &site.base_of_file(file), file, Requester::Internal)?
         && !probe::any([&b"<%"[..], b"<?", b"<!--#"], |code| has_text(&real, code))?)
 }
 
@@ -117,7 +117,7 @@ pub fn is_secret(site: &Site, file: &Path) -> io::Result<bool> {
 }
 
 /// A file of any name that holds tags and that a page includes or a module renders.
-fn is_fragment(site: &Site, file: &Path) -> io::Result<bool> {
+fn is_template(site: &Site, file: &Path) -> io::Result<bool> {
     let kind = mime_guess::from_path(file).first();
     let is_media = kind.is_some_and(|kind| {
         matches!(kind.type_().as_str(), "image" | "audio" | "video" | "font")
@@ -161,12 +161,12 @@ fn name_of(file: &Path) -> String {
 pub fn is_used_as_page(site: &Site, name: &str) -> io::Result<bool> {
     let search = || {
         let started = Instant::now();
-        let names = fragment_names(site)?;
+        let names = template_names(site)?;
         // A large site is searched less often, to keep this a small share of the time.
         let pause = if site.dev { Duration::ZERO } else { started.elapsed() * 50 };
         Ok((names, site.fresh_for().max(pause)))
     };
-    site.fragments
+    site.templates
         .read(search, |names| originals_of(name).any(|original| names.contains(&original)))
 }
 
@@ -185,7 +185,7 @@ fn originals_of(name: &str) -> impl Iterator<Item = String> {
 }
 
 /// The names of the files that the site's code uses as pages.
-pub fn fragment_names(site: &Site) -> io::Result<HashSet<String>> {
+pub fn template_names(site: &Site) -> io::Result<HashSet<String>> {
     static PATTERNS: LazyLock<[Regex; 3]> = LazyLock::new(|| {
         let patterns = [
             r#"(?-u)<%@[^%]*?file\s*=\s*["'](?:[^"'\n]*/)?([^"'/\n]+)["']"#,
@@ -197,7 +197,7 @@ pub fn fragment_names(site: &Site) -> io::Result<HashSet<String>> {
     let [directive, call, file_name] = &*PATTERNS;
     let mut files = all_files(site)?;
     let mut names = HashSet::new();
-    // A fragment may include another.
+    // A template may include another.
     loop {
         let mut code = Vec::new();
         for file in std::mem::take(&mut files) {
@@ -209,7 +209,7 @@ pub fn fragment_names(site: &Site) -> io::Result<HashSet<String>> {
             return Ok(names);
         }
         for file in code {
-            // A fragment that is a link is as private under the name that it leads to.
+            // A template that is a link is as private under the name that it leads to.
             if file.is_symlink() {
                 names.extend(probe::real_path(&file)?.as_deref().map(name_of));
             }

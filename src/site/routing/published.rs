@@ -11,7 +11,7 @@ use http::StatusCode;
 use super::closed_folders;
 use super::spellings;
 use crate::site::private;
-use crate::site::{Published, Route, Site, Stamp, Visitor, probe};
+use crate::site::{Published, Requester, Route, Site, Stamp, probe};
 
 /// For the route's own file and path. The answer is kept until a file that it rests on changes.
 pub fn of_route(site: &Site, route: &Route) -> Result<Arc<Published>, StatusCode> {
@@ -54,7 +54,7 @@ fn try_find(
     let module = module_named(name);
     if !probe::is_file(&module)?
         || name.starts_with('_')
-        || private::is_private(site, &site.base_of_file(&module), &module, Visitor::Client)?
+        || private::is_private(site, &site.base_of_file(&module), &module, Requester::Client)?
     {
         return Ok(Err(StatusCode::NOT_FOUND));
     }

@@ -10,7 +10,7 @@ use regex::Captures;
 use super::parameters::Match;
 use super::{locations, parameters};
 use crate::site::private;
-use crate::site::{Phase, Query, Route, Site, Target, Visitor, probe, url};
+use crate::site::{Phase, Query, Requester, Route, Site, Target, probe, url};
 
 /// Why a path has no route.
 enum Failure {
@@ -32,12 +32,12 @@ impl From<io::Error> for Failure {
 }
 
 /// Routes a path as it stands in a request line.
-pub fn route(site: &Site, raw_path: &str, visitor: Visitor) -> Arc<Route> {
-    let may_cache = visitor == Visitor::Client && !site.dev;
+pub fn route(site: &Site, raw_path: &str, requester: Requester) -> Arc<Route> {
+    let may_cache = requester == Requester::Client && !site.dev;
     if may_cache && let Some(route) = site.routes.get(raw_path, site.fresh_for()) {
         return route;
     }
-    let route = Arc::new(resolve(site, raw_path, visitor).unwrap_or_else(|failure| {
+    let route = Arc::new(resolve(site, raw_path, requester).unwrap_or_else(|failure| {
         let status = match failure {
             Failure::Refused(status) => status,
             Failure::Unreadable(error) => probe::refusal(raw_path, &error),
@@ -45,21 +45,20 @@ pub fn route(site: &Site, raw_path: &str, visitor: Visitor) -> Arc<Route> {
         Route::new(raw_path, site.root().into(), Target::Refused(status))
     }));
     if may_cache
-        && (route.has_handlers
-            || matches!(route.target, Target::Page | Target::File | Target::Includes))
+        && (route.has_handlers || matches!(route.target, Target::Page | Target::File | Target::Ssi))
     {
         site.routes.insert(raw_path, route.clone());
     }
     route
 }
 
-fn resolve(site: &Site, raw_path: &str, visitor: Visitor) -> Result<Route, Failure> {
+fn resolve(site: &Site, raw_path: &str, requester: Requester) -> Result<Route, Failure> {
     let whole = url::decode(raw_path)?;
     let below = site.settings.url_prefix.as_ref().and_then(|prefix| prefix.strip_from(&whole));
     let (prefix, path) = whole.split_at(whole.len() - below.unwrap_or(&whole).len());
     let redirected = redirect(site, path)?;
     let is_by_rule = redirected.is_some();
-    let mut route = redirected.map_or_else(|| rewrite(site, path, visitor), Ok)?;
+    let mut route = redirected.map_or_else(|| rewrite(site, path, requester), Ok)?;
     // A rule's target is as it is written, but a folder's slash is added to the URL that was used.
     if let (Target::Redirect(_, to), false) = (&mut route.target, is_by_rule) {
         to.insert_str(0, &url::encode_path(prefix));
@@ -89,19 +88,20 @@ fn redirect(site: &Site, path: &str) -> Result<Option<Route>, StatusCode> {
     Ok(None)
 }
 
-fn rewrite(site: &Site, path: &str, visitor: Visitor) -> Result<Route, Failure> {
+fn rewrite(site: &Site, path: &str, requester: Requester) -> Result<Route, Failure> {
     for rule in &site.settings.rewrite {
         let Some(found) = rule.pattern.0.captures(path) else { continue };
-        if !(rule.unless_exists && exists(site, path, visitor)?) {
+        if !(rule.unless_exists && exists(site, path, requester)?) {
             let (to, query) = destination(&rule.to, &found, rule.append_query);
-            return Ok(Route { query, ..with_parameters(site, &url::decode(&to)?, visitor)? });
+            return Ok(Route { query, ..with_parameters(site, &url::decode(&to)?, requester)? });
         }
     }
-    Ok(with_parameters(site, path, visitor)?)
+    Ok(with_parameters(site, path, requester)?)
 }
 
-fn exists(site: &Site, path: &str, visitor: Visitor) -> io::Result<bool> {
-    if probe::exists(&walk(site, path)?.0)? || with_extension(site, path, visitor, None)?.is_some()
+fn exists(site: &Site, path: &str, requester: Requester) -> io::Result<bool> {
+    if probe::exists(&walk(site, path)?.0)?
+        || with_extension(site, path, requester, None)?.is_some()
     {
         return Ok(true);
     }
@@ -113,8 +113,8 @@ fn exists(site: &Site, path: &str, visitor: Visitor) -> io::Result<bool> {
 }
 
 /// Where no real file answers, one with a name such as `[id].psp` may.
-fn with_parameters(site: &Site, path: &str, visitor: Visitor) -> io::Result<Route> {
-    let asked = locate(site, path, visitor, None)?;
+fn with_parameters(site: &Site, path: &str, requester: Requester) -> io::Result<Route> {
+    let asked = locate(site, path, requester, None)?;
     // Asked for by its own name, such a page would lack its parameter.
     let names_parameter = asked.uri.split('/').any(|name| parameters::name_in(name).is_some());
     if !site.settings.clean_urls || (probe::is_file(&asked.file)? && !names_parameter) {
@@ -134,7 +134,7 @@ fn with_parameters(site: &Site, path: &str, visitor: Visitor) -> io::Result<Rout
             return Ok(Route { target, ..asked });
         }
     };
-    let mut route = locate(site, &found.path, visitor, Some(&found))?;
+    let mut route = locate(site, &found.path, requester, Some(&found))?;
     if let Target::Redirect(_, to) = &mut route.target {
         *to = url::encode_path(path) + "/";
     }
@@ -157,7 +157,7 @@ fn walk<'a>(site: &Site, path: &'a str) -> io::Result<(PathBuf, &'a str)> {
 fn with_extension(
     site: &Site,
     path: &str,
-    visitor: Visitor,
+    requester: Requester,
     matched: Option<&Match>,
 ) -> io::Result<Option<Route>> {
     if !site.settings.clean_urls {
@@ -171,7 +171,7 @@ fn with_extension(
     for extension in site.clean_extensions() {
         let named = format!("{stem}.{extension}");
         if probe::is_file(&walk(site, &named)?.0)? {
-            let route = locate(site, &(named + rest), visitor, matched)?;
+            let route = locate(site, &(named + rest), requester, matched)?;
             // A module that is not published must not hide what else would answer.
             let is_published = site.rules(&route.locations).handlers(Phase::Content).is_some();
             if extension != "py" || is_published {
@@ -196,8 +196,13 @@ fn index_of(site: &Site, folder: &str) -> io::Result<Option<String>> {
 }
 
 /// `path` is in the names that the files have, and `matched` has the values of its parameters.
-fn locate(site: &Site, path: &str, visitor: Visitor, matched: Option<&Match>) -> io::Result<Route> {
-    if let Some(route) = with_extension(site, path, visitor, matched)? {
+fn locate(
+    site: &Site,
+    path: &str,
+    requester: Requester,
+    matched: Option<&Match>,
+) -> io::Result<Route> {
+    if let Some(route) = with_extension(site, path, requester, matched)? {
         return Ok(route);
     }
     let (file, rest) = walk(site, path)?;
@@ -208,11 +213,11 @@ fn locate(site: &Site, path: &str, visitor: Visitor, matched: Option<&Match>) ->
         && rest == "/"
         && let Some(index) = index_of(site, path)?
     {
-        return locate(site, &index, visitor, matched);
+        return locate(site, &index, requester, matched);
     }
     let source_of = file.to_str().and_then(|name| name.strip_suffix('_')).map(Path::new);
     if site.dev && source_of.is_some_and(|page| site.is_page(page)) && rest.is_empty() {
-        let page = locate(site, path.trim_end_matches('_'), visitor, matched)?;
+        let page = locate(site, path.trim_end_matches('_'), requester, matched)?;
         return Ok(if page.target == Target::Page {
             Route { target: Target::PageSource, ..page }
         } else {
@@ -220,7 +225,7 @@ fn locate(site: &Site, path: &str, visitor: Visitor, matched: Option<&Match>) ->
         });
     }
     let base = site.base_of(path).0;
-    let target = if private::is_private(site, &base, &file, visitor)? {
+    let target = if private::is_private(site, &base, &file, requester)? {
         Target::Unavailable(StatusCode::NOT_FOUND)
     } else if is_folder && rest.is_empty() {
         Target::Redirect(StatusCode::MOVED_PERMANENTLY, url::encode_path(path) + "/")
@@ -228,8 +233,8 @@ fn locate(site: &Site, path: &str, visitor: Visitor, matched: Option<&Match>) ->
         Target::Unavailable(StatusCode::FORBIDDEN)
     } else if is_file && site.is_page(&file) {
         Target::Page
-    } else if is_file && site.has_includes(&file) {
-        Target::Includes
+    } else if is_file && site.is_ssi(&file) {
+        Target::Ssi
     } else if is_file && rest.is_empty() && !private::is_source(site, &file)? {
         Target::File
     } else {

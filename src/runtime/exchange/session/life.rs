@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 use pyo3::{IntoPyObjectExt, intern};
 
-use super::object::{Facts, Life, Session, Stored};
+use super::object::{Life, Session, SessionState, Stored};
 use super::store::StoreAccess;
 use crate::hooks;
 use crate::runtime::errors::{handled_exception, session_error};
@@ -31,13 +31,13 @@ pub struct OpenSession<'a, 'py> {
 impl<'a, 'py> OpenSession<'a, 'py> {
     pub fn of(session: &'a Bound<'py, Session>) -> PyResult<Self> {
         let py = session.py();
-        let request = session.get().facts(py).request.as_ref().map(|it| it.bind(py).clone());
+        let request = session.get().state(py).request.as_ref().map(|it| it.bind(py).clone());
         let request = request.ok_or_else(|| session_error(py, UNOPENED))?.cast_into()?;
         Ok(Self { py, session, request })
     }
 
-    fn facts(&self) -> RefMut<'_, Facts> {
-        self.session.get().facts(self.py)
+    fn state(&self) -> RefMut<'_, SessionState> {
+        self.session.get().state(self.py)
     }
 
     fn data(&self) -> &Bound<'py, PyDict> {
@@ -49,12 +49,12 @@ impl<'a, 'py> OpenSession<'a, 'py> {
     }
 
     fn id(&self) -> PyResult<Id> {
-        let id = self.facts().id;
+        let id = self.state().id;
         id.ok_or_else(|| PyValueError::new_err("a session id is 32 lower-case hex digits"))
     }
 
     fn is(&self, life: Life) -> bool {
-        self.facts().life == life
+        self.state().life == life
     }
 
     pub fn check_writable(&self) -> PyResult<()> {
@@ -64,12 +64,12 @@ impl<'a, 'py> OpenSession<'a, 'py> {
     // The lock.
 
     pub fn is_locked(&self) -> bool {
-        let Facts { uses_lock, id, .. } = *self.facts();
+        let SessionState { uses_lock, id, .. } = *self.state();
         uses_lock && id.is_some_and(|id| self.store().holds(id))
     }
 
     fn acquire(&self) -> PyResult<()> {
-        let uses_lock = self.facts().uses_lock;
+        let uses_lock = self.state().uses_lock;
         if uses_lock { self.store().lock(self.id()?) } else { Ok(()) }
     }
 
@@ -77,7 +77,7 @@ impl<'a, 'py> OpenSession<'a, 'py> {
         if self.is_locked() {
             let as_left = self.snapshot()?;
             self.store().unlock(self.id()?)?;
-            self.facts().interrupt(as_left);
+            self.state().interrupt(as_left);
         }
         Ok(())
     }
@@ -93,8 +93,8 @@ impl<'a, 'py> OpenSession<'a, 'py> {
     /// Lets other requests at the session, with any changes saved.
     pub fn unlock(&self) -> PyResult<()> {
         let (stored, pickle) = {
-            let facts = self.facts();
-            (facts.stored, facts.pickle.clone())
+            let state = self.state();
+            (state.stored, state.pickle.clone())
         };
         let has_changes = self.is_locked() && stored != Stored::Deleted && !self.is_as(pickle)?;
         // In a `finally`, an error may be on its way out. The request's end then decides.
@@ -104,7 +104,7 @@ impl<'a, 'py> OpenSession<'a, 'py> {
         }
         self.release()?;
         if is_undecided {
-            self.facts().interrupt(None);
+            self.state().interrupt(None);
         }
         Ok(())
     }
@@ -129,13 +129,13 @@ impl<'a, 'py> OpenSession<'a, 'py> {
 
     /// Takes up a stored session. Returns false if there is none.
     pub(super) fn resume(&self, id: Id) -> PyResult<bool> {
-        self.facts().id = Some(id);
+        self.state().id = Some(id);
         let was_held = self.store().holds(id);
         if !self.is(Life::Reading) {
             self.acquire()?;
         }
         if self.session.call_method0(intern!(self.py, "load"))?.is_truthy()? {
-            self.facts().accessed = now();
+            self.state().accessed = now();
             return Ok(true);
         }
         if self.is_locked() && !was_held {
@@ -146,8 +146,8 @@ impl<'a, 'py> OpenSession<'a, 'py> {
 
     pub(super) fn begin(&self) -> PyResult<()> {
         {
-            let mut facts = self.facts();
-            (facts.is_new, facts.created, facts.accessed) = (true, now(), now());
+            let mut state = self.state();
+            (state.is_new, state.created, state.accessed) = (true, now(), now());
         }
         self.take_new_id()
     }
@@ -155,15 +155,15 @@ impl<'a, 'py> OpenSession<'a, 'py> {
     fn take_new_id(&self) -> PyResult<()> {
         let id = Id::random()?;
         {
-            let mut facts = self.facts();
-            (facts.id, facts.pickle) = (Some(id), None);
-            if facts.stored != Stored::Deleted {
-                facts.stored = Stored::Nothing;
+            let mut state = self.state();
+            (state.id, state.pickle) = (Some(id), None);
+            if state.stored != Stored::Deleted {
+                state.stored = Stored::Nothing;
             }
-            match facts.life {
+            match state.life {
                 // A reader has nothing to store, and its cookie could replace that of a writer.
                 Life::Reading => return Ok(()),
-                Life::Interrupted { .. } => facts.life = Life::Writing,
+                Life::Interrupted { .. } => state.life = Life::Writing,
                 _ => {}
             }
         }
@@ -172,8 +172,8 @@ impl<'a, 'py> OpenSession<'a, 'py> {
     }
 
     fn send_cookie(&self, is_expired: bool) -> PyResult<()> {
-        let is_visitors = self.facts().is_visitors;
-        if is_visitors {
+        let is_primary = self.state().is_primary;
+        if is_primary {
             let cookie = self.session.call_method0(intern!(self.py, "make_cookie"))?;
             hooks::SEND_SESSION_COOKIE.call(self.py, (&self.request, cookie, is_expired))?;
         }
@@ -184,8 +184,8 @@ impl<'a, 'py> OpenSession<'a, 'py> {
         self.check_writable()?;
         self.request.get().exchange.check_headers_unsent(self.py)?;
         {
-            let mut facts = self.facts();
-            (facts.life, facts.replaced) = (Life::Writing, facts.replaced.or(facts.id));
+            let mut state = self.state();
+            (state.life, state.replaced) = (Life::Writing, state.replaced.or(state.id));
         }
         self.take_new_id()?;
         self.id()
@@ -205,10 +205,10 @@ impl<'a, 'py> OpenSession<'a, 'py> {
             return Ok(false);
         }
         let was_interrupted = {
-            let mut facts = self.facts();
-            (facts.created, facts.accessed, facts.timeout) = (created, accessed, timeout);
-            facts.stored = Stored::At(accessed);
-            facts.is_interrupted()
+            let mut state = self.state();
+            (state.created, state.accessed, state.timeout) = (created, accessed, timeout);
+            state.stored = Stored::At(accessed);
+            state.is_interrupted()
         };
         if was_interrupted {
             self.data().clear();
@@ -220,22 +220,22 @@ impl<'a, 'py> OpenSession<'a, 'py> {
                 true => Life::Writing,
                 false => Life::Interrupted { as_left: self.snapshot()? },
             };
-            self.facts().life = life;
+            self.state().life = life;
         }
         Ok(true)
     }
 
     /// Drops unsaved changes and reads the session anew. With `lock`, becomes its writer.
     pub fn reload(&self, lock: bool) -> PyResult<()> {
-        let is_new = self.facts().is_new;
+        let is_new = self.state().is_new;
         let has_sent_new_cookie = is_new && !self.is(Life::Reading);
         if lock {
-            let mut facts = self.facts();
-            facts.uses_lock = true;
-            if facts.life == Life::Reading {
-                facts.life = Life::Writing;
+            let mut state = self.state();
+            state.uses_lock = true;
+            if state.life == Life::Reading {
+                state.life = Life::Writing;
             }
-            drop(facts);
+            drop(state);
             self.acquire()?;
         }
         self.data().clear();
@@ -261,15 +261,15 @@ impl<'a, 'py> OpenSession<'a, 'py> {
     }
 
     fn save_under_lock(&self) -> PyResult<()> {
-        let is_interrupted = self.facts().is_interrupted();
+        let is_interrupted = self.state().is_interrupted();
         if is_interrupted && self.was_changed_by_others()? {
             return Err(session_error(self.py, CHANGED));
         }
-        let Facts { created, timeout, .. } = *self.facts();
+        let SessionState { created, timeout, .. } = *self.state();
         let accessed = now();
         let record = record_of(self.data().copy()?.into_any(), (created, accessed, timeout))?;
         self.session.call_method1(intern!(self.py, "do_save"), (record,))?;
-        self.facts().stored = Stored::At(accessed);
+        self.state().stored = Stored::At(accessed);
         self.delete_replaced()
     }
 
@@ -278,11 +278,11 @@ impl<'a, 'py> OpenSession<'a, 'py> {
         let stock = self.py.get_type::<Session>().getattr(do_load)?;
         if self.session.get_type().getattr(do_load)?.is(stock) {
             let now_stored = self.store().load(self.id()?)?.map(|record| record.data);
-            return Ok(now_stored != self.facts().pickle);
+            return Ok(now_stored != self.state().pickle);
         }
         let found = self.session.call_method0(do_load)?;
         let accessed = if found.is_truthy()? { Some(times_in(&found)?.1) } else { None };
-        Ok(match self.facts().stored {
+        Ok(match self.state().stored {
             Stored::At(known) => accessed != Some(known),
             Stored::Nothing | Stored::Deleted => accessed.is_some(),
         })
@@ -291,8 +291,8 @@ impl<'a, 'py> OpenSession<'a, 'py> {
     /// Saves what is to be saved, before the response's last byte.
     pub(super) fn finish(&self) -> PyResult<()> {
         let (life, stored, has_record) = {
-            let facts = self.facts();
-            (facts.life.clone(), facts.stored, facts.pickle.is_some())
+            let state = self.state();
+            (state.life.clone(), state.stored, state.pickle.is_some())
         };
         let is_unchanged = match life {
             Life::Unopened | Life::Invalidated => return Ok(()),
@@ -317,18 +317,18 @@ impl<'a, 'py> OpenSession<'a, 'py> {
         self.session.call_method0(intern!(self.py, "do_delete"))?;
         self.delete_replaced()?;
         self.session.call_method0(intern!(self.py, "clear"))?;
-        self.facts().stored = Stored::Deleted;
+        self.state().stored = Stored::Deleted;
         Ok(())
     }
 
     /// `do_delete` knows only the session's own id, so the old one stands in for a moment.
     fn delete_replaced(&self) -> PyResult<()> {
-        let Some(replaced) = self.facts().replaced.take() else { return Ok(()) };
-        let id = self.facts().id.replace(replaced);
-        let pickle = self.facts().pickle.take();
+        let Some(replaced) = self.state().replaced.take() else { return Ok(()) };
+        let id = self.state().id.replace(replaced);
+        let pickle = self.state().pickle.take();
         let deleted = self.session.call_method0(intern!(self.py, "do_delete")).map(drop);
-        let mut facts = self.facts();
-        (facts.id, facts.pickle) = (id, pickle);
+        let mut state = self.state();
+        (state.id, state.pickle) = (id, pickle);
         deleted
     }
 
@@ -336,7 +336,7 @@ impl<'a, 'py> OpenSession<'a, 'py> {
     pub fn invalidate(&self) -> PyResult<()> {
         let exchange = &self.request.get().exchange;
         self.session.call_method0(intern!(self.py, "delete"))?;
-        self.facts().life = Life::Invalidated;
+        self.state().life = Life::Invalidated;
         exchange.state.get(self.py).assigned_session.take_if(|assigned| assigned.is(self.session));
         if exchange.is_streaming(self.py) { Ok(()) } else { self.send_cookie(true) }
     }
@@ -349,7 +349,7 @@ impl<'a, 'py> OpenSession<'a, 'py> {
         if data.is_none() {
             return Ok(None);
         }
-        self.facts().pickle = Some(record.data);
+        self.state().pickle = Some(record.data);
         record_of(data, (record.created, record.accessed, record.timeout)).map(Some)
     }
 
@@ -358,13 +358,13 @@ impl<'a, 'py> OpenSession<'a, 'py> {
         let (created, accessed, timeout) = times_in(record)?;
         let record = Record { data, created, accessed, timeout };
         self.store().write(self.id()?, Some(&record))?;
-        self.facts().pickle = Some(record.data);
+        self.state().pickle = Some(record.data);
         Ok(())
     }
 
     pub fn delete_from_store(&self) -> PyResult<()> {
         self.store().write(self.id()?, None)?;
-        self.facts().pickle = None;
+        self.state().pickle = None;
         Ok(())
     }
 

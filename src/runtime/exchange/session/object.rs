@@ -11,11 +11,11 @@ use crate::session::Id;
 
 #[pyclass(frozen, subclass, mapping, extends = PyDict, module = "pspages._native")]
 #[derive(Default)]
-pub struct Session(GilCell<Facts>);
+pub struct Session(GilCell<SessionState>);
 
 /// Whether the lock is held is not here: only the request's [`Locks`](crate::session::Locks) say.
 #[derive(Default)]
-pub struct Facts {
+pub struct SessionState {
     pub life: Life,
     pub id: Option<Id>,
     /// The id that the site's code gave, which is not adopted if it is unknown.
@@ -27,7 +27,7 @@ pub struct Facts {
     pub pickle: Option<Vec<u8>>,
     pub is_new: bool,
     /// It is the one that the cookie is for.
-    pub is_visitors: bool,
+    pub is_primary: bool,
     pub uses_lock: bool,
     pub created: f64,
     pub accessed: f64,
@@ -66,17 +66,17 @@ pub enum Stored {
 }
 
 impl Session {
-    pub fn facts<'a>(&'a self, py: Python<'a>) -> RefMut<'a, Facts> {
+    pub fn state<'a>(&'a self, py: Python<'a>) -> RefMut<'a, SessionState> {
         self.0.get(py)
     }
 
     pub fn traverse(&self, visit: &PyVisit) -> Result<(), PyTraverseError> {
-        let Some(facts) = self.0.for_collector(visit) else { return Ok(()) };
-        [&facts.secret, &facts.req, &facts.request].into_iter().try_for_each(|one| visit.call(one))
+        let Some(state) = self.0.for_collector(visit) else { return Ok(()) };
+        [&state.secret, &state.req, &state.request].into_iter().try_for_each(|one| visit.call(one))
     }
 }
 
-impl Facts {
+impl SessionState {
     /// Notes that the lock is let go.
     pub fn interrupt(&mut self, as_left: Option<Vec<u8>>) {
         if self.uses_lock && matches!(self.life, Life::Writing | Life::Interrupted { .. }) {

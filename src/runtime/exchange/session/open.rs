@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 
 use super::cookie;
 use super::life::OpenSession;
-use super::object::{Facts, Life, Session};
+use super::object::{Life, Session, SessionState};
 use super::store::StoreAccess;
 use crate::compile::SessionPolicy;
 use crate::hooks;
@@ -49,31 +49,31 @@ pub fn reopen<'py>(
         return Err(raised(py, &hooks::SESSION_DISABLED, why));
     }
     let id = sid.map(checked_id).transpose()?;
-    let found = find(request, |facts| match id {
-        Some(_) => facts.id == id || facts.asked_for == id,
-        None => facts.is_visitors,
+    let found = find(request, |state| match id {
+        Some(_) => state.id == id || state.asked_for == id,
+        None => state.is_primary,
     });
     let Some(session) = found else { return Ok(None) };
-    let is_reading = session.get().facts(py).life == Life::Reading;
+    let is_reading = session.get().state(py).life == Life::Reading;
     if is_reading && policy == SessionPolicy::Write {
         OpenSession::of(&session)?.become_writer()?;
     }
-    let is_new = session.get().facts(py).is_new;
+    let is_new = session.get().state(py).is_new;
     if let Some(timeout) = timeout.filter(|_| is_new) {
-        session.get().facts(py).timeout = timeout;
+        session.get().state(py).timeout = timeout;
     }
     Ok(Some(session))
 }
 
 fn find<'py>(
     request: &Bound<'py, Request>,
-    is_wanted: impl Fn(&Facts) -> bool,
+    is_wanted: impl Fn(&SessionState) -> bool,
 ) -> Option<Bound<'py, Session>> {
     let py = request.py();
     let state = request.get().exchange.state.get(py);
     let found = state.sessions.iter().find(|session| {
-        let facts = session.get().facts(py);
-        facts.life != Life::Invalidated && is_wanted(&facts)
+        let state = session.get().state(py);
+        state.life != Life::Invalidated && is_wanted(&state)
     });
     found.map(|session| session.bind(py).clone())
 }
@@ -88,19 +88,19 @@ pub fn checked_id(sid: &Bound<PyAny>) -> PyResult<Id> {
 /// Makes a new object the stored session that is asked for, or else a fresh one.
 pub fn open(session: &Bound<Session>, request: &Bound<Request>, opening: Opening) -> PyResult<()> {
     let (py, exchange) = (request.py(), &request.get().exchange);
-    if session.get().facts(py).life != Life::Unopened {
+    if session.get().state(py).life != Life::Unopened {
         return Ok(());
     }
     let asked_for = opening.sid.as_ref().map(checked_id).transpose()?;
     let in_cookies = cookie::ids(request, opening.secret.as_ref())?;
-    let has_visitors = find(request, |other| other.is_visitors).is_some();
+    let has_primary = find(request, |other| other.is_primary).is_some();
     let is_reading = exchange.open_state(py)?.session_policy == SessionPolicy::Read;
     let usual_timeout = exchange.site().settings.sessions.timeout.0.as_secs_f64();
-    let facts = Facts {
+    let state = SessionState {
         life: if is_reading { Life::Reading } else { Life::Writing },
         asked_for,
-        is_visitors: asked_for
-            .is_none_or(|id| !has_visitors && (in_cookies.is_empty() || in_cookies.contains(&id))),
+        is_primary: asked_for
+            .is_none_or(|id| !has_primary && (in_cookies.is_empty() || in_cookies.contains(&id))),
         uses_lock: opening.uses_lock,
         created: now(),
         accessed: now(),
@@ -108,14 +108,14 @@ pub fn open(session: &Bound<Session>, request: &Bound<Request>, opening: Opening
         secret: opening.secret.map(Bound::unbind),
         req: Some(opening.req.unbind()),
         request: Some(request.clone().into_any().unbind()),
-        ..Facts::default()
+        ..SessionState::default()
     };
-    let _unopened = std::mem::replace(&mut *session.get().facts(py), facts);
+    let _unopened = std::mem::replace(&mut *session.get().state(py), state);
     session.call_method0(intern!(py, "init_lock"))?;
     let open = OpenSession::of(session)?;
     let candidates = if asked_for.is_some() { asked_for.as_slice() } else { &in_cookies };
     match first_resumed(&open, candidates)? {
-        Some(id) => session.get().facts(py).is_visitors &= in_cookies.contains(&id),
+        Some(id) => session.get().state(py).is_primary &= in_cookies.contains(&id),
         None => open.begin()?,
     }
     exchange.open_state(py)?.sessions.push(session.clone().unbind());
@@ -170,9 +170,9 @@ pub fn save_and_let_go(request: &Bound<Request>) -> PyResult<()> {
         state.session_policy = SessionPolicy::Read;
     }
     for session in &state.sessions {
-        let mut facts = session.get().facts(py);
-        if facts.life != Life::Invalidated {
-            facts.life = Life::Reading;
+        let mut state = session.get().state(py);
+        if state.life != Life::Invalidated {
+            state.life = Life::Reading;
         }
     }
     drop(state);

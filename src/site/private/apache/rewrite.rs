@@ -110,7 +110,7 @@ pub fn restricts(conditions: &[Vec<String>], rule: &[String]) -> bool {
     }
     flags.iter().any(|(flag, value)| refuses(flag, value))
         || subject_in(target) == Subject::Unknown
-        || conditions.iter().any(|condition| tells_visitors_apart(condition, target))
+        || conditions.iter().any(|condition| tells_clients_apart(condition, target))
         || hides_files(conditions, target, flags.contains_key("r"))
 }
 
@@ -142,7 +142,7 @@ fn refuses(flag: &str, value: &str) -> bool {
     }
 }
 
-fn tells_visitors_apart(condition: &[String], target: &str) -> bool {
+fn tells_clients_apart(condition: &[String], target: &str) -> bool {
     let [tested, pattern, ..] = condition else { return true };
     // To turn away all but some, or to let some past the next rules, is how a gate is written.
     let is_gate = pattern.starts_with('!') || target == "-";
