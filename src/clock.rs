@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-/// For caches and idle timeouts. It is never ahead of [`Instant::now`].
+/// A cheap, rough time for caches and idle timeouts. It is never ahead of [`Instant::now`].
 #[cfg(target_os = "linux")]
 pub fn coarse() -> Instant {
     use std::sync::LazyLock;

@@ -8,7 +8,7 @@ use std::sync::Once;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
 
-/// A worker's limit on open files.
+/// The limit on open files of a worker or the front.
 pub const MAX_FILES: usize = 65_536;
 const SIGNALS: [c_int; 3] = [libc::SIGTERM, libc::SIGINT, libc::SIGHUP];
 
@@ -58,7 +58,7 @@ impl Withheld {
         withheld
     }
 
-    /// False in a child, where the descriptor leads to /dev/null.
+    /// Whether the descriptor can be used. False in a child, where it leads to /dev/null.
     pub fn is_usable(&self) -> bool {
         self.1.is_current()
     }
@@ -103,7 +103,7 @@ fn handler_of(signal: c_int) -> libc::sighandler_t {
     }
 }
 
-/// Until the child has dropped our handlers they would swallow a signal, so it has to wait.
+/// Blocks signals over a fork: until the child has dropped our handlers they would swallow one.
 extern "C" fn before_fork() {
     let (mut blocked, mut before) = (MaybeUninit::zeroed(), MaybeUninit::zeroed());
     // SAFETY: both sets are there to be written, and the first is made before it is read.

@@ -48,10 +48,10 @@ struct Loaded {
 /// The other files that a page needs.
 #[derive(Default, serde::Serialize, serde::Deserialize)]
 pub struct Sources {
-    /// Its includes, layouts and imports.
+    /// The page's included files, layouts and imports.
     pub all: Vec<PathBuf>,
     pub imports: BTreeSet<PathBuf>,
-    /// One that it includes by an absolute path of the file system.
+    /// A file that the page includes by an absolute path of the file system.
     pub absolute: Option<PathBuf>,
 }
 

@@ -25,7 +25,7 @@ const BATCH: usize = 64;
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Purpose {
     Check,
-    /// Each file's code is wanted too.
+    /// Each file's code is wanted as well as its diagnostics.
     Build,
 }
 
@@ -43,7 +43,7 @@ pub struct Finding {
 /// What another process needs to take part in one check.
 #[derive(Serialize, Deserialize)]
 struct Job {
-    /// Tells it from an earlier check of the same site.
+    /// Tells this job from an earlier check of the same site.
     id: u64,
     root: PathBuf,
     settings: Settings,

@@ -11,7 +11,7 @@ use crate::syntax::tree::{Node, all_nodes};
 
 static IS_MEASURING: AtomicBool = AtomicBool::new(false);
 
-/// Holds for every page that this process compiles from now on.
+/// Turns on coverage marks for every page that this process compiles from now on.
 pub fn start_measuring() {
     IS_MEASURING.store(true, Ordering::Relaxed);
 }

@@ -35,7 +35,7 @@ pub enum Syntax {
 pub enum SearchPath {
     #[default]
     Root,
-    /// A name means the file in the first of these that has it.
+    /// A name means the file in the first of these folders that has it.
     Folders(Vec<PathBuf>),
     Memory(HashMap<PathBuf, String>),
 }
@@ -46,8 +46,9 @@ pub struct Options<'a> {
     pub root: &'a Path,
     pub search_path: &'a SearchPath,
     pub syntax: Syntax,
-    /// Where this and the next are not set, they follow each file's syntax.
+    /// Whether `<%= %>` escapes. `None` follows each file's syntax.
     pub autoescape: Option<bool>,
+    /// Whether backslashes in text stay as they are. `None` follows each file's syntax.
     pub literal_backslashes: Option<bool>,
     /// One block may be asked for by itself, even if the page does not say `only_block`.
     pub selects_blocks: bool,

@@ -37,8 +37,9 @@ pub enum Start<Name> {
 pub enum Way {
     Write,
     Escape,
-    /// These two show nothing for `None`.
+    /// Like [`Self::Write`], but shows nothing for `None`.
     WriteSome,
+    /// Like [`Self::Escape`], but shows nothing for `None`.
     EscapeSome,
 }
 
@@ -78,7 +79,7 @@ pub struct Value {
 }
 
 pub enum Load {
-    /// With the version of the last class that was found to only store this attribute.
+    /// An attribute's name, with the version of the last class that was found to only store it.
     Attribute(Py<PyString>, AtomicU32),
     Item(Py<PyAny>),
 }

@@ -20,7 +20,7 @@ struct Line {
     start: usize,
     /// The place in the page that the line is for.
     origin: (FileId, usize),
-    /// The index of its first piece, if it has one.
+    /// The index of the line's first piece, if it has one.
     first_piece: usize,
 }
 

@@ -29,7 +29,7 @@ pub enum Action<'a> {
 pub struct Statement<'a> {
     pub depth: usize,
     pub file: FileId,
-    /// Where it starts in its file.
+    /// Where the statement starts in its file.
     pub at: usize,
     pub action: Action<'a>,
 }
@@ -88,13 +88,13 @@ impl<'a> TokenRun<'a> {
         })
     }
 
-    /// Whether this would be anything but one plain argument between a call's brackets.
+    /// Whether the token run would be anything but one plain argument between a call's brackets.
     pub fn is_argument_list(self) -> bool {
         matches!(self.word(0), "" | "*")
             || self.outermost().any(|index| matches!(self.word(index), "," | "=" | "for"))
     }
 
-    /// Whether its first word starts a block.
+    /// Whether the token run's first word starts a block.
     pub fn is_compound(self) -> bool {
         const COMPOUND: [&str; 11] = [
             "if", "elif", "else", "for", "while", "try", "except", "finally", "with", "def",
@@ -103,7 +103,7 @@ impl<'a> TokenRun<'a> {
         COMPOUND.contains(&self.keyword())
     }
 
-    /// The function's name, if this is one call and nothing else.
+    /// The function's name, if the token run is one call and nothing else.
     pub fn called(self) -> Option<&'a str> {
         (self.word(1) == "(" && self.outermost().count() == 3).then(|| self.word(0))
     }

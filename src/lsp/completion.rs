@@ -13,7 +13,7 @@ use super::workspace::Document;
 use super::{definition, outline};
 use crate::hooks;
 
-/// Each with its attributes and what it does.
+/// Each directive, with its attributes and what it does.
 const DIRECTIVES: [(&str, &[&str], &str); 7] = [
     ("include", &["file"], "Stands for the text of another file."),
     ("extends", &["file"], "Makes this page fill the blocks of a layout."),
@@ -85,7 +85,7 @@ fn item(label: &str, kind: CompletionItemKind, about: &str) -> CompletionItem {
     CompletionItem { label: label.into(), kind: Some(kind), documentation, ..Default::default() }
 }
 
-/// With an empty owner, the names that every page has.
+/// The members of `owner`; with an empty owner, the names that every page has.
 fn members_of(py: Python, owner: &str) -> Vec<(String, String)> {
     hooks::DESCRIBE_MEMBERS
         .call(py, (owner,))

@@ -10,7 +10,7 @@ use super::workspace::Workspace;
 use crate::check::{Checker, Memory};
 use crate::syntax::{Diagnostic, Severity};
 
-/// An include may open a block that its page closes, so these prove nothing about one.
+/// Errors that prove nothing about an included file, which may open a block that its page closes.
 const ABOUT_BLOCKS: [&str; 4] =
     ["never closed with `<% end", "no block to", "unexpected indent", "expected an indented"];
 
@@ -32,7 +32,7 @@ pub fn of(py: Python, workspace: &mut Workspace, uri: &Url) -> Vec<lsp_types::Di
     found.iter().filter(is_wanted).map(|one| translated(one, one.path == *path)).collect()
 }
 
-/// One that is about another file goes at the top, with its place in its text.
+/// A diagnostic for the editor. One about another file goes at the top, with its place in its text.
 fn translated(found: &Diagnostic, is_here: bool) -> lsp_types::Diagnostic {
     let range = found.place.as_ref().filter(|_| is_here).map(|place| {
         let at = |offset| Position::new(place.line as u32 - 1, width(&place.text[..offset]));

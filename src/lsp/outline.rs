@@ -9,7 +9,7 @@ use crate::syntax::{Source, Span, parse};
 
 struct Part {
     span: Span,
-    /// Those with a name are in the outline.
+    /// The part's name and kind. Only parts with a name are in the outline.
     name: Option<(String, SymbolKind)>,
 }
 
@@ -73,7 +73,7 @@ fn parts(source: &Source) -> Vec<Part> {
     parts
 }
 
-/// `open` has the indexes of the parts that wait for `<% end %>`.
+/// Adds a code tag's parts. `open` has the indexes of the parts that wait for `<% end %>`.
 fn add_code(text: &str, code: &Code, parts: &mut Vec<Part>, open: &mut Vec<usize>) {
     parts.push(Part { span: code.open.to(code.close), name: None });
     let mut lines = code

@@ -17,7 +17,7 @@ pub fn range_of(source: &Source, span: Span) -> Range {
     Range::new(position_of(source, span.start), position_of(source, span.end))
 }
 
-/// A position past the end of its line means that end.
+/// The byte offset of a position. A position past the end of its line means that end.
 pub fn offset_of(source: &Source, position: Position) -> usize {
     if position.line as usize >= source.line_starts().len() {
         return source.text.len();

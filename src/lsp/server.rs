@@ -31,7 +31,7 @@ struct About {
     position: Position,
 }
 
-/// Returns whether the editor ended it in good order.
+/// Runs the language server. Returns whether the editor ended it in good order.
 pub fn serve(py: Python) -> io::Result<bool> {
     let (mut input, mut workspace) = (BufReader::new(io::stdin()), Workspace::default());
     let mut is_shut_down = false;
@@ -106,7 +106,7 @@ fn answer(py: Python, workspace: &mut Workspace, request: Request) -> Response {
     Response::new_ok(id, result)
 }
 
-/// Returns the documents whose diagnostics may have changed.
+/// Applies a notification. Returns the documents whose diagnostics may have changed.
 fn take_note(workspace: &mut Workspace, notice: Notification) -> Option<Vec<Url>> {
     let (uri, text) = match notice.method.as_str() {
         DidOpenTextDocument::METHOD => {

@@ -14,9 +14,9 @@ use crate::syntax::{Diagnostic, Source};
 
 #[derive(Default)]
 pub struct Workspace {
-    /// By real path, each with the name that the editor knows it by.
+    /// The open documents by real path, each with the name that the editor knows it by.
     texts: HashMap<PathBuf, (Url, String)>,
-    /// By root, each with its psp.toml as it was read.
+    /// The sites by root, each with its psp.toml as it was read.
     sites: HashMap<PathBuf, (Stamp, Site, SiteNames)>,
 }
 
@@ -27,7 +27,7 @@ pub struct Document<'a> {
     texts: &'a HashMap<PathBuf, (Url, String)>,
 }
 
-/// The file itself need not have been saved yet.
+/// The real path behind a URI. The file itself need not have been saved yet.
 fn real_path(uri: &Url) -> Option<PathBuf> {
     let path = uri.to_file_path().ok()?;
     Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
@@ -46,7 +46,7 @@ impl Workspace {
         self.texts.values().map(|(uri, _)| uri.clone()).collect()
     }
 
-    /// `None` unless it is open, and an error if its site's settings are wrong.
+    /// The document at `uri`: `None` unless it is open, an error if its site's settings are wrong.
     pub fn document(&mut self, uri: &Url) -> Option<Result<Document<'_>, Diagnostic>> {
         let path = real_path(uri)?;
         let source = Source::new(&path, self.texts.get(&path)?.1.trim_start_matches('\u{feff}'));
@@ -80,7 +80,7 @@ impl Document<'_> {
             .ok()
     }
 
-    /// The same for other text in this document's place.
+    /// Like [`Self::load`], for other text in this document's place.
     pub fn load_text(&self, text: &str) -> Option<Files> {
         let input = Input::Text {
             source: Source::new(&self.source.path, text),

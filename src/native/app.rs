@@ -76,7 +76,7 @@ impl App {
         Ok(app)
     }
 
-    /// Empty unless it is made of several.
+    /// The folders of the search path. Empty unless the site is made of several.
     #[getter]
     fn folders(&self) -> Vec<&std::ffi::OsStr> {
         let SearchPath::Folders(folders) = &self.site.search_path else { return Vec::new() };

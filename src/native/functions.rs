@@ -42,7 +42,7 @@ fn current_request(py: Python<'_>) -> Option<Bound<'_, Request>> {
     current::request(py)
 }
 
-/// The request that `req` is or stands in for. It must not be another visitor's.
+/// The request that `req` is or stands in for. It must not be another client's.
 #[pyfunction]
 fn real_request<'py>(req: &Bound<'py, PyAny>) -> PyResult<Bound<'py, Request>> {
     let Ok(request) = req.cast::<Request>() else {
@@ -55,7 +55,7 @@ fn real_request<'py>(req: &Bound<'py, PyAny>) -> PyResult<Bound<'py, Request>> {
     Ok(request.clone())
 }
 
-/// By its byte-order mark, as UTF-8 or in the site's encoding; `None` if it is none of those.
+/// Decodes a document by its byte-order mark, as UTF-8 or in the site's encoding; else `None`.
 #[pyfunction]
 fn decode_document(data: &[u8], site_encoding: Option<&str>) -> Option<String> {
     let (first, mark) = Encoding::for_bom(data).unwrap_or((UTF_8, 0));

@@ -36,7 +36,7 @@ impl Request {
         Ok(whole_body(&self.exchange, py)?.len())
     }
 
-    /// All of it, whatever has been read.
+    /// The whole request body, however much of it has been read.
     fn _whole_body(&self, py: Python) -> PyResult<Vec<u8>> {
         Ok(whole_body(&self.exchange, py)?.read(0, usize::MAX)?)
     }
@@ -149,7 +149,7 @@ impl Request {
         Ok(())
     }
 
-    /// Makes this the whole response, whatever was or will be written.
+    /// Makes `body` the whole response, whatever was or will be written.
     fn _settle(slf: &Bound<Self>, body: &Bound<PyAny>) -> PyResult<()> {
         let (py, exchange) = (slf.py(), &slf.get().exchange);
         slf.get().check_output_unsent(py)?;

@@ -104,7 +104,7 @@ impl Request {
         filters::add(slf, filter_name, &[Direction::Output])
     }
 
-    /// That of the latest handler.
+    /// The folder of the latest handler.
     #[getter]
     fn _handler_folder(&self, py: Python) -> Option<OsString> {
         self.view.get(py).handler_folder.clone().map(PathBuf::into_os_string)

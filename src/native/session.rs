@@ -30,7 +30,7 @@ impl Session {
         self.traverse(&visit)
     }
 
-    /// The session with this id, or with none the visitor's, if the request has it open.
+    /// The session with this id, or with none the cookie's, if the request has it open.
     #[staticmethod]
     fn _reopen<'py>(
         request: &Bound<'py, Request>,

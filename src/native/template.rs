@@ -33,7 +33,7 @@ impl TemplatePage {
         }
     }
 
-    /// With a `sink`, that gets the text as it comes, and only the last of it is returned.
+    /// Renders the template. A `sink` gets the text as it comes, and only the last is returned.
     #[pyo3(signature = (vars, sink, /))]
     fn render<'py>(
         &self,
@@ -53,7 +53,7 @@ impl TemplatePage {
         render_to_text(self.app.bind(py), page, self.route.clone(), vars, sink)
     }
 
-    /// It never changes, so a template's copy can share it.
+    /// The page never changes, so a template's copy can share it.
     fn __deepcopy__<'py>(slf: Bound<'py, Self>, _memo: &Bound<PyAny>) -> Bound<'py, Self> {
         slf
     }

@@ -7,9 +7,9 @@ use pyo3::prelude::*;
 #[derive(Default)]
 pub struct Table {
     pub entries: Vec<(String, String)>,
-    /// It holds response headers, so its entries must be able to go on the wire.
+    /// The table holds response headers, so its entries must be able to go on the wire.
     outgoing: bool,
-    /// Why it can no longer change.
+    /// Why the table can no longer change.
     pub locked: Option<String>,
 }
 

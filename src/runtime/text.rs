@@ -12,7 +12,7 @@ use wide::u8x16;
 
 const BLOCK: usize = 16;
 
-/// `None` if it is not UTF-8, or there is no memory for it.
+/// Makes a `str` of bytes. `None` if they are not UTF-8, or there is no memory for it.
 pub fn from_utf8<'py>(py: Python<'py>, bytes: &[u8]) -> Option<Bound<'py, PyString>> {
     let highest_byte = bytes.iter().fold(0, |highest, &byte| byte.max(highest));
     if highest_byte < 0x80 {

@@ -1,4 +1,4 @@
-//! What the supervisor and a worker say to each other: lines of JSON on the worker's standard input.
+//! What the supervisor and a child say to each other: lines of JSON on the child's standard input.
 
 use std::io;
 use std::os::fd::RawFd;
@@ -24,11 +24,11 @@ pub struct Dev {
     pub public_errors: bool,
 }
 
-/// The first thing a worker is told.
+/// The first thing that a worker or the front is told.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Assignment {
     pub origin: Origin,
-    /// As they were at the start or the last good reload, whatever psp.toml says now.
+    /// The settings at the start or the last good reload, whatever psp.toml says now.
     pub settings: Settings,
     pub overrides: Vec<Override>,
     pub dev: Option<Dev>,
@@ -49,7 +49,7 @@ pub enum Order {
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Report {
     Ready,
-    /// It has begun to finish up, and wants a replacement.
+    /// The child has begun to finish up, and wants a replacement.
     Retiring,
 }
 
@@ -65,14 +65,14 @@ impl Channel {
         Ok(Self { lines: BufReader::new(reader).lines(), writer })
     }
 
-    /// A failure means that the other side is gone, which `receive` will show.
+    /// Sends a message. A failure means the other side is gone, which [`Self::receive`] will show.
     pub async fn send(&mut self, message: &impl Serialize) {
         if let Ok(line) = serde_json::to_string(message) {
             let _ = self.writer.write_all(format!("{line}\n").as_bytes()).await;
         }
     }
 
-    /// `None` once the other side is gone.
+    /// The next message, or `None` once the other side is gone.
     pub async fn receive<T: DeserializeOwned>(&mut self) -> Option<T> {
         serde_json::from_str(&self.lines.next_line().await.ok()??).ok()
     }

@@ -39,7 +39,7 @@ pub fn prepare(py: Python, app: &Py<App>, assignment: &Assignment) -> Result<(),
     started.map(drop).map_err(|error| errors::describe(py, &error).into())
 }
 
-/// Python's own exit waits for the site's threads. This gives it at most `grace`.
+/// Gives Python's own exit, which waits for the site's threads, at most `grace`.
 pub fn limit_exit(grace: Duration) {
     let timer = std::thread::Builder::new().spawn(move || {
         std::thread::sleep(grace);
@@ -57,7 +57,7 @@ pub fn exit_beside_pages(py: Python) -> ! {
     exit_now()
 }
 
-/// For a thread without the GIL, which may never be free again.
+/// Flushes files and exits, from a thread without the GIL, which may never be free again.
 pub fn flush_and_exit() -> ! {
     let _ = std::thread::Builder::new().spawn(|| {
         Python::try_attach(|py| hooks::FLUSH_FILES.call(py, ()).map(drop)).map(|_| exit_now())

@@ -1,4 +1,4 @@
-//! Counters in memory that all the processes share, so that any worker can report for all.
+//! Counters in memory that all the processes share, so that any one can report for all.
 
 use std::fmt::Write;
 use std::fs::File;
@@ -32,7 +32,7 @@ impl Metrics {
     pub fn create() -> io::Result<Self> {
         let file = tempfile::tempfile()?;
         file.set_len(size_of::<Counters>() as u64)?;
-        // Workers inherit it.
+        // The supervisor's children inherit it.
         rustix::io::fcntl_setfd(&file, rustix::io::FdFlags::empty())?;
         Self::open(file)
     }

@@ -22,11 +22,11 @@ use crate::site::bundle::Opened;
 use crate::site::settings::{Isolation, Override};
 use crate::site::{Settings, Site, bundle, settings};
 
-/// A worker that ends sooner than this is replaced after a pause, which doubles each time.
+/// A child that ends sooner than this is replaced after a pause, which doubles each time.
 const SHORT_LIFE: Duration = Duration::from_secs(5);
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
-/// How long a worker may take past its grace periods, for requests and then for threads.
+/// How long a child may take past its grace periods, for requests and then for threads.
 const EXIT_TIMEOUT: Duration = Duration::from_secs(3);
 /// How often a symlink in the site's path is looked at.
 const FOLLOW_PERIOD: Duration = Duration::from_millis(100);
@@ -38,7 +38,7 @@ pub struct Launch {
     pub python: PathBuf,
 }
 
-/// The site as one start or reload found it. Its workers keep its files alive.
+/// The site as one start or reload found it. The children that serve it keep its files alive.
 struct Generation {
     site: Opened,
     settings: Settings,
@@ -49,7 +49,7 @@ impl Generation {
         let site = bundle::open(&launch.path).map_err(|error| error.one_line())?;
         let mut settings = settings::load(&site.origin.root, &launch.overrides);
         if launch.dev.is_some() {
-            // The worker shows the mistake until it is fixed.
+            // The child shows the mistake until it is fixed.
             settings =
                 settings.or_else(|_| settings::overridden(Settings::default(), &launch.overrides));
         }
@@ -88,7 +88,7 @@ struct Supervisor {
     listener: RawFd,
     metrics: Metrics,
     current: Rc<Generation>,
-    /// A reload whose workers are still starting.
+    /// A reload whose children are still starting.
     next: Option<Rc<Generation>>,
     reload_wanted: bool,
     /// Where the site's path led when it was last found to have been switched.
@@ -178,7 +178,7 @@ impl Supervisor {
             .filter(|child| Rc::ptr_eq(&child.generation, generation) && !child.is_leaving)
     }
 
-    /// Starts the workers that are missing. Returns whether some must wait for `next_start`.
+    /// Starts the children that are missing. Returns whether some must wait for `next_start`.
     fn top_up(&mut self) -> bool {
         if self.next.is_none() && std::mem::take(&mut self.reload_wanted) {
             self.begin_reload();
@@ -220,7 +220,7 @@ impl Supervisor {
         self.dismiss_others();
     }
 
-    /// Lets the workers of every generation but the current one go.
+    /// Lets the children of every generation but the current one go.
     fn dismiss_others(&mut self) {
         for child in
             self.children.values_mut().filter(|child| !Rc::ptr_eq(&child.generation, &self.current))

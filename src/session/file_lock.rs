@@ -55,7 +55,7 @@ impl Drop for LockFile {
     }
 }
 
-/// Hashed, because anyone on the machine can list the offsets that are locked.
+/// Where an id's bytes are. Hashed, since anyone on the machine can list the locked offsets.
 fn offset(id: Id) -> i64 {
     let bits =
         Sha256::digest(id.0).iter().take(8).fold(0, |bits, &byte| bits << 8 | u64::from(byte));

@@ -9,10 +9,10 @@ use parking_lot::{Condvar, Mutex};
 
 use super::{Error, Id, Result};
 
-/// Each waiter is a thread, so one visitor may not have them all.
+/// The most threads that may wait for one session, so that it cannot have them all.
 const MAX_WAITERS: usize = 512;
 
-/// For each id that a thread has, those waiting behind it.
+/// For each id that a thread has, the threads that wait behind it.
 #[derive(Default)]
 pub struct Queue(Mutex<HashMap<Id, VecDeque<Arc<Condvar>>>>);
 

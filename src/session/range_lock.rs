@@ -8,7 +8,7 @@
 use std::ffi::c_int;
 use std::os::fd::RawFd;
 
-/// Makes the bundled SQLite lock this way. Call it before any connection is opened.
+/// Makes the bundled SQLite lock through [`control`]. Call it before any connection is opened.
 pub fn install_in_sqlite() {
     #[cfg(target_os = "linux")]
     linux::install_in_sqlite();
@@ -44,7 +44,7 @@ mod linux {
 
     use crate::fork::Withheld;
 
-    /// By the descriptor that each stands in for. `None` where /proc could not open one.
+    /// The openings, by the descriptor that each stands in for. `None` where /proc gave none.
     pub static OPENINGS: Mutex<BTreeMap<RawFd, Option<(Withheld, File)>>> =
         Mutex::new(BTreeMap::new());
 
@@ -73,7 +73,7 @@ mod linux {
         (file.as_raw_fd(), command)
     }
 
-    /// SQLite calls it as variadic, which on Linux passes these arguments the same way.
+    /// SQLite's `fcntl`. It is called as variadic, which on Linux passes these arguments alike.
     unsafe extern "C" fn fcntl(descriptor: c_int, command: c_int, argument: *mut c_void) -> c_int {
         // SAFETY: SQLite gives each command the argument that it takes, and a lock's is a `flock`.
         unsafe {

@@ -35,7 +35,7 @@ pub(super) type Token = String;
 
 /// Only one thread of a process at a time asks for an id's lock.
 pub(super) trait Store: Send + Sync {
-    /// Tries once. A `waiting` caller goes ahead of those who come later, until it gives up.
+    /// Tries once for a lock. A `waiting` caller goes ahead of later ones, until it gives up.
     fn try_lock(&self, id: Id, token: &mut Token, waiting: bool) -> Result<bool>;
     /// Frees the lock, or the place in line.
     fn unlock(&self, id: Id, token: &Token);

@@ -13,7 +13,7 @@ impl<T> Default for Expiring<T> {
 }
 
 impl<T> Expiring<T> {
-    /// `make` gives the value and how long it holds. Its failure is not kept.
+    /// Reads the value. `make` gives a new one and how long it holds; its failure is not kept.
     pub fn read<R, E>(
         &self,
         make: impl FnOnce() -> Result<(T, Duration), E>,

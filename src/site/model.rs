@@ -88,7 +88,7 @@ impl Site {
         has_extension(file, &self.settings.page_extensions)
     }
 
-    /// Code sees it in every URL, so that a guard that tests for it cannot be passed by.
+    /// The prefix that code sees in every URL, so that a guard that tests for it cannot be passed by.
     pub fn url_prefix(&self) -> &str {
         self.settings.url_prefix.as_ref().map_or("", |prefix| &prefix.0)
     }
@@ -97,7 +97,7 @@ impl Site {
         self.settings.ssi && has_extension(file, &["shtml"])
     }
 
-    /// Those that a URL may leave out, in the order in which they are tried.
+    /// The extensions that a URL may leave out, in the order in which they are tried.
     pub(super) fn clean_extensions(&self) -> impl Iterator<Item = &str> {
         let pages = self.settings.page_extensions.iter().map(|name| name.trim_start_matches('.'));
         pages.chain(["html", "htm", "shtml", "py"]).filter(|_| self.settings.clean_urls)
@@ -133,7 +133,7 @@ impl Site {
         self.page_in(py, path, &PageSlot::default())
     }
 
-    /// The same, by way of a slot that is only ever used for this path.
+    /// Like [`Self::page`], by way of a slot that is only ever used for this path.
     pub fn page_in(
         &self,
         py: Python,
@@ -145,13 +145,13 @@ impl Site {
         })
     }
 
-    /// The form of it in which any block can be asked for by itself.
+    /// The compiled form of a file in which any block can be asked for by itself.
     pub fn page_of_blocks(&self, py: Python, path: &Path) -> Result<Arc<Page>, PageError> {
         let options = Options { selects_blocks: true, ..self.options() };
         self.pages.file(py, path, &options, None, self.fresh_for(), &PageSlot::default())
     }
 
-    /// A form of it that leaves all its top-level names in its globals.
+    /// A compiled form of a file that leaves all its top-level names in its globals.
     pub fn page_to_import(&self, py: Python, path: &Path) -> Result<Arc<Page>, PageError> {
         let usual = self.page(py, path)?;
         if !usual.compiled.needs.has_locals {

@@ -17,7 +17,7 @@ pub struct Origin {
 }
 
 impl Origin {
-    /// The nearest folder with a psp.toml, or else this one.
+    /// The nearest folder with a psp.toml, or else `folder` itself.
     pub fn root_around(folder: &Path) -> &Path {
         folder.ancestors().find(|folder| folder.join(FILE_NAME).is_file()).unwrap_or(folder)
     }
@@ -53,7 +53,7 @@ impl Origin {
         self.is_linked().then(|| self.identity.canonicalize().ok())?.filter(|now| *now != self.root)
     }
 
-    /// The folder that such a symlink stands for: `releases/7`, where `current/www` is served.
+    /// The folder that a symlink in the site's path stands for: `releases/7` for `current/www`.
     pub fn release(&self) -> Option<&Path> {
         let mut pairs = self.identity.ancestors().zip(self.root.ancestors());
         let (named, real) = pairs.find(|(named, real)| named.file_name() != real.file_name())?;
@@ -61,7 +61,7 @@ impl Origin {
     }
 }
 
-/// Leaves symlinks alone: a site served as `current` stays one site from release to release.
+/// The path that identifies a site. Symlinks stay, so `current` is one site across releases.
 pub(super) fn identity(path: &Path) -> PathBuf {
     crate::compile::tidy(&std::path::absolute(path).unwrap_or_else(|_| path.to_owned()))
 }

@@ -23,9 +23,9 @@ pub struct Page {
     /// The page's file, or a name in angle brackets.
     pub path: PathBuf,
     pub compiled: Compiled,
-    /// How much room its output took last time, to size the next buffer.
+    /// How much room the page's output took last time, to size the next buffer.
     pub output_size: AtomicUsize,
-    /// What carries out its import statements, once it has run.
+    /// What carries out the page's import statements, once the page has run.
     pub importer: OnceLock<Py<PyAny>>,
 }
 
@@ -40,7 +40,7 @@ pub enum PageError {
 pub struct PageText {
     pub text: String,
     pub name: PathBuf,
-    /// Where its includes are.
+    /// Where the page's included files are.
     pub folder: PathBuf,
 }
 
@@ -192,7 +192,7 @@ fn correct_live_lines(py: Python) {
 }
 
 impl Entry {
-    /// Not for a missing page, nor for one whose files met an error that may pass.
+    /// Whether the entry may be cached: not for a missing page, nor after an error that may pass.
     fn may_be_kept(&self) -> bool {
         !matches!(self.result, Err(PageError::Missing)) && !self.files.iter().any(Stamp::has_failed)
     }

@@ -18,11 +18,11 @@ use crate::compile::SessionPolicy;
 pub enum Target {
     Page,
     File,
-    /// A document with server-side includes.
+    /// An SSI document.
     Ssi,
     /// `page.psp_`, in development.
     PageSource,
-    /// To a path on this site, with a leading slash, or to a whole URL.
+    /// A redirect to a path on this site, with a leading slash, or to a whole URL.
     Redirect(StatusCode, String),
     /// Nothing to send; a handler may still answer.
     Unavailable(StatusCode),
@@ -131,9 +131,9 @@ impl Clone for Memo {
 /// What the publisher finds for a URL.
 pub struct Published {
     pub module: PathBuf,
-    /// To follow from the module.
+    /// The names to follow from the module.
     pub names: Vec<String>,
-    /// Those of each other URL that leads to the same object. Their guards hold too.
+    /// The locations of each other URL that leads to the same object. Their guards hold too.
     pub other_locations: Vec<Vec<usize>>,
     /// The modules that were tried and the `.htaccess` files on the way, there or not.
     pub grounds: Vec<Stamp>,

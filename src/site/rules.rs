@@ -35,7 +35,7 @@ impl Phase {
         Self::Cleanup,
     ];
 
-    /// mod_python's directive for it.
+    /// mod_python's directive for the phase.
     pub fn directive(self) -> &'static str {
         self.names().0
     }
@@ -119,7 +119,7 @@ impl<'a> Rules<'a> {
         self.weakest_first().rev().find_map(key)
     }
 
-    /// The same for a key that holds a list.
+    /// Like [`Self::setting`], for a key that holds a list. Empty if no location sets it.
     pub fn list(self, key: impl Fn(&'a Location) -> &'a Option<Names>) -> &'a [String] {
         self.setting(|location| key(location).as_deref()).map_or(&[], Vec::as_slice)
     }
@@ -157,7 +157,7 @@ impl<'a> Rules<'a> {
         })
     }
 
-    /// Whether it takes Python to carry them out.
+    /// Whether it takes Python to carry these rules out.
     pub fn need_python(self) -> bool {
         Phase::ALL.into_iter().any(|phase| self.handlers(phase).is_some())
             || !self.list(|location| &location.require).is_empty()
@@ -169,7 +169,7 @@ impl<'a> Rules<'a> {
         self.options().rfind(|(known, _)| *known == name).map(|(_, value)| value)
     }
 
-    /// Unless the site's code chooses another.
+    /// The session cookie's name, unless the site's code chooses another.
     pub fn session_cookie_name(self) -> &'a str {
         let chosen = COOKIE_NAME_OPTIONS.iter().find_map(|option| self.option(option));
         chosen.unwrap_or(&self.settings.sessions.cookie_name)

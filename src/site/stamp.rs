@@ -13,7 +13,7 @@ use pyo3::prelude::*;
 use super::probe;
 use crate::syntax::MAX_PAGE_BYTES;
 
-/// File times can be this coarse, so a second save may leave them all unchanged.
+/// How coarse file times can be. A second save within this step may leave them all unchanged.
 const CLOCK_STEP_SECONDS: i64 = 2;
 
 #[derive(PartialEq, Eq, Clone, Copy)]
@@ -79,7 +79,7 @@ impl Stamp {
         (bytes, Self { path: path.to_owned(), identity, content, has_failed, settled })
     }
 
-    /// The same, for a caller that will not ask whether the file has changed.
+    /// Like [`Self::read`], for a caller that will not ask whether the file has changed.
     pub fn bytes_of(path: &Path) -> io::Result<Vec<u8>> {
         Self::read(path).0
     }

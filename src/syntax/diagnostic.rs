@@ -33,7 +33,7 @@ impl Place {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Diagnostic {
     pub severity: Severity,
-    /// Every warning has one.
+    /// The kind of warning. Every warning has one.
     pub code: Option<Warning>,
     pub path: PathBuf,
     pub message: String,

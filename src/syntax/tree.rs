@@ -23,16 +23,16 @@ pub struct Token {
 #[derive(Debug)]
 pub struct Code {
     pub open: Span,
-    /// Never empty: the first shares its line with `<%`, and the last with `%>`.
+    /// The tag's lines. Never empty: the first shares its line with `<%`, and the last with `%>`.
     pub lines: Vec<Line>,
-    /// Empty when the code runs to the end of the file.
+    /// The closing `%>`. Empty when the code runs to the end of the file.
     pub close: Span,
 }
 
 /// A logical line of Python, which brackets and strings can carry over line ends.
 #[derive(Debug)]
 pub struct Line {
-    /// Where its indentation starts.
+    /// Where the line's indentation starts.
     pub start: usize,
     pub tokens: Vec<Token>,
     pub has_comment: bool,
@@ -127,7 +127,7 @@ pub struct Block {
     pub close: Span,
 }
 
-/// In the order of the text, with each block before what it holds.
+/// Every node in the order of the text, with each block before what it holds.
 pub fn all_nodes(nodes: &[Node]) -> impl Iterator<Item = &Node> {
     let mut open = vec![nodes.iter()];
     std::iter::from_fn(move || {

@@ -23,7 +23,7 @@ impl Spool {
         Self { memory: Vec::new(), file: Some(file), length }
     }
 
-    /// It is all in one of the two.
+    /// The bytes in memory, and the file. The whole body is in one of the two.
     pub fn parts(&self) -> (&[u8], Option<&File>) {
         (&self.memory, self.file.as_ref())
     }

@@ -24,7 +24,7 @@ pub struct Tls {
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Connection {
     pub id: u64,
-    /// `None` on a Unix socket.
+    /// The address of the connection's other end. `None` on a Unix socket.
     pub peer: Option<SocketAddr>,
     pub local: Option<SocketAddr>,
     pub tls: Option<Tls>,
@@ -33,13 +33,13 @@ pub struct Connection {
 pub struct Incoming {
     pub head: request::Parts,
     pub connection: Arc<Connection>,
-    /// The visitor, who behind a trusted proxy is not the peer.
+    /// The client's address, which behind a trusted proxy is not the peer's.
     pub client_address: Option<SocketAddr>,
     pub https: bool,
     /// The URL path that a WSGI container mounts the site at.
     pub mount: String,
     pub received: SystemTime,
-    /// The visitor may see tracebacks and source.
+    /// The client may see tracebacks and source.
     pub shows_errors: bool,
     pub locks: Arc<Locks>,
 }
@@ -84,7 +84,7 @@ pub trait Client: Send + Sync {
         waiting();
         true
     }
-    /// The same, for what has to be done however many are waiting.
+    /// Like [`Self::wait`], for what has to be done however many are waiting.
     fn wait_regardless(&self, waiting: &mut dyn FnMut()) {
         if !self.wait(waiting) {
             waiting();

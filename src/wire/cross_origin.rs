@@ -6,7 +6,8 @@ use http::request::Parts;
 
 use crate::site::settings::WebOrigin;
 
-/// One with neither `Sec-Fetch-Site` nor `Origin` is not from a browser, and so is not forged.
+/// Whether another site has made a browser send a request. One with neither `Sec-Fetch-Site` nor
+/// `Origin` is not from a browser, and so is not forged.
 pub fn is_forged(head: &Parts, trusted: &[WebOrigin]) -> bool {
     if matches!(head.method, Method::GET | Method::HEAD | Method::OPTIONS) {
         return false;

@@ -106,7 +106,7 @@ struct Room {
 }
 
 impl Room {
-    /// Writes all the bytes, and keeps the first of them.
+    /// Writes all of `bytes`, and keeps the first `kept` of them.
     #[inline(always)]
     fn put<Bytes: Copy>(&mut self, bytes: Bytes, kept: usize) {
         const { assert!(size_of::<Bytes>() <= BLOCK) };
@@ -125,7 +125,7 @@ impl Room {
         self.put(entity, entity.to_ne_bytes()[7].into());
     }
 
-    /// There is no branch on a byte, and so none to mispredict.
+    /// Escapes a text a byte at a time. There is no branch on a byte, and so none to mispredict.
     #[inline(always)]
     fn bytewise(&mut self, text: &[u8]) {
         text.iter().for_each(|&byte| self.put_entity(byte));

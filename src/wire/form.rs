@@ -32,7 +32,7 @@ pub enum PostedForm {
 }
 
 impl PostedForm {
-    /// `None` if the request's body is no form.
+    /// The kind of form in a request's body. `None` if the body is no form.
     pub fn of(head: &Parts) -> Result<Option<Self>, FormError> {
         if head.method != Method::POST {
             return Ok(None);

@@ -8,14 +8,15 @@ use crate::syntax::decode::{encoding_named, lenient};
 /// The hidden field that a browser fills in with the form's charset.
 pub const CHARSET_FIELD: &str = "_charset_";
 
-/// What is known, in the order in which it counts. One that the bytes do not fit is passed over.
+/// The charsets that a form may be in, strongest first. One that the bytes do not fit is skipped.
 #[derive(Clone, Copy, Default)]
 pub struct Charsets {
     pub of_part: Option<&'static Encoding>,
     pub of_request: Option<&'static Encoding>,
     pub of_field: Option<&'static Encoding>,
-    /// This and the next are guesses, for bytes that are not UTF-8.
+    /// The response's charset: a guess, for bytes that are not UTF-8.
     pub of_response: Option<&'static Encoding>,
+    /// The site's charset: the last guess, for bytes that are not UTF-8.
     pub of_site: Option<&'static Encoding>,
 }
 

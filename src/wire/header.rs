@@ -9,7 +9,7 @@ pub fn latin1(bytes: &[u8]) -> String {
     bytes.iter().copied().map(char::from).collect()
 }
 
-/// Latin-1, as mod_python sent headers, or UTF-8 for text that does not fit.
+/// A header's bytes: Latin-1, as mod_python sent them, or UTF-8 for text that does not fit.
 pub fn header_bytes(text: &str) -> Vec<u8> {
     text.chars().map(u8::try_from).collect::<Result<_, _>>().unwrap_or_else(|_| text.into())
 }

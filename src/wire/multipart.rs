@@ -18,7 +18,7 @@ const MAX_HEAD: usize = 2 * CHUNK;
 pub enum Event<'a> {
     Start(&'a Part),
     Data(&'a [u8]),
-    /// With the part's content, unless it is an upload.
+    /// The end of a part, with its content unless it is an upload.
     End(Part, Vec<u8>),
 }
 

@@ -18,9 +18,9 @@ pub struct Output {
     pub limit: usize,
     /// The response is settled, by a redirect or by the request's end: writing adds nothing.
     pub sealed: bool,
-    /// It is sealed only for a while, to drop what is written meanwhile.
+    /// The output is sealed only for a while, to drop what is written meanwhile.
     pub is_muted: bool,
-    /// It is for a caller in the page, and is never sent.
+    /// The output is for a caller in the page, and is never sent.
     pub is_captured: bool,
     /// How much has left the buffer.
     pub taken: u64,
@@ -62,7 +62,7 @@ impl Output {
         self.sealed && !self.is_muted
     }
 
-    /// Returns whether it was muted.
+    /// Turns the dropping of output on or off. Returns whether it was on.
     pub fn set_muted(&mut self, is_muted: bool) -> bool {
         let was_muted = self.sealed && self.is_muted;
         if !self.is_settled() {

@@ -13,7 +13,7 @@ use crate::syntax::decode::encoding_named;
 
 const DISPOSITION: &str = "content-disposition";
 
-/// Still bytes, since a later part may name their charset.
+/// A part's headers. They are still bytes, since a later part may name their charset.
 pub struct Part {
     headers: Vec<(HeaderName, Vec<u8>)>,
 }
@@ -81,13 +81,13 @@ impl Part {
         self.headers.iter().map(|(name, value)| (name.as_str(), charsets.decode(value))).collect()
     }
 
-    /// That of its content.
+    /// The charset that the part declares for its content.
     pub fn charset(&self) -> Option<&'static Encoding> {
         declared_charset(&latin1(self.header("content-type")?))
     }
 }
 
-/// Browsers escape these three in a name, and not `%` itself.
+/// Undoes `%22`, `%0D` and `%0A`. Browsers escape these three in a name, and not `%` itself.
 fn unescape(name: &str) -> String {
     name.replace("%22", "\"").replace("%0D", "\r").replace("%0A", "\n")
 }

@@ -5,7 +5,7 @@ use crate::compile::statement::{Action, Statement, TokenRun};
 use crate::syntax::tree::Kind;
 use crate::syntax::{Diagnostic, Warning};
 
-/// Their results are numbers, or the author has vouched for them.
+/// Calls whose results are numbers, or that the author has vouched for.
 const HARMLESS_CALLS: [&str; 7] = ["int", "float", "len", "round", "bool", "raw", "capture"];
 
 pub fn warnings(files: &Files, statements: &[Statement]) -> Vec<Diagnostic> {
@@ -39,7 +39,7 @@ enum State {
     InTag,
     AttributeName,
     BeforeValue,
-    /// With its quote, if it has one.
+    /// In an attribute's value, with its quote if it has one.
     Value(Option<u8>),
 }
 

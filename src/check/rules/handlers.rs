@@ -6,7 +6,7 @@ use crate::hooks;
 use crate::site::{Site, settings};
 use crate::syntax::{Diagnostic, Source, Span, Warning, decode};
 
-/// These are only warnings, since a handler may be installed just where the site runs.
+/// Warns of handlers that cannot be found. No error: one may be installed just where the site runs.
 pub fn warnings(py: Python, site: &Site) -> PyResult<Vec<Diagnostic>> {
     let handlers = site.handlers();
     if handlers.is_empty() || site.settings.check.ignore.contains(&Warning::MissingHandler) {

@@ -11,15 +11,15 @@ use crate::syntax::{Diagnostic, Source, Span, Warning};
 
 pub const ADVICE: &str = "to run one request in a process at a time, as Apache's prefork did, \
                           set `isolation = \"process\"` under [server] in psp.toml";
-/// Enough for the deepest tree that Python itself compiles.
+/// A stack size that is enough for the deepest tree that Python itself compiles.
 pub(super) const STACK: usize = 64 << 20;
 
-/// Each place in a page, with what it changes.
+/// Each place where a page changes shared state, with what it changes.
 pub fn in_page(body: &[Stmt]) -> Vec<(TextRange, String)> {
     find(body, true)
 }
 
-/// For a module that Python has compiled.
+/// Warns of changes to shared state in a module that Python has compiled.
 pub fn module_warnings(source: &Source) -> Vec<Diagnostic> {
     let found = stacker::maybe_grow(STACK, STACK, || {
         let parsed = ruff_python_parser::parse_unchecked_source(&source.text, PySourceType::Python);
@@ -48,7 +48,7 @@ fn find(body: &[Stmt], is_page: bool) -> Vec<(TextRange, String)> {
 struct Search<'a> {
     /// A page's own globals are new for each request, and all its code runs for each.
     is_page: bool,
-    /// Those of the innermost function that have not been reported. `None` outside functions.
+    /// The innermost function's `global` names that are not yet reported. `None` outside functions.
     declared_global: Option<FxHashSet<&'a str>>,
     modules: FxHashSet<&'a str>,
     /// The names that `os.chdir` has been imported as.

@@ -20,8 +20,8 @@ use crate::syntax::{Diagnostic, Warning};
 /// All the top-level names of a page or a module.
 pub type Names = BTreeSet<String>;
 
-/// `names_of` gives `None` where they cannot be known. `is_assigned` tells a name that other code
-/// may put in from outside.
+/// Warns of undefined names. `names_of` gives `None` where an owner's names cannot be known.
+/// `is_assigned` tells a name that other code may put in from outside.
 pub fn warnings(
     py: Python,
     files: &Files,
@@ -55,7 +55,7 @@ pub fn warnings(
     warnings.take(MAX_WARNINGS).collect()
 }
 
-/// Of two that are as near, the site's own.
+/// The name that `name` may be a slip for. Of two that are as near, the site's own wins.
 fn nearest<'a>(name: &str, names: &'a Names, given: &Names) -> Option<&'a String> {
     // The distance is dear, and at least the number of one name's characters that the other lacks.
     let lacking = |one: &str, other: &str| one.chars().filter(|&it| !other.contains(it)).count();

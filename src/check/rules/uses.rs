@@ -20,7 +20,7 @@ use crate::syntax::tree::{Node, all_nodes};
 
 #[derive(Default)]
 pub struct Uses {
-    /// `None` where code makes names that its text does not show.
+    /// The names that the page defines. `None` where code makes names that its text does not show.
     pub defined: Option<BTreeSet<String>>,
     pub unresolved: Vec<Use>,
 }

@@ -33,18 +33,18 @@ pub struct Bindings<'a> {
 pub struct Binding<'a> {
     pub statement: usize,
     pub names: Vec<&'a str>,
-    /// Indexes into [`Bindings::loops`]. A `for` binds inside itself.
+    /// The innermost loop, as an index into [`Bindings::loops`]. A `for` binds inside itself.
     pub innermost: usize,
     pub outermost: usize,
 }
 
 pub struct Loop {
     pub header: usize,
-    /// The last statement of its body.
+    /// The last statement of the loop's body.
     pub last: usize,
-    /// The calls that it repeats, numbered in the page's order.
+    /// The calls that the loop repeats, numbered in the page's order.
     pub calls: Range<usize>,
-    /// No `else` and no caught exception can take the page round the statement after it.
+    /// No `else` and no caught exception can take the page round the statement after the loop.
     pub has_one_exit: bool,
 }
 

@@ -9,7 +9,7 @@ pub struct Lookup {
     /// The name is the page's global. Any other is a local that is sure to be bound.
     pub is_global: bool,
     pub path: Vec<Step>,
-    /// It is in a loop or a function.
+    /// The lookup is in a loop or a function.
     pub is_repeated: bool,
 }
 

@@ -6,11 +6,11 @@ use super::bindings::{Binding, Bindings};
 use crate::compile::statement::Statement;
 
 pub struct Mirror {
-    /// The index of the statement that it follows.
+    /// The index of the statement that the copy follows.
     pub after: usize,
     pub depth: usize,
     pub names: Vec<String>,
-    /// False after a loop, which may not have run.
+    /// The names are sure to be bound. False after a loop, which may not have run.
     pub is_bound: bool,
 }
 
@@ -22,7 +22,7 @@ enum Moment {
     AtOnce,
 }
 
-/// The copies, in the order of the page.
+/// The copies of locals to the globals, in the order of the page.
 pub fn plan(
     bindings: &Bindings,
     statements: &[Statement],

@@ -25,9 +25,9 @@ pub struct Names<'a> {
     /// Names that something may unbind, or bind from another scope.
     pub volatile: NameSet<'a>,
     pub attributes: NameSet<'a>,
-    /// The top-level packages that it imports, and the names that it takes from modules.
+    /// The top-level packages that the page imports, and the names that it takes from modules.
     pub imported: NameSet<'a>,
-    /// Its top-level code would mean something else, or nothing, in a function.
+    /// The page's top-level code would mean something else, or nothing, in a function.
     pub needs_module: bool,
     pub defines_class: bool,
     pub inner_scopes: usize,
@@ -61,14 +61,14 @@ struct Scope<'a> {
     kind: Kind,
     bound: NameSet<'a>,
     read: NameSet<'a>,
-    /// What the scopes inside it use and do not bind.
+    /// The names that the scopes inside this one use and do not bind.
     captured: NameSet<'a>,
     nonlocal: NameSet<'a>,
 }
 
 struct Resolver<'a> {
     names: Names<'a>,
-    /// Empty at the top level.
+    /// The open scopes. Empty at the top level.
     scopes: Vec<Scope<'a>>,
 }
 

@@ -8,7 +8,7 @@ use crate::compile::generated::{COVER, IMPORT, NEW_BLOCKS};
 /// Names and modules with which a page can look at its own namespace.
 const OBSERVERS: &[&str] =
     &["globals", "locals", "vars", "dir", "eval", "exec", "breakpoint", "inspect", "builtins"];
-/// The same, where they count as attributes too.
+/// Names with which a page can look at its own namespace, and that count as attributes too.
 const OBSERVING_ATTRIBUTES: &[&str] = &[
     "_getframe",
     "currentframe",
@@ -29,10 +29,10 @@ const OBSERVING_ATTRIBUTES: &[&str] = &[
 pub struct Needs {
     pub form: bool,
     pub psp: bool,
-    /// It names `session`, or could reach it through `eval` or the like.
+    /// The page names `session`, or could reach it through `eval` or the like.
     pub session: bool,
     pub names_session: bool,
-    /// Python looks up names in a class body in a way that cannot open the session on first use.
+    /// The session opens at once, since a lookup in a class body cannot open it on first use.
     pub session_at_once: bool,
     /// `apache`, `util`, `Session` or `PSP`.
     pub mod_python: bool,
@@ -42,7 +42,7 @@ pub struct Needs {
     /// `capture`, `tojson`, and what directives call.
     #[serde(default)]
     pub components: bool,
-    /// Some of its top-level names are gone when it has run, so an import needs another form of it.
+    /// Some top-level names are gone when the page has run, so an import needs another form of it.
     #[serde(default)]
     pub has_locals: bool,
 }
@@ -67,7 +67,7 @@ impl Needs {
         }
     }
 
-    /// For a page that may reach any name without spelling it.
+    /// These needs, widened for a page that may reach any name without spelling it.
     pub fn or_anything(self) -> Self {
         Self {
             form: true,

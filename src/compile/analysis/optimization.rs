@@ -37,7 +37,7 @@ pub struct ListLoop {
 }
 
 impl Optimization {
-    /// `None` if the page has to stay a module.
+    /// Decides what a page's optimised form may do. `None` if the page has to stay a module.
     pub(super) fn plan(tree: &Tree, names: &Names, exports_names: bool) -> Option<Self> {
         if names.needs_module || names.bound.len() * names.inner_scopes > MAX_COPIED_NAMES {
             return None;

@@ -21,7 +21,7 @@ pub struct Suite<'a> {
     pub tag: (FileId, usize),
 }
 
-/// For a region, which has no header.
+/// The suite of a region, which has no header.
 impl Default for Suite<'_> {
     fn default() -> Self {
         Self { keyword: "", header: usize::MAX, first_header: usize::MAX, tag: (0, 0) }
@@ -38,7 +38,7 @@ impl Condition<'_> {
         self.0.last().map(|suite| suite.header)
     }
 
-    /// Whether the two are different branches of one statement.
+    /// Whether `self` and `other` need different branches of one statement.
     pub fn excludes(&self, other: &Self) -> bool {
         let parting = self.0.iter().zip(&other.0).find(|(one, other)| one.header != other.header);
         parting.is_some_and(|(one, other)| one.first_header == other.first_header)

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use crate::compile::statement::{Action, Statement, TokenRun};
 use crate::syntax::tree::Kind;
 
-/// Moves those imports to the top, where Python wants them.
+/// Moves `from __future__` imports to the top, where Python wants them.
 pub fn hoist(statements: &mut Vec<Statement>) {
     let mut files_with_code = HashSet::new();
     let mut hoisted = Vec::new();

@@ -41,7 +41,7 @@ pub fn statement_in_echo(value: TokenRun) -> Option<(Span, String)> {
     Some((span, format!("`<%=` shows a value; for `{}`, write `<%` with no `=`", value.keyword())))
 }
 
-/// Such as `<% endfor %>`. It is a name to Python, and so wrong only where a block stays open.
+/// Finds an ending such as `<% endfor %>`: a name to Python, so wrong only if a block stays open.
 pub fn foreign_ending<'a>(statements: &'a [Statement]) -> Option<(&'a Statement<'a>, String)> {
     statements.iter().rev().find_map(|statement| match statement.action {
         Action::Code(line) if ENDINGS.contains(&line.source()) => {
@@ -64,7 +64,7 @@ pub fn slip_in(code: &Code, text: &str) -> Option<(Span, String)> {
     lines.filter(|line| line.inline_suite().is_none()).find_map(missing_colon)
 }
 
-/// Such as `end for`.
+/// Whether a line is an `end` that names its block, such as `end for`.
 pub fn is_named_end(line: TokenRun) -> bool {
     line.word(0) == "end" && matches!(line.tokens, [_, name] if name.kind == Kind::Name)
 }

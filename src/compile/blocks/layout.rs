@@ -97,7 +97,8 @@ impl<'a> Expansion<'a, '_> {
             .collect()
     }
 
-    /// Only a file's later tags show which of its Python blocks were meant to hold these.
+    /// Takes in the blocks and the `extends` in [`Self::waiting`]. Only a file's later tags show
+    /// which of its Python blocks were meant to hold them.
     fn collect_waiting(&mut self, rank: usize) -> Result<(), Diagnostic> {
         for (within, node, around) in std::mem::take(&mut self.waiting) {
             let error = |span, message| Err(self.files.error(within.file, span, message));
@@ -137,7 +138,7 @@ impl<'a> Expansion<'a, '_> {
         Ok(())
     }
 
-    /// The blocks inside it count when it does.
+    /// Records a version of a block. The blocks inside that version count when it does.
     fn add_version(&mut self, version: Version<'a>) -> Result<(), Diagnostic> {
         let Version { within, block, rank, ref condition } = version;
         let name = block_name(&self.files[within.file].source, block);

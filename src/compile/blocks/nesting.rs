@@ -43,11 +43,11 @@ fn next_column(column: usize, is_tab: bool) -> usize {
 pub struct Ending {
     /// The indentation that mod_python gives the text, where it gives any.
     pub legacy: Option<Indent>,
-    /// What that would be without the space after a colon, where there is any.
+    /// What [`Self::legacy`] would be without the space after a colon, where there is any.
     pub unspaced: Option<Indent>,
     /// The column that the author evidently means; `None` to stay in the current block.
     pub meant: Option<usize>,
-    /// `%>` is indented, so that column is not merely left over from the last line of code.
+    /// `%>` is indented, so [`Self::meant`] is not merely left over from the last line of code.
     pub is_indented: bool,
 }
 
@@ -88,32 +88,32 @@ impl Ending {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Closing {
-    /// By a line that is not indented past this column, or by `<% end %>`.
+    /// The block is closed by a line that is not indented past this column, or by `<% end %>`.
     Dedent(usize),
-    /// By `<% end %>` alone.
+    /// The block is closed by `<% end %>` alone.
     End,
-    /// With the page or the named block. It is no Python block and adds no depth.
+    /// The level ends with the page or the named block. It is no Python block and adds no depth.
     Region,
 }
 
 pub struct Level<'a> {
     pub closing: Closing,
     pub suite: Suite<'a>,
-    /// The last block inside it that has been closed.
+    /// The last block inside this one that has been closed.
     pub previous: Suite<'a>,
     /// A `match` that a one-line `case` has gone on with, and that so ends with that tag's cases.
     pub ends_with_cases: bool,
     pub header: (FileId, Span),
-    /// The indentation of its code, once a line has shown it.
+    /// The indentation of the block's code, once a line has shown it.
     pub indent: Option<Indent>,
-    /// The indentations that stand for the text that started it.
+    /// The indentations that stand for the text that started the block.
     text_indents: [Option<Indent>; 2],
-    /// Its header ended a tag, so it is the kind of block that `<% end %>` is written for.
+    /// The header ended a tag, so this is the kind of block that `<% end %>` is written for.
     pub spans_tags: bool,
     pub has_body: bool,
-    /// Its latest statement is a block, which an `else:` could go on with.
+    /// The block's latest statement is itself a block, which an `else:` could go on with.
     pub after_block: bool,
-    /// How much deeper than its header its statements stand.
+    /// How much deeper than its header the block's statements stand.
     pub depth: usize,
 }
 

@@ -201,7 +201,8 @@ impl<'a> Structure<'a> {
         Ok(())
     }
 
-    /// The tag has a margin of its own, and its blocks end with it unless it ends in a header.
+    /// Adds a tag in modern syntax. The tag has a margin of its own, and its blocks end with it
+    /// unless it ends in a header.
     fn modern_code(&mut self, file: FileId, code: &'a Code) -> Done {
         let text = self.files[file].source.text.as_str();
         let lines = code.lines.iter().enumerate().filter(|(_, line)| !line.tokens.is_empty());

@@ -10,7 +10,7 @@ use crate::syntax::backslashes::Run;
 pub const BACKSLASH: &str = "this backslash is read as a Python escape and changes the text; double it, or set \
                          `literal_backslashes = true` in psp.toml";
 
-/// Also returns the first backslash that has changed the text.
+/// Joins pieces of text into one string. Also returns the first backslash that changed the text.
 pub fn join(
     files: &Files,
     pieces: &[(FileId, Span)],

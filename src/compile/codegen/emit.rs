@@ -17,8 +17,9 @@ use crate::syntax::Span;
 pub const FUNCTION: &str = "_psp_page";
 pub const WRITE: &str = "_psp_write";
 pub const ESCAPE: &str = "_psp_escape";
-/// These two write nothing for `None`.
+/// Like [`WRITE`], but writes nothing for `None`.
 pub const WRITE_SOME: &str = "_psp_write_some";
+/// Like [`ESCAPE`], but writes nothing for `None`.
 pub const ESCAPE_SOME: &str = "_psp_escape_some";
 pub const EACH: &str = "_psp_each";
 pub const STRETCH: &str = "_psp_stretch";
@@ -26,7 +27,7 @@ pub const RELOCATE: &str = "_psp_relocate";
 const REQUEST: &str = "_psp_req";
 const GLOBALS: &str = "_psp_globals";
 
-/// Also returns the page as one stretch, if it is no more than that.
+/// Writes a page's Python. Also returns the page as one stretch, if it is no more than that.
 pub fn emit(
     files: &Files,
     statements: &[Statement],

@@ -9,16 +9,16 @@ use crate::compile::statement::{Action, Statement};
 
 #[derive(Default)]
 pub struct Stretch<'a> {
-    /// How many statements it stands for.
+    /// How many statements the stretch stands for.
     pub length: usize,
     pub is_repeated: bool,
     pub outline: Outline,
-    /// The local variables that its lookups start from.
+    /// The local variables that the stretch's lookups start from.
     pub arguments: Vec<&'a str>,
 }
 
 impl<'a> Stretch<'a> {
-    /// The longest that these statements start with. `lookup` takes an index into them.
+    /// The longest stretch that the statements start with. `lookup` takes an index into them.
     pub fn starting(
         statements: &[Statement],
         lookup: impl Fn(usize) -> Option<&'a Lookup>,

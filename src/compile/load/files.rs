@@ -42,7 +42,7 @@ pub struct File {
     pub wanted_by: Option<(FileId, Span)>,
     /// The file behind each file name in a directive, by the name's offset.
     pub targets: HashMap<usize, FileId>,
-    /// The same for imports, which are compiled by themselves.
+    /// The path behind each import's file name, by the name's offset. Imports are compiled apart.
     pub imported: HashMap<usize, PathBuf>,
     pub is_modern: bool,
 }
@@ -218,7 +218,7 @@ impl Loading<'_> {
         Err(self.not_found(from, name, &candidates))
     }
 
-    /// It is looked for as a layout is.
+    /// Finds the file that an `import` directive names, in the places where a layout is looked for.
     fn find_import(&mut self, from: FileId, name: Span) -> Result<PathBuf, Diagnostic> {
         let candidates = self.candidates(from, name.of(&self.files[from].source.text), true);
         let mut is_there =

@@ -9,7 +9,7 @@ enum Piece<'a> {
     Tag { span: Span, is_echo: bool },
 }
 
-/// Shortens the texts around such lines.
+/// Shortens the texts around each line of nothing but code tags, directives and comments.
 pub fn trim(text: &str, nodes: &mut [Node]) {
     let mut pieces = Vec::new();
     collect(nodes, &mut pieces);
@@ -77,7 +77,7 @@ fn collect<'a>(nodes: &'a mut [Node], pieces: &mut Vec<Piece<'a>>) {
 struct Line {
     has_tag: bool,
     has_output: bool,
-    /// Each is the start or the end of the text with this index.
+    /// The line's white space: each span is the start or the end of the text with that index.
     blanks: Vec<(usize, Span)>,
 }
 

@@ -13,12 +13,12 @@ use crate::syntax::decode::encoding_named;
 pub enum Encoder {
     /// An incremental encoder.
     Python(Py<PyAny>),
-    /// For a name that only browsers know.
+    /// An encoding whose name only browsers know.
     Web(&'static Encoding),
 }
 
 impl Encoder {
-    /// `None` for UTF-8, and for a name such as "binary" that is no text encoding.
+    /// The encoder for a charset. `None` for UTF-8, and for a non-text name such as "binary".
     pub fn named(py: Python, charset: &str) -> Option<Self> {
         if charset.eq_ignore_ascii_case("utf-8") {
             return None;

@@ -10,7 +10,8 @@ use super::request::Request;
 use super::session;
 use crate::runtime::errors::refused;
 
-/// In one process. Half of those that may wait, so that others can still wait for a session.
+/// The most event streams in one process: half of the requests that may wait, so that others can
+/// still wait for a session.
 const MAX_STREAMS: usize = 512;
 
 static STREAMS: AtomicUsize = AtomicUsize::new(0);

@@ -12,7 +12,7 @@ use crate::site::settings::Location;
 pub struct Handler {
     /// `"module"`, `"module::function"` or a callable.
     pub target: Py<PyAny>,
-    /// Where its module is looked for first.
+    /// Where the handler's module is looked for first.
     pub folder: PathBuf,
 }
 

@@ -38,7 +38,7 @@ pub struct InternalRedirect {
     pub from: Py<Request>,
     pub to: String,
     pub depth: usize,
-    /// Its output goes into that of `from`, which then goes on.
+    /// The new URL's output goes into that of [`Self::from`], which then goes on.
     pub is_include: bool,
 }
 
@@ -64,14 +64,14 @@ pub struct View {
     members: [Option<Py<PyAny>>; MEMBERS],
     /// `req.get_options()`, which the site's code may change.
     options: Option<Py<Table>>,
-    /// In place of the route's, while the guards of another URL of the same file are checked.
+    /// Locations in place of the route's, while the guards of the file's other URLs are checked.
     pub other_locations: Option<Vec<usize>>,
-    /// `None` before any handler has run.
+    /// The latest handler's phase. `None` before any handler has run.
     phase: Option<Phase>,
-    /// That of the latest handler.
+    /// The folder of the latest handler.
     pub handler_folder: Option<PathBuf>,
     pub added_handlers: Vec<(Phase, Handler)>,
-    /// Those that the site's code has registered.
+    /// The filters that the site's code has registered.
     pub filters: Vec<(String, Direction, Handler)>,
     /// What `only_block` chooses among.
     pub blocks: Option<Py<PyAny>>,
@@ -108,7 +108,7 @@ impl Request {
         attributes.iter().filter_map(|dict| dict.cast::<PyDict>().ok()).for_each(|it| it.clear());
     }
 
-    /// Whether the output goes into a document with server-side includes, redirected or not.
+    /// Whether the output goes into an SSI document, redirected or not.
     pub fn is_included(&self) -> bool {
         self.redirect.as_ref().is_some_and(|link| link.is_include || link.from.get().is_included())
     }
@@ -156,12 +156,12 @@ impl Request {
         self.set_member(py, member, Some(&initial)).map(|()| initial)
     }
 
-    /// Then the member is what the route says, and needs no object.
+    /// Whether a member has no object yet, and so is still what the route says.
     pub fn is_unread(&self, py: Python, member: Member) -> bool {
         self.view.get(py).members[member as usize].is_none()
     }
 
-    /// With `None`, the member is again what it started as.
+    /// Assigns a member. With `None`, the member is again what it started as.
     pub fn set_member(
         &self,
         py: Python,

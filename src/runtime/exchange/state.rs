@@ -61,7 +61,7 @@ pub struct State {
 
     // What goes out.
     pub status: StatusCode,
-    /// What the site's code has chosen.
+    /// The content type that the site's code has chosen.
     pub content_type: Option<String>,
     /// A page has run, which makes the response HTML unless it says otherwise.
     pub is_html: bool,
@@ -82,7 +82,7 @@ pub struct State {
     pub rendered_by: Option<Py<PyAny>>,
 
     // Left for the end.
-    /// Each function with its argument.
+    /// Each cleanup function with its argument.
     pub cleanups: Vec<(Py<PyAny>, Py<PyAny>)>,
     pub uploads: Vec<Py<PyAny>>,
     /// `sys.stdout` and `sys.stderr`, where they hold an unfinished line.
@@ -91,7 +91,7 @@ pub struct State {
     pub redirects: Vec<Py<PyAny>>,
     /// The globals of pages that have ended, where something still refers to them.
     pub namespaces: Vec<Py<PyDict>>,
-    /// Those of imported files, which are in use until the request ends.
+    /// The globals of imported files, which are in use until the request ends.
     pub imported: Vec<Py<PyDict>>,
 
     // For the development error page: the pages that ran, and the errors that error pages took.
@@ -105,7 +105,7 @@ pub enum Posted {
     #[default]
     Unread,
     Parsed(Vec<Py<PyAny>>),
-    /// Kept so that a bad body is refused again, and never taken for an empty form.
+    /// The body was bad. Kept so that it is refused again, and never taken for an empty form.
     Refused(u16, String),
 }
 
@@ -115,7 +115,7 @@ pub enum Forgery {
     #[default]
     NotFound,
     Refused,
-    /// It has lost its method and its body, so that an error document can be shown.
+    /// The request has lost its method and its body, so that an error document can be shown.
     Disarmed,
 }
 
@@ -188,7 +188,7 @@ impl Exchange {
         self.client.is_some() && !self.born_in.is_current()
     }
 
-    /// For whatever reaches the client or the session store.
+    /// Guards the client and the session store: fails in a forked child, or once the request ends.
     pub fn check_own(&self, py: Python) -> PyResult<()> {
         if self.is_parents() { Err(PyRuntimeError::new_err(FORKED)) } else { self.check_open(py) }
     }

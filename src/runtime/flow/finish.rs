@@ -44,7 +44,7 @@ impl Drop for UnderWay<'_, '_> {
     }
 }
 
-/// One failure stops nothing else, unless it is a timeout or an interrupt.
+/// Runs log handlers and cleanups. Only a timeout or an interrupt in one stops the others.
 fn clean_up(request: &Bound<Request>) -> PyResult<()> {
     let (py, exchange) = (request.py(), &request.get().exchange);
     let has_added_handlers = !request.get().view.get(py).added_handlers.is_empty();

@@ -76,7 +76,7 @@ pub(super) fn run_first(request: &Bound<Request>, phase: Phase) -> PyResult<bool
     Ok(false)
 }
 
-/// True for `OK` and false for `DECLINED`. Any other result ends the request.
+/// Calls a handler: true for `OK` and false for `DECLINED`. Any other result ends the request.
 fn call<'py>(request: &Bound<'py, Request>, function: &Bound<'py, PyAny>) -> PyResult<bool> {
     let py = request.py();
     let result = function.call1((request,));

@@ -50,7 +50,7 @@ pub fn render(
     })
 }
 
-/// With a `sink`, that gets the text as it comes, and only the last of it is returned.
+/// Renders to text. A `sink` gets the text as it comes, and only the last of it is returned.
 pub fn render_to_text<'py>(
     app: &Bound<'py, App>,
     page: &Arc<Page>,

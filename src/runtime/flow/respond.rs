@@ -84,7 +84,7 @@ fn page_for(request: &Bound<Request>, file: &Path) -> Result<Arc<Page>, PageErro
     }
 }
 
-/// For a file that cannot go out as it is: it is filtered, or it is an error document.
+/// Buffers a file that cannot go out as it is: it is filtered, or it is an error document.
 pub(super) fn copy_to_output(request: &Bound<Request>, path: &Path) -> PyResult<()> {
     let (py, exchange) = (request.py(), &request.get().exchange);
     exchange.output.get(py).sealed = false;

@@ -11,7 +11,7 @@ use super::types::{native_name, slots_of, surely_lacks_html};
 use super::values::{as_exact_str, encoded, exact_int, ready_utf8};
 use crate::wire::output::Output;
 
-/// Returns false, with nothing written, for any other value.
+/// Writes a value of a common type. Returns false, with nothing written, for any other.
 #[inline(always)]
 pub fn append<const ESCAPED: bool>(output: &mut Output, value: &Bound<PyAny>) -> bool {
     if let Some(string) = as_exact_str(value) {
@@ -59,7 +59,7 @@ fn append_string(output: &mut Output, string: &Bound<PyString>, escaped: bool) -
     true
 }
 
-/// `None` for a string that is long or has a lone surrogate.
+/// Copies a string into `room`. `None` for one that is long or has a lone surrogate.
 fn copy_into<const N: usize>(room: &mut ArrayString<N>, string: &Bound<PyString>) -> Option<()> {
     let mut push = |code: u32| room.try_push(char::from_u32(code)?).ok();
     // SAFETY: it reads the string's layout as CPython has it on the platforms that are supported.
@@ -80,7 +80,7 @@ pub fn is_text_in_disguise(value: &Bound<PyAny>) -> bool {
         && surely_lacks_html(value)
 }
 
-/// Outside this range Python writes an exponent, in a form of its own.
+/// Writes a float, unless it is so large or small that Python would write an exponent.
 fn append_float(output: &mut Output, number: f64) -> bool {
     let is_plain = number == 0.0 || (1e-4..1e16).contains(&number.abs());
     if is_plain {

@@ -21,14 +21,14 @@ const SHARED_BUDGET: usize = 5000;
 const MAX_YOUNG: usize = 20_000;
 
 pub struct Findings<'py> {
-    /// For each namespace.
+    /// For each namespace, whether something outside still reaches it.
     pub is_held: Vec<bool>,
     /// The garbage whose finalisers have yet to run, each before those that it may use.
     pub to_finalize: Vec<Bound<'py, PyAny>>,
     pub garbage: Vec<Bound<'py, PyAny>>,
 }
 
-/// The slice must be the caller's only reference to each of them.
+/// Finds which namespaces are garbage. The slice must be the caller's only reference to each.
 pub fn search<'py>(py: Python<'py>, namespaces: &[Py<PyDict>]) -> Findings<'py> {
     let young = young_objects(py).unwrap_or_default();
     let mut graph = Graph::of(py, namespaces);
@@ -54,7 +54,7 @@ fn young_objects(py: Python<'_>) -> PyResult<Vec<Bound<'_, PyAny>>> {
 /// An object with several owners or a finaliser. It stands also for all that only it owns.
 struct Node<'py> {
     object: Bound<'py, PyAny>,
-    /// Its references from inside the graph, and the one above.
+    /// The references to the object from inside the graph, and the one in [`Self::object`].
     explained: usize,
     refers_to: Vec<usize>,
     is_queued: bool,
@@ -67,7 +67,7 @@ impl Node<'_> {
 }
 
 struct Graph<'py> {
-    /// They are the first nodes.
+    /// How many namespaces there are. They are the first nodes.
     namespaces: usize,
     /// The object that a page's classes have as their `__module__`.
     module_name: Option<Bound<'py, PyAny>>,
@@ -182,7 +182,7 @@ impl<'py> Graph<'py> {
         }
     }
 
-    /// Whether it is a page's function, a page's class or an instance of one.
+    /// Whether an object is a page's function, a page's class or an instance of one.
     fn is_from_page(&mut self, object: &Bound<'py, PyAny>) -> bool {
         if let Some(globals) = globals_of(object) {
             return self.numbers.get(&globals).is_some_and(|&number| number < self.namespaces);
@@ -267,7 +267,7 @@ pub fn reference_count<T>(object: &Bound<T>) -> usize {
     unsafe { ffi::Py_REFCNT(object.as_ptr()) as usize }
 }
 
-/// `None` for anything but a Python function.
+/// A function's globals. `None` for anything but a Python function.
 pub fn globals_of(object: &Bound<PyAny>) -> Option<*mut ffi::PyObject> {
     // SAFETY: the object is alive and the GIL is held. For a function the call cannot fail.
     unsafe {
@@ -284,7 +284,7 @@ fn has_finalizer(object: &Bound<PyAny>) -> bool {
     }
 }
 
-/// By identity, since a lookup could run Python.
+/// Whether a class has `wanted` as an attribute's value. By identity: a lookup could run Python.
 fn has_attribute_value(class: &Bound<PyType>, wanted: &Bound<PyAny>) -> bool {
     // SAFETY: the type is alive and the GIL is held. Its `tp_dict` is a dict, or null.
     let attributes =

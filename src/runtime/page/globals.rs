@@ -16,12 +16,12 @@ pub const IMPORTER: &str = "__psp_importer__";
 #[pyclass(frozen, extends = PyDict, name = "globals", module = "pspages._native")]
 pub struct SessionGlobals {
     pub request: Py<Request>,
-    /// Answering for these saves an exception for each `len`, where the page cannot tell.
+    /// The built-ins, where the page cannot tell. Answering for them saves an exception per `len`.
     pub builtins: Option<Py<PyDict>>,
 }
 
-/// `req` is what the page writes to, and `request` the real one behind it. Also returns the
-/// page's `psp`, if it has one.
+/// Makes a page's globals. `req` is what the page writes to, and `request` the real one behind it.
+/// Also returns the page's `psp`, if it has one.
 pub fn new<'py>(
     page: &Page,
     req: &Bound<'py, PyAny>,
@@ -83,7 +83,7 @@ pub fn new<'py>(
     Ok((globals, Some(psp)))
 }
 
-/// That of the page's folder, or for a page that is in no file that of the requested one.
+/// The importer of the page's folder, or for a page in no file, of the requested file's folder.
 fn importer<'py>(page: &Page, request: &Bound<'py, Request>) -> PyResult<Bound<'py, PyAny>> {
     let (py, Request { exchange, route, .. }) = (request.py(), request.get());
     if let Some(known) = page.importer.get() {

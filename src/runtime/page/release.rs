@@ -41,7 +41,7 @@ pub fn end_imports(py: Python, imported: Vec<Py<PyDict>>) -> impl Iterator<Item 
     })
 }
 
-/// The usual case, which needs no search.
+/// Whether only a page's own functions hold its globals: the usual case, which needs no search.
 fn is_held_only_by_its_functions(globals: &Bound<PyDict>) -> bool {
     let is_own_function = |(_, value): &(Bound<PyAny>, Bound<PyAny>)| {
         // The dict has one reference, and this loop another.
@@ -63,7 +63,7 @@ pub fn before_response(exchange: &Exchange, py: Python) {
     exchange.state.get(py).namespaces.extend(held);
 }
 
-/// Frees those that only each other hold, and returns the rest.
+/// Frees the namespaces that only each other hold, and returns the rest.
 pub fn free(py: Python, namespaces: Vec<Py<PyDict>>) -> Vec<Py<PyDict>> {
     if namespaces.is_empty() {
         return namespaces;
@@ -95,7 +95,8 @@ fn make_young(object: Bound<PyAny>) {
     }
 }
 
-/// This keeps Python's own count from ever coming due, so the older generations get their turns here.
+/// Collects the youngest generation. That keeps Python's own count from ever coming due, so the
+/// older generations get their turns here.
 fn collect_young(py: Python) -> PyResult<()> {
     const YOUNG_PER_MIDDLE: usize = 10;
     const MIDDLE_PER_FULL: usize = 1000;

@@ -124,7 +124,7 @@ fn while_handling<T>(exception: &Bound<PyAny>, run: impl FnOnce() -> T) -> T {
     result
 }
 
-/// A failure comes with the page's `psp`, which knows the error page.
+/// Runs one page. A failure comes with the page's `psp`, which knows the error page.
 fn run_once<'py>(
     page: &Arc<Page>,
     req: &Bound<'py, PyAny>,
@@ -165,7 +165,7 @@ fn run_once<'py>(
     result
 }
 
-/// Afterwards `only_block` again means the blocks of the page around this one.
+/// Runs a page's code. Afterwards `only_block` again means the blocks of the page around it.
 fn evaluate(page: &Page, globals: &Bound<PyDict>, request: &Bound<Request>) -> PyResult<()> {
     let (py, view) = (globals.py(), &request.get().view);
     let outer = view.get(py).blocks.as_ref().map(|blocks| blocks.clone_ref(py));

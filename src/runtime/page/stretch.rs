@@ -19,7 +19,7 @@ type Object<'py> = Bound<'py, PyAny>;
 
 pub type Values<'py> = ArrayVec<Object<'py>, MAX_VALUES>;
 
-/// `None` where a lookup or a value's text would run Python or fail.
+/// Fetches a plan's values. `None` where a lookup or a value's text would run Python or fail.
 #[inline(always)]
 pub fn fetch<'py>(
     py: Python<'py>,
@@ -44,7 +44,7 @@ pub fn fetch<'py>(
     Some(())
 }
 
-/// Writes all of it, or else nothing: also where the buffer would need sending on the way.
+/// Writes the whole stretch, or else nothing: also where the buffer would need sending on the way.
 #[inline(always)]
 pub fn write(plan: &Plan, values: &Values, output: &mut Output) -> bool {
     let start = output.position();
@@ -149,14 +149,15 @@ fn attribute_of_unknown_class<'py>(
     stored(object, name)
 }
 
-/// Then a `__getattr__` counts only for what is missing.
+/// Whether `__getattribute__` is `object`'s, so a `__getattr__` counts only for what is missing.
 fn has_usual_getattribute(object: &Object) -> bool {
     let name = intern!(object.py(), "__getattribute__");
     let of_any_object = object.py().get_type::<PyAny>().getattr(name).ok();
     in_class(object, name).zip(of_any_object).is_some_and(|(own, usual)| own.is(usual))
 }
 
-/// Slots and the fields of a named tuple are descriptors too, but only read what is stored.
+/// Whether a class attribute is a descriptor that computes. Slots and the fields of a named tuple
+/// are descriptors too, but only read what is stored.
 fn is_computed(found: &Object) -> bool {
     slots_of(found).tp_descr_get.is_some()
         && !native_name(found)

@@ -51,7 +51,7 @@ pub fn as_exact_str<'a, 'py>(value: &'a Bound<'py, PyAny>) -> Option<&'a Bound<'
     value.is_exact_instance_of::<PyString>().then(|| unsafe { value.cast_unchecked() })
 }
 
-/// From this version on, pyo3 does not show where a string keeps its UTF-8.
+/// A string's text, by [`encoded`]: from Python 3.14 on, pyo3 does not show where its UTF-8 is.
 #[cfg(Py_3_14)]
 pub fn ready_utf8<'a>(text: &'a Bound<PyString>) -> Option<&'a str> {
     encoded(text)
@@ -90,7 +90,7 @@ unsafe fn utf8<'a>(start: *const u8, length: ffi::Py_ssize_t) -> &'a str {
     unsafe { std::str::from_utf8_unchecked(std::slice::from_raw_parts(start, length as usize)) }
 }
 
-/// The same for any `str`.
+/// The text of any `str` as UTF-8, unless it has a lone surrogate.
 #[inline(never)]
 pub fn encoded<'a>(text: &'a Bound<PyString>) -> Option<&'a str> {
     let is_surrogate = |unit: u32| (0xD800..0xE000).contains(&unit);

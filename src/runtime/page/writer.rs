@@ -46,7 +46,7 @@ pub fn functions(py: Python<'_>) -> PyResult<&[Py<PyAny>; 7]> {
     })
 }
 
-/// As a context manager, it corrects the traceback of an exception that passes through.
+/// A context manager that corrects the traceback of an exception that passes through.
 #[pyclass(frozen, module = "pspages._native")]
 pub struct Relocator;
 
@@ -158,7 +158,7 @@ unsafe extern "C" fn write_stretch(
     guarded(|| PyBool::new(py, write() == Some(true)).to_owned().into_ptr())
 }
 
-/// Returns the item that it has left, if any, or `None` if it has written nothing.
+/// Writes a list in one go. Returns the item left to the loop, if any; `None` if it wrote nothing.
 #[inline(always)]
 fn write_list<'py>(
     req: &Bound<PyAny>,
@@ -182,7 +182,7 @@ fn write_list<'py>(
     Some(left.first().cloned())
 }
 
-/// Returns false at an item that needs Python, or when the buffer needs sending.
+/// Appends a list's items. Returns false at one that needs Python, or if the buffer needs sending.
 fn append_all<const ESCAPED: bool>(
     output: &mut Output,
     items: &[Bound<PyAny>],
@@ -205,7 +205,7 @@ fn failure(message: &'static str) -> *mut ffi::PyObject {
     std::ptr::null_mut()
 }
 
-/// Whether the Python code that is running has this as its `req`, as a page's functions do.
+/// Whether the running Python code has `request` as its `req`, as a page's functions do.
 pub fn is_req_of_running_code(request: &Bound<Request>) -> bool {
     running_global(intern!(request.py(), "req")).is_some_and(|req| req.is(request))
 }

@@ -1,4 +1,4 @@
-//! What `--dev` adds to a worker: settings that reload, and browsers that do.
+//! What `--dev` adds to a worker or the front: settings that reload, and browsers that do.
 
 use std::collections::HashSet;
 use std::os::unix::fs::MetadataExt;

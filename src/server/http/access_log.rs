@@ -62,7 +62,7 @@ impl Entry {
     }
 }
 
-/// JSON allows these in a string, but they drive terminals and end lines.
+/// Escapes the control characters that JSON allows in a string: they drive terminals and end lines.
 fn without_controls(json: &str) -> String {
     let mut escaped = String::with_capacity(json.len() + 1);
     for character in json.chars() {

@@ -18,7 +18,7 @@ use crate::site::settings::Limits;
 
 /// How long a closing connection goes on reading a body that it has refused.
 const LINGER: Duration = Duration::from_secs(2);
-/// An HTTP/2 client takes this much without a word in return.
+/// How much an HTTP/2 client takes without a word in return.
 const FIRST_WINDOW: u64 = 64 << 10;
 
 const SMALL_RESPONSE: usize = 4 << 10;

@@ -1,4 +1,4 @@
-//! The listening socket, which the supervisor opens and every worker accepts from.
+//! The listening socket, which the supervisor opens and each of its children accepts from.
 
 use std::io;
 use std::net::{SocketAddr, ToSocketAddrs};
@@ -43,7 +43,7 @@ pub fn bind(settings: &Server, root: &Path) -> Result<Bound, Error> {
         }
         _ => format!("cannot listen on {name}: {error}"),
     })?;
-    // Workers inherit it.
+    // The supervisor's children inherit it.
     socket.set_cloexec(false)?;
     let scheme = if settings.cert.is_some() { "https" } else { "http" };
     let url =

@@ -1,4 +1,4 @@
-//! Who the visitor is, behind a proxy.
+//! The client's address, behind a proxy.
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -51,7 +51,7 @@ pub fn apply(incoming: &mut Incoming, proxies: &[Network]) {
     }
 }
 
-/// Whether the visitor is on this machine. An unknown proxy here makes everyone look so.
+/// Whether the client is on this machine. An unknown proxy here makes everyone look so.
 pub fn is_local(incoming: &Incoming, proxies: &[Network]) -> bool {
     let has = |name| incoming.head.headers.contains_key(name);
     let is_relayed = has(FOR) || has("forwarded") || has("x-real-ip");
@@ -63,7 +63,8 @@ pub fn is_local(incoming: &Incoming, proxies: &[Network]) -> bool {
             .is_none_or(|client_address| client_address.ip().to_canonical().is_loopback())
 }
 
-/// Any other name could be a stranger's, pointed at this machine to read it from a browser.
+/// Whether the request's host is an IP address, `localhost` or a `.localhost` or `.test` name. Any
+/// other name could be a stranger's, pointed at this machine to read it from a browser.
 fn has_local_name(head: &http::request::Parts) -> bool {
     let named =
         head.headers.get(header::HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());

@@ -16,17 +16,17 @@ use tokio::time::sleep;
 use super::channel::ProcessChannel;
 use super::queue::{Queue, QueuedRequest};
 
-/// A batch is sized to take half of this.
+/// How long a process may hold requests that it has not started. A batch is sized to take half.
 const HOLD: Duration = Duration::from_millis(4);
 const MAX_SIZE: u32 = 64;
-/// A request with a larger body only ever comes first.
+/// A request with a body larger than this only ever comes first in a batch.
 const SMALL_BODY: u64 = 4 << 10;
 
 pub struct Batches<'a> {
     pub queue: &'a Mutex<Queue>,
     /// Told when requests have gone back to the queue.
     pub returned: &'a Notify,
-    /// For a client that is slow to read.
+    /// How long to wait for a client that is slow to read.
     pub patience: Duration,
     /// How long a request of the latest batch took.
     pub pace: Duration,

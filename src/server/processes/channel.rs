@@ -19,7 +19,7 @@ use crate::server::http::reply::{Content, Piece, Reply};
 use crate::wire::Payload;
 use crate::wire::body::CHUNK;
 
-/// A healthy store frees a place far sooner than this.
+/// How long to wait for a place in the [`WaitingRoom`]. A healthy store frees one far sooner.
 const PLACE_PATIENCE: Duration = Duration::from_millis(250);
 
 /// The places for processes that wait for a session's lock or for its store.
@@ -33,7 +33,7 @@ impl WaitingRoom {
         Self { places: Semaphore::new(places), last_entry: Mutex::new(Instant::now()) }
     }
 
-    /// When nobody has got in for a while, there is no use in standing at the door.
+    /// Waits for a place, unless nobody has got in for a while.
     async fn enter(&self) -> Option<SemaphorePermit<'_>> {
         let patience = PLACE_PATIENCE.saturating_sub(self.last_entry.lock().elapsed());
         let place = tokio::time::timeout(patience, self.places.acquire()).await.ok()?.ok()?;
@@ -77,7 +77,7 @@ impl<'a> ProcessChannel<'a> {
         }
     }
 
-    /// Returns when the process is ready for a request.
+    /// Sends the process its assignment, and returns when it is ready for a request.
     pub async fn assign(&mut self, assignment: &[u8], turns: File) -> io::Result<()> {
         Frame::new(&ToPages::Assignment, assignment, Some(&turns))?.send(&self.socket).await?;
         while !matches!(self.listen().await?, (ToFront::Free, _)) {}
@@ -96,7 +96,7 @@ impl<'a> ProcessChannel<'a> {
         Ok((message, data))
     }
 
-    /// Only the first may have its body in a file.
+    /// Sends the process a batch of requests. Only the first may have its body in a file.
     pub async fn hand_over(&mut self, requests: &[QueuedRequest]) -> io::Result<()> {
         let [first, others @ ..] = requests else { return Ok(()) };
         let (bytes, file) = first.body.parts();

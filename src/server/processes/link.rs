@@ -149,7 +149,7 @@ impl Inbox {
         }
     }
 
-    /// Nothing is lost if this is cancelled.
+    /// Receives the next frame. Nothing is lost if the future is cancelled.
     pub async fn receive<T: DeserializeOwned>(
         &mut self,
         socket: &tokio::net::UnixStream,

@@ -14,33 +14,33 @@ use crate::wire::{Connection, Incoming};
 
 #[derive(Serialize, Deserialize)]
 pub enum ToPages {
-    /// With the assignment as JSON, and the file of the turns.
+    /// Starts the page process. The frame has the assignment as JSON, and the file of the turns.
     Assignment,
-    /// With the first one's body, as bytes or as a file.
+    /// A batch of requests. The frame has the first one's body, as bytes or as a file.
     Requests(Box<Requests>),
-    /// To a `Piece` or a `MayWait`.
+    /// The answer to a [`ToFront::Piece`] or a [`ToFront::MayWait`].
     Answer(bool),
 }
 
 #[derive(Serialize, Deserialize)]
 pub struct Requests {
-    /// The first one's number, from which the others count on.
+    /// The first request's number, from which the others count on.
     pub turn: u32,
     pub first: RequestHead,
-    /// Each with its body.
+    /// The requests after the first, each with its body.
     pub others: Vec<(RequestHead, Bytes)>,
 }
 
 #[derive(Serialize, Deserialize)]
 pub enum ToFront {
-    /// It has started, or has finished a request.
+    /// The page process has started, or has finished a request.
     Free,
-    /// With the body.
+    /// A whole response. The frame has its body.
     Whole(ResponseHead),
-    /// With the file.
+    /// A response whose body is a range of a file. The frame has the file.
     File(ResponseHead, Range<u64>),
     Start(ResponseHead),
-    /// With the bytes. The answer comes when the client can take more.
+    /// A piece of a streamed body, as the frame's bytes. Answered when the client can take more.
     Piece,
     End {
         is_complete: bool,
@@ -49,9 +49,9 @@ pub enum ToFront {
     MayWait,
     Resumed,
     TimedOut,
-    /// In development, the files that its pages are made from.
+    /// In development, the files that the process's pages are made from.
     Sources(Vec<PathBuf>),
-    /// It wants no more requests. It serves any that is on its way.
+    /// The page process wants no more requests. It serves any that is on its way.
     Retiring,
 }
 

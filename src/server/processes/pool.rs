@@ -55,7 +55,7 @@ enum Exit {
 }
 
 impl ProcessPool {
-    /// Returns when the first `workers` processes are ready.
+    /// Starts the process pool, and returns when the first `workers` processes are ready.
     pub async fn start(
         assignment: &Assignment,
         metrics: Arc<Metrics>,
@@ -135,7 +135,7 @@ impl ProcessPool {
         }
     }
 
-    /// The result is sent once the process is ready, and dropped if it never is.
+    /// Starts a process. The result is sent once it is ready, and dropped if it never is.
     fn launch(self: &Arc<Self>, assignment: &Assignment) -> oneshot::Receiver<()> {
         let (ready, readiness) = oneshot::channel();
         self.queue.lock().starting += 1;

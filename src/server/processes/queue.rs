@@ -23,7 +23,7 @@ pub struct QueuedRequest {
     pub incoming: Incoming,
     pub body: Spool,
     pub reply: oneshot::Sender<Reply>,
-    /// A hash of its session cookie.
+    /// A hash of the request's session cookie.
     pub session: Option<u64>,
     pub queued: Instant,
 }
@@ -62,7 +62,7 @@ pub struct Queue {
     pub bounds: Bounds,
     requests: VecDeque<QueuedRequest>,
     sessions: FxHashMap<u64, SessionLoad>,
-    /// The latest to come free is the first to be used, so that spare ones can end.
+    /// The idle processes. The latest to come free is used first, so that spare ones can end.
     idle: Vec<(u32, oneshot::Sender<QueuedRequest>)>,
     /// Processes that take requests, and those that soon will.
     pub serving: usize,

@@ -1,5 +1,5 @@
-//! Settles, in memory that both share, whether a page process starts a request of its batch or the
-//! front takes it back. Exactly one of the two happens, even if the process hangs or dies.
+//! Settles, in shared memory, whether a page process starts a request of its batch or the front
+//! takes it back. Exactly one of the two happens, even if the process hangs or dies.
 
 use std::fs::File;
 use std::io;
@@ -20,7 +20,7 @@ fn unpack(both: u64) -> (u32, u32) {
 }
 
 impl Turns {
-    /// Also returns the file that the page process opens.
+    /// Makes the shared counter. Also returns the file that the page process opens.
     pub fn create() -> io::Result<(Self, File)> {
         #[cfg(target_os = "linux")]
         let file = File::from(rustix::fs::memfd_create("psp", rustix::fs::MemfdFlags::CLOEXEC)?);

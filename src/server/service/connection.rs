@@ -22,7 +22,7 @@ use crate::wire::Connection;
 /// long, and a client that uses it is told to reconnect by the response instead.
 const HAND_OVER_TIME: Duration = Duration::from_secs(2);
 const STOP_TIME: Duration = Duration::from_millis(50);
-/// The least that hyper accepts.
+/// The smallest read buffer that hyper accepts.
 const MIN_BUFFER: usize = 8 << 10;
 
 struct Open(Arc<ServerState>);

@@ -29,10 +29,10 @@ use crate::server::{Error, interpreter};
 use crate::site::settings::{AccessLog, Isolation, Server};
 use crate::{fork, log};
 
-/// For reading files and spooling bodies. Each thread keeps memory of its own.
+/// How many threads read files and spool bodies. Each keeps memory of its own.
 const FILE_THREADS: usize = 4;
 
-/// The grace period of a worker whose supervisor has died.
+/// The grace period of a worker or a front whose supervisor has died.
 const ORPHAN_GRACE: Duration = Duration::from_secs(2);
 
 const MAX_EARLY_STARTS: usize = 64;
@@ -82,7 +82,7 @@ fn share_heaps() {
     }
 }
 
-/// Returns the worker when its requests are done, with the time that its threads may still take.
+/// Serves until the requests are done. Returns the state, and the time its threads may still take.
 async fn run(control: OwnedFd) -> Result<(Arc<ServerState>, Duration), Error> {
     let mut terminate = signal(SignalKind::terminate())?;
     // A terminal sends these to every process, and they are the supervisor's to answer.
@@ -213,7 +213,7 @@ async fn accept(
         match listener.1.accept().await {
             Ok(accepted) => {
                 connection::spawn(server.clone(), accepted, id);
-                // Gives the other workers their share of a burst.
+                // Gives any other workers their share of a burst.
                 tokio::task::yield_now().await;
             }
             Err(error) if error.kind() == std::io::ErrorKind::ConnectionAborted => {}

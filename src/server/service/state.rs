@@ -21,7 +21,7 @@ use crate::server::timeout::watchdog::Supervised;
 use crate::site::settings::{AccessLog, Server};
 
 pub struct ServerState {
-    /// Swapped when psp.toml changes in development.
+    /// The site, which is swapped when psp.toml changes in development.
     pub app: Arc<ArcSwap<Py<App>>>,
     pub settings: Server,
     pub access_log: AccessLog,

@@ -68,7 +68,7 @@ enum Outlet {
 }
 
 impl Job {
-    /// Also returns where the response will arrive.
+    /// Makes the call for a request. Also returns where the response will arrive.
     pub fn new(
         app: Arc<Py<App>>,
         incoming: Box<Incoming>,

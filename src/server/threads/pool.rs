@@ -1,8 +1,8 @@
 //! The Python threads.
 //!
 //! Switching threads is the dearest part of a short request, so one thread works through the queue
-//! for as long as it can. When the queue stalls a second is is_waking. It gets the GIL only once the
-//! first blocks or has run for long, and then summons a third: the pool grows with the need.
+//! for as long as it can. When the queue stalls a second is woken. It gets the GIL only once the
+//! first blocks or has run for long, and then wakes a third: the pool grows with the need.
 
 use std::cell::Cell;
 use std::collections::VecDeque;
@@ -39,7 +39,7 @@ pub struct Pool {
 struct State {
     queue: VecDeque<Job>,
     threads: Vec<Arc<Thread>>,
-    /// The latest to fall asleep is the first to wake, so that spare threads can expire.
+    /// The sleeping threads. The latest to fall asleep wakes first, so that spare ones can expire.
     asleep: Vec<Arc<Thread>>,
     /// Threads that have a request or are on their way to one, less those waiting.
     running: usize,
@@ -80,7 +80,7 @@ impl Pool {
         })
     }
 
-    /// Returns how many requests have come so far, or `None` if the queue is full.
+    /// Queues a job. Returns how many requests have come so far, or `None` if the queue is full.
     pub fn submit(&self, job: Job) -> Option<u64> {
         let mut state = self.state.lock();
         if state.is_stuck
@@ -107,7 +107,7 @@ impl Pool {
         }
     }
 
-    /// Returns whether anything is queued.
+    /// Wakes a thread if the queue needs one. Returns whether anything is queued.
     fn attend(self: &Arc<Self>) -> bool {
         let mut state = self.state.lock();
         let has_queue = !state.queue.is_empty();
@@ -141,7 +141,7 @@ impl Pool {
         }
     }
 
-    /// Through `threading`, which forks, tracers and a page's own threads all rely on.
+    /// Starts a thread through `threading`, which forks, tracers and a page's threads all rely on.
     fn start_thread(self: &Arc<Self>, py: Python, thread: &Arc<Thread>) -> PyResult<()> {
         let (pool, thread) = (self.clone(), thread.clone());
         let work = PyCFunction::new_closure(py, Some(c"serve"), None, move |arguments, _| {
@@ -185,7 +185,7 @@ impl Pool {
         Some(job)
     }
 
-    /// Returns false if the thread should end.
+    /// Sleeps until the thread is woken. Returns false if it should end instead.
     fn sleep(&self, thread: &Arc<Thread>) -> bool {
         let mut state = self.state.lock();
         while !thread.is_woken.swap(false, Ordering::Relaxed) {
@@ -253,7 +253,7 @@ impl Pool {
 }
 
 impl State {
-    /// For a thread that was is_waking and could not start.
+    /// Drops a thread that was woken and could not start, and refuses the next queued request.
     fn forget(&mut self, thread: &Arc<Thread>, cause: &dyn std::fmt::Display) {
         crate::log::error(format_args!("cannot start a thread: {cause}"));
         self.threads.retain(|other| !Arc::ptr_eq(other, thread));

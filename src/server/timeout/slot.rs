@@ -1,4 +1,4 @@
-//! A thread's place at a request, as the watchdog sees it.
+//! A thread's request slot and its request's deadline, as the watchdog sees them.
 
 use std::ffi::c_ulong;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -30,7 +30,7 @@ pub trait Abortable: Send + Sync {
 pub struct Deadline {
     request_line: (Method, Uri),
     locks: Arc<Locks>,
-    /// When its time is up. `None` while it waits for others, which does not count.
+    /// When the request's time is up. `None` while it waits for others, which does not count.
     due: Mutex<Option<Instant>>,
     timed_out: AtomicBool,
 }

@@ -17,7 +17,7 @@ const PERIOD: Duration = Duration::from_millis(200);
 /// How long an interrupted page has to end before its worker is given up.
 const PATIENCE: Duration = Duration::from_secs(2);
 
-/// A process that runs pages.
+/// A supervised process: one that runs pages, as the watchdog sees it.
 pub trait Supervised: Send + Sync {
     fn slots(&self) -> Vec<Arc<RequestSlot>>;
     fn has_served(&self) -> bool;
@@ -26,7 +26,7 @@ pub trait Supervised: Send + Sync {
     fn retire(&self, reason: &str);
     /// A page could not be interrupted. If it holds the GIL, nothing more can run.
     fn give_up(&self, holds_gil: bool);
-    /// Called several times a second.
+    /// Lets the process make checks of its own. Called several times a second.
     fn look_around(&self) {}
 }
 
@@ -110,7 +110,7 @@ fn resident_bytes() -> u64 {
     pages.unwrap_or(0) * rustix::param::page_size() as u64
 }
 
-/// The peak, which macOS gives in bytes.
+/// The process's peak resident size, which macOS gives in bytes.
 #[cfg(not(target_os = "linux"))]
 fn resident_bytes() -> u64 {
     let mut usage = std::mem::MaybeUninit::<libc::rusage>::zeroed();

@@ -22,7 +22,7 @@ pub const FORMAT: u32 = 1;
 pub const MANIFEST: &str = "manifest.json";
 pub const SITE: &str = "site";
 pub const CODE: &str = "code";
-/// The zip's comment, and so the file's last bytes: this and the digest of all that precedes it.
+/// Starts the zip's comment, and so the file's last bytes. The digest of all before it follows.
 pub const DIGEST_LABEL: &str = "pspz sha256:";
 pub const DIGEST_LENGTH: usize = 64;
 

@@ -59,7 +59,8 @@ pub fn is_source(site: &Site, file: &Path) -> io::Result<bool> {
         || (real != file && is_template(site, file)?))
 }
 
-/// By content, since the site or its bundle may have a copy, or the key and its certificate in one.
+/// Whether a file holds the TLS key. It goes by content, since the site or its bundle may have a
+/// copy, or the key and its certificate in one.
 pub fn has_tls_key(site: &Site, file: &Path) -> io::Result<bool> {
     let Some(key) = site.settings.server.key.as_ref().map(|key| site.root().join(key)) else {
         return Ok(false);
@@ -141,7 +142,7 @@ fn handled_extensions(site: &Site) -> impl Iterator<Item = &String> {
     locations.filter_map(|location| location.extensions.as_deref()).flatten()
 }
 
-/// Such as `a.html.1`, where a location has `mod_python.psp` run `.html` files.
+/// Whether a name is a copy such as `a.html.1`, where a location has `mod_python.psp` run `.html`.
 fn is_copy_of_handled_page(site: &Site, name: &str) -> bool {
     handled_extensions(site).any(|extension| {
         name.split_once(&format!(".{}", extension.trim_start_matches('.')))

@@ -11,13 +11,13 @@ const EXTENSIONS: [&str; 23] = [
     "ascx", "ashx", "asmx", "jsp", "jspx", "jspf", "cfm", "cfc", "pht", "cshtml", "wsgi",
 ];
 const WITH_INCLUDES: [&str; 3] = ["shtml", "shtm", "stm"];
-/// `help.pl.html` is in Polish, and `index.php.html` is a page that was saved.
+/// Extensions of documents: `help.pl.html` is in Polish, and `index.php.html` is a saved page.
 const DOCUMENTS: [&str; 14] = [
     "html", "htm", "pdf", "json", "xml", "vtt", "zip", "js", "css", "map", "png", "jpg", "gif",
     "svg",
 ];
 
-/// Whether a file is such source or a copy of some, by its name or by where it really is.
+/// Whether a file is another server's source or a copy of some, by its name or its real path.
 pub fn is_source(file: &Path) -> io::Result<bool> {
     let real = probe::real_path(file)?;
     let names = std::iter::once(file).chain(real.as_deref());
@@ -33,7 +33,7 @@ pub(in crate::site) fn is_extension(extension: &str) -> bool {
     has_inner_extension(Path::new(&name), &EXTENSIONS) || name == "a.py"
 }
 
-/// Whether a file is such source and no location publishes it.
+/// Whether a file is another server's source and no location publishes it.
 pub fn is_withheld(rules: Rules, file: &Path) -> io::Result<bool> {
     Ok(rules.setting(|location| location.send_source) != Some(true) && is_source(file)?)
 }

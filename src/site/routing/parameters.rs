@@ -79,7 +79,8 @@ pub fn in_folder(site: &Site, folder: &Path) -> Result<Parameter, Error> {
     Ok(found)
 }
 
-/// `path` is decoded and in normal form, so no segment is `.` or `..` or holds a slash.
+/// Matches a path against names with parameters. `path` is decoded and in normal form, so no
+/// segment is `.` or `..` or holds a slash.
 pub fn find(site: &Site, path: &str) -> Result<Option<Match>, Error> {
     let (base, rest) = site.base_of(path);
     let found = below(site, &base, rest)?.filter(|found| !found.values.is_empty());

@@ -13,7 +13,7 @@ use super::spellings;
 use crate::site::private;
 use crate::site::{Published, Requester, Route, Site, Stamp, probe};
 
-/// For the route's own file and path. The answer is kept until a file that it rests on changes.
+/// What the publisher finds for a route's own file and path. Kept until a file it rests on changes.
 pub fn of_route(site: &Site, route: &Route) -> Result<Arc<Published>, StatusCode> {
     let known = route.memo.published.lock().clone();
     if let Some(known) = known.filter(|known| known.grounds.iter().all(Stamp::is_current)) {
@@ -24,7 +24,7 @@ pub fn of_route(site: &Site, route: &Route) -> Result<Arc<Published>, StatusCode
     found
 }
 
-/// The module and the first name each default to `index`.
+/// Finds the module and the names to follow. The module and the first name each default to `index`.
 pub fn find(
     site: &Site,
     route: &Route,
@@ -71,7 +71,7 @@ fn try_find(
     Ok(Ok(Published { module, names, other_locations, grounds }))
 }
 
-/// A name loses `.py`, or an extension that the location gives to the handler.
+/// A file's folder and module name, less `.py` or an extension that the location gives the handler.
 fn folder_and_module<'a>(site: &Site, route: &Route, file: &'a Path) -> (&'a Path, &'a str) {
     let bytes = file.as_os_str().as_bytes();
     let (folder, name) = bytes.split_at(memchr::memrchr(b'/', bytes).map_or(0, |slash| slash + 1));

@@ -76,7 +76,7 @@ fn redirect(site: &Site, path: &str) -> Result<Option<Route>, StatusCode> {
             .unwrap_or(StatusCode::FOUND);
         let to = rule.to.as_ref().filter(|_| status.is_redirection()).ok_or(status)?;
         let (mut to, query) = destination(to, &found, false);
-        // `/$1` must not become `//host`, whatever the visitor sends.
+        // `/$1` must not become `//host`, whatever the client sends.
         while to.starts_with("//") && !rule.to.as_ref().is_some_and(|to| to.starts_with("//")) {
             to.remove(0);
         }
@@ -182,7 +182,7 @@ fn with_extension(
     Ok(None)
 }
 
-/// The path of the index file that answers for a folder's.
+/// The URL path of the index file that answers for a folder.
 fn index_of(site: &Site, folder: &str) -> io::Result<Option<String>> {
     for name in site.settings.index.iter() {
         let index = if name.starts_with('/') { name.clone() } else { format!("{folder}{name}") };
@@ -195,7 +195,8 @@ fn index_of(site: &Site, folder: &str) -> io::Result<Option<String>> {
     Ok(None)
 }
 
-/// `path` is in the names that the files have, and `matched` has the values of its parameters.
+/// The route to a path's file. `path` is in the names that the files have, and `matched` has the
+/// values of its parameters.
 fn locate(
     site: &Site,
     path: &str,

@@ -22,15 +22,15 @@ struct Url<'a> {
 
 /// The locations of a route's URLs.
 pub(in crate::site) struct Spellings {
-    /// Those whose settings hold.
+    /// The locations whose settings hold.
     pub own: Locations,
-    /// Those of each other spelling of the requested URL.
+    /// The locations of each other spelling of the requested URL.
     pub others: Vec<Locations>,
-    /// Those of each spelling of the file's URL without aliases and symlinks, if that is another.
+    /// The locations of each spelling of the file's URL without aliases and symlinks, if another.
     pub direct: Vec<Locations>,
 }
 
-/// `real` is the route's file with its symlinks resolved.
+/// The locations of each of a route's URLs. `real` is the route's file with its symlinks resolved.
 pub(in crate::site) fn of_route(
     site: &Site,
     route: &Route,
@@ -83,7 +83,7 @@ pub(in crate::site) fn of_published(
 pub(in crate::site) struct Folder {
     pub path: PathBuf,
     pub url: String,
-    /// The same URL, with each parameter's value in place of its name.
+    /// The folder's URL, with each parameter's value in place of its name.
     pub filled_url: String,
 }
 
@@ -118,7 +118,7 @@ fn prefixes(url: &str) -> impl Iterator<Item = &str> {
 
 /// The locations whose settings hold for a URL, and the others whose guards must pass as well.
 ///
-/// A value counts as a real name would. But a visitor chooses it, so it cannot earn an exception
+/// A value counts as a real name would. But the client chooses it, so it cannot earn an exception
 /// that was made for something else: a real folder of that name, or a pattern of file names.
 fn with_parameters(site: &Site, route: &Route, url: &Url) -> (Locations, Vec<Locations>) {
     let written = locations_for(site, url);

@@ -199,12 +199,12 @@ stored_as!(
     |endpoint| &endpoint.0
 );
 
-/// As a browser writes it in the `Origin` header.
+/// An origin, as a browser writes it in the `Origin` header.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct WebOrigin(pub String);
 
 impl WebOrigin {
-    /// In lower case, and without its scheme's default port.
+    /// An origin in lower case, and without its scheme's default port.
     pub fn normal(origin: &str) -> Self {
         let origin = origin.to_ascii_lowercase();
         let default_port = if origin.starts_with("https://") { ":443" } else { ":80" };
@@ -251,7 +251,7 @@ pub enum Network {
 }
 
 impl Network {
-    /// `None` is a client on a Unix socket.
+    /// Whether the network has a client's address. `None` is a client on a Unix socket.
     pub fn has(self, client: Option<SocketAddr>) -> bool {
         match (self, client) {
             (Self::Ip(network), Some(client)) => network.contains(&client.ip().to_canonical()),

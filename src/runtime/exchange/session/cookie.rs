@@ -9,10 +9,10 @@ use crate::session::Id;
 use crate::site::COOKIE_NAME_OPTIONS;
 use crate::wire::header::cookie_values;
 
-/// A browser may hold one for each path; each costs a lookup.
+/// The most session cookies to try. A browser may hold one for each path; each costs a lookup.
 const MAX_CANDIDATES: usize = 4;
 
-/// The site's code can choose it too, through `req.get_options()`.
+/// The session cookie's name, which the site's code can choose too, through `req.get_options()`.
 pub fn name(request: &Bound<Request>) -> String {
     COOKIE_NAME_OPTIONS
         .iter()
@@ -20,7 +20,7 @@ pub fn name(request: &Bound<Request>) -> String {
         .unwrap_or_else(|| request.get().site().settings.sessions.cookie_name.clone())
 }
 
-/// The well-formed ones; with a `secret`, only those that it has signed.
+/// The well-formed ids in the request's cookies; with a `secret`, only those that it has signed.
 pub(super) fn ids(request: &Bound<Request>, secret: Option<&Bound<PyAny>>) -> PyResult<Vec<Id>> {
     let py = request.py();
     let Some(header) = request.get().exchange.header_in(py, &COOKIE) else { return Ok(Vec::new()) };

@@ -193,7 +193,7 @@ impl<'a, 'py> OpenSession<'a, 'py> {
 
     // Reading.
 
-    /// Returns false if the store has no live record.
+    /// Reads the session from its store. Returns false if the store has no live record.
     pub fn load(&self) -> PyResult<bool> {
         let py = self.py;
         let found = self.session.call_method0(intern!(py, "do_load"))?;
@@ -321,7 +321,8 @@ impl<'a, 'py> OpenSession<'a, 'py> {
         Ok(())
     }
 
-    /// `do_delete` knows only the session's own id, so the old one stands in for a moment.
+    /// Deletes the record of the id that was replaced. `do_delete` knows only the session's own id,
+    /// so the old one stands in for a moment.
     fn delete_replaced(&self) -> PyResult<()> {
         let Some(replaced) = self.state().replaced.take() else { return Ok(()) };
         let id = self.state().id.replace(replaced);

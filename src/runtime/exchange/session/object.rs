@@ -13,7 +13,7 @@ use crate::session::Id;
 #[derive(Default)]
 pub struct Session(GilCell<SessionState>);
 
-/// Whether the lock is held is not here: only the request's [`Locks`](crate::session::Locks) say.
+/// A session's state, less its lock: only [`Locks`](crate::session::Locks) say whether it is held.
 #[derive(Default)]
 pub struct SessionState {
     pub life: Life,
@@ -26,15 +26,16 @@ pub struct SessionState {
     /// The data as the configured store last had it. A site's own store leaves this empty.
     pub pickle: Option<Vec<u8>>,
     pub is_new: bool,
-    /// It is the one that the cookie is for.
+    /// This session is the one that the cookie is for.
     pub is_primary: bool,
     pub uses_lock: bool,
     pub created: f64,
     pub accessed: f64,
     pub timeout: f64,
     pub secret: Option<Py<PyAny>>,
-    /// What it was opened with, and the real request behind that.
+    /// The request, or the stand-in for it, that the session was opened with.
     pub req: Option<Py<PyAny>>,
+    /// The real request behind [`Self::req`].
     pub request: Option<Py<PyAny>>,
 }
 
@@ -44,7 +45,7 @@ pub enum Life {
     Unopened,
     /// Under the `read` policy: no lock and no change.
     Reading,
-    /// No other request can have changed it since it was read, unless it uses no lock.
+    /// No other request can have changed the session since it was read, unless it uses no lock.
     Writing,
     /// The lock was let go after the data was read, so the store may have moved on. If the data
     /// is still `as_left`, there is nothing to save.

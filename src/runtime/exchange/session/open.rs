@@ -24,7 +24,7 @@ pub struct Opening<'py> {
     pub timeout: Option<f64>,
 }
 
-/// `req.session`: what the site's code has put there, or else the visitor's session.
+/// `req.session`: what the site's code has put there, or else the cookie's session.
 pub fn current<'py>(request: &Bound<'py, Request>) -> PyResult<Bound<'py, PyAny>> {
     let py = request.py();
     if let Some(assigned) = &request.get().exchange.open_state(py)?.assigned_session {
@@ -36,7 +36,7 @@ pub fn current<'py>(request: &Bound<'py, Request>) -> PyResult<Bound<'py, PyAny>
     hooks::OPEN_SESSION.call(py, (request,))
 }
 
-/// The session with this id, or with none the visitor's, if the request has it open.
+/// The session with this id, or with none the cookie's, if the request has it open.
 pub fn reopen<'py>(
     request: &Bound<'py, Request>,
     sid: Option<&Bound<PyAny>>,
@@ -161,7 +161,7 @@ pub fn finish_all(request: &Bound<Request>) -> PyResult<()> {
     (0..).map_while(nth).try_for_each(|session| OpenSession::of(&session)?.finish())
 }
 
-/// Saves them now, and leaves the rest of the request a reader.
+/// Saves the request's sessions now, and leaves the rest of the request a reader.
 pub fn save_and_let_go(request: &Bound<Request>) -> PyResult<()> {
     let (py, exchange) = (request.py(), &request.get().exchange);
     finish_all(request)?;

@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use crate::runtime::exchange::Exchange;
 use crate::session::{self, Error, Id, Record, Sessions, Wait};
 
-/// With no client there is no visitor to remember, so nothing is locked or stored.
+/// One request's way to the session store. With no client, nothing is locked or stored.
 #[derive(Clone, Copy)]
 pub struct StoreAccess<'a> {
     pub exchange: &'a Exchange,

@@ -100,7 +100,7 @@ pub fn flags(rule: &[String]) -> BTreeMap<String, String> {
     flags.collect()
 }
 
-/// Takes the arguments of each `RewriteCond` and of their `RewriteRule`.
+/// Whether a rule may keep somebody out, by the arguments of its `RewriteCond`s and its own.
 pub fn restricts(conditions: &[Vec<String>], rule: &[String]) -> bool {
     let [_, target, ..] = rule else { return true };
     let flags = flags(rule);
@@ -147,7 +147,7 @@ fn tells_clients_apart(condition: &[String], target: &str) -> bool {
     // To turn away all but some, or to let some past the next rules, is how a gate is written.
     let is_gate = pattern.starts_with('!') || target == "-";
     match subject_in(tested) {
-        // These two ask whether Apache would let the visitor have another URL.
+        // These two ask whether Apache would let the client have another URL.
         Subject::Path => matches!(pattern.trim_start_matches('!'), "-F" | "-U"),
         Subject::Origin => is_gate && !(target.contains("://") && target.contains(['$', '%'])),
         Subject::Query => is_gate,

@@ -79,7 +79,7 @@ fn ends_word(letter: char, quote: Option<char>) -> bool {
     quote.map_or(letter.is_ascii_whitespace(), |quote| letter == quote)
 }
 
-/// A backslash escapes itself and the word's quote, and is dropped.
+/// Splits off a word as Apache's core does: a backslash escapes itself or the quote and is dropped.
 fn core_word(text: &str) -> (String, &str) {
     let (quote, text) = opening_quote(text);
     let (mut word, mut letters) = (String::new(), text.chars());
@@ -91,7 +91,7 @@ fn core_word(text: &str) -> (String, &str) {
     (word, letters.as_str())
 }
 
-/// A backslash escapes only white space, and is kept.
+/// Splits off a word as mod_rewrite does: a backslash escapes only white space, and is kept.
 fn rewrite_word(text: &str) -> (String, &str) {
     let (quote, text) = opening_quote(text);
     let (mut word, mut letters) = (String::new(), text.chars());
