@@ -88,7 +88,7 @@ impl Site {
         has_extension(file, &self.settings.page_extensions)
     }
 
-    /// The prefix that code sees in every URL, so that a guard that tests for it cannot be passed by.
+    /// The prefix that code sees in every URL, so that no guard that tests for it is passed by.
     pub fn url_prefix(&self) -> &str {
         self.settings.url_prefix.as_ref().map_or("", |prefix| &prefix.0)
     }
