@@ -14,7 +14,7 @@ serve: $(VENV)/installed
 # Without optimisation, so the next `make test` or `make serve` builds again.
 develop: $(VENV)/group-dev
 	rm -f $(VENV)/installed
-	VIRTUAL_ENV=$(abspath $(VENV)) $(BIN)/maturin develop --quiet $(if $(wildcard $(BIN)/psp),--skip-install)
+	VIRTUAL_ENV=$(abspath $(VENV)) $(BIN)/maturin develop --quiet
 
 format: $(VENV)/group-dev
 	cargo fmt

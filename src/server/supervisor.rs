@@ -189,7 +189,7 @@ impl Supervisor {
                 return true;
             }
             if let Err(error) = self.start(&current, false) {
-                log::error(format_args!("cannot start a worker: {error}"));
+                log::error(format_args!("cannot start a {}: {error}", current.role()));
                 self.back_off();
             }
         }
