@@ -29,6 +29,7 @@ LAYERS = {
     "_http _page _template _wsgi _dev _mod_python types _process _tools _migrate _compare "
     "__init__ coverage django __main__",
     "python/pspages/_migrate": "code apache",
+    "python/pspages/_migrate/code": "fixers",
 }
 ROOTS = ("src", "python/pspages")
 NOT_CODE = re.compile(

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ..modules import is_installed
 from ..packages import ON_PYPI
-from .fix_bytes import HASHES
-from .fix_classes import methods_of
-from .fix_gone import generators
+from .fixers.fix_bytes import HASHES
+from .fixers.fix_classes import methods_of
+from .fixers.fix_gone import generators
 from .job import Job
 from .library import MOVED_NAMES, REPLACEMENTS, new_module
 from .references import Reference

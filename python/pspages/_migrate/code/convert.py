@@ -8,15 +8,15 @@ from ..edits import Edit
 from ..report import SourceError
 from ..unit import Unit
 from .advice import advise_on_data, advise_on_imports, advise_on_python2
-from .fix_bytes import fix_bytes
-from .fix_classes import fix_classes, fix_next_calls
-from .fix_gone import fix_gone
-from .fix_imports import fix_imports
-from .fix_lists import fix_dict_iterators, fix_lists
-from .fix_names import fix_names
-from .fix_sorting import fix_sorting
-from .fix_stock import fix_stock
-from .fix_syntax import fix_except, fix_strings, fix_tuple_lambdas, fix_tuple_parameters
+from .fixers.fix_bytes import fix_bytes
+from .fixers.fix_classes import fix_classes, fix_next_calls
+from .fixers.fix_gone import fix_gone
+from .fixers.fix_imports import fix_imports
+from .fixers.fix_lists import fix_dict_iterators, fix_lists
+from .fixers.fix_names import fix_names
+from .fixers.fix_sorting import fix_sorting
+from .fixers.fix_stock import fix_stock
+from .fixers.fix_syntax import fix_except, fix_strings, fix_tuple_lambdas, fix_tuple_parameters
 from .job import Changes, Job
 from .survey import Survey
 from .tree import Node

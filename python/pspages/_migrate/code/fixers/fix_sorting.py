@@ -1,7 +1,7 @@
 """Turns comparison functions into sort keys."""
 
-from .job import Job
-from .tree import (
+from ..job import Job
+from ..tree import (
     Node,
     insert_after,
     is_word,

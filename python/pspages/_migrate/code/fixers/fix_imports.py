@@ -2,11 +2,11 @@
 
 from itertools import groupby
 
-from ..modules import is_installed
-from .job import Job
-from .library import RENAMED_MODULES, new_module, successor
-from .scopes import Import, top_level
-from .tree import Node, insert_after, is_word, leaf, offset, remove_item, text_of
+from ...modules import is_installed
+from ..job import Job
+from ..library import RENAMED_MODULES, new_module, successor
+from ..scopes import Import, top_level
+from ..tree import Node, insert_after, is_word, leaf, offset, remove_item, text_of
 
 # What takes the place of one item: the module after `from` (None for a plain import) and the item.
 _Item = tuple[str | None, str]

@@ -1,8 +1,8 @@
 """Metaclasses, and the methods that Python calls by another name now."""
 
-from .job import Job
-from .scopes import scope_of
-from .tree import (
+from ..job import Job
+from ..scopes import scope_of
+from ..tree import (
     Node,
     insert_after,
     is_word,

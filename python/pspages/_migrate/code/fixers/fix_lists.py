@@ -3,9 +3,9 @@
 import re
 from collections import defaultdict
 
-from .job import Job
-from .scopes import scope_of
-from .tree import (
+from ..job import Job
+from ..scopes import scope_of
+from ..tree import (
     Node,
     attribute,
     callee,

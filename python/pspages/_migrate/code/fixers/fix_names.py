@@ -2,11 +2,10 @@
 
 import re
 
-from .fix_imports import keeps_alias
-from .job import Job
-from .library import RENAMED_MODULES, STRING_METHODS, Successor, successor
-from .references import Reference
-from .tree import (
+from ..job import Job
+from ..library import RENAMED_MODULES, STRING_METHODS, Successor, successor
+from ..references import Reference
+from ..tree import (
     Node,
     all_positional,
     ancestors,
@@ -21,6 +20,7 @@ from .tree import (
     text_of,
     token,
 )
+from .fix_imports import keeps_alias
 
 # Everyday words, which a template may well get through `vars`.
 _LIKELY_VARIABLES = ("buffer", "file", "intern", "long", "reduce", "reload")

@@ -5,9 +5,9 @@ import re
 import warnings
 from collections.abc import Iterator
 
-from .job import Job
-from .scopes import scope_of
-from .tree import Node, ancestors, insert_after, is_word, leaf, nodes, offset, syms, text_of, token
+from ..job import Job
+from ..scopes import scope_of
+from ..tree import Node, ancestors, insert_after, is_word, leaf, nodes, offset, syms, text_of, token
 
 
 def fix_except(job: Job) -> None:

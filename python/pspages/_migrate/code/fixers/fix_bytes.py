@@ -2,10 +2,10 @@
 
 import re
 
-from .flow import assigned_value, is_bytes, is_text, is_used_as_text, may_hold_bytes
-from .job import Job
-from .references import Reference
-from .tree import (
+from ..flow import assigned_value, is_bytes, is_text, is_used_as_text, may_hold_bytes
+from ..job import Job
+from ..references import Reference
+from ..tree import (
     Node,
     attribute,
     insert_after,

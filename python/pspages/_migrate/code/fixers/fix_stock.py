@@ -5,9 +5,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from .fix_classes import methods_of
-from .job import Job
-from .tree import (
+from ..job import Job
+from ..tree import (
     Node,
     ancestors,
     attribute,
@@ -20,6 +19,7 @@ from .tree import (
     text_of,
     token,
 )
+from .fix_classes import methods_of
 
 
 def _always(job: Job, node: Node) -> bool:

@@ -2,11 +2,11 @@
 
 import re
 
-from .job import Job
-from .library import successor
-from .references import INHERITED_MODULES
-from .scopes import scope_of
-from .tree import (
+from ..job import Job
+from ..library import successor
+from ..references import INHERITED_MODULES
+from ..scopes import scope_of
+from ..tree import (
     Node,
     ancestors,
     end_offset,
