@@ -33,6 +33,8 @@ pub enum Purpose {
 #[derive(Default, Serialize, Deserialize)]
 pub struct Finding {
     pub path: PathBuf,
+    /// It was read as Python, and not as a page.
+    pub is_module: bool,
     pub diagnostics: Vec<Diagnostic>,
     pub sources: Sources,
     pub page: Option<PageFacts>,
@@ -68,6 +70,9 @@ pub fn sources(site: &Site, path: &Path) -> Result<Vec<PathBuf>, Diagnostic> {
         if entry.path().is_file()
             && (site.is_page(entry.path()) || has_extension(entry.path(), &["py"]) || is_template)
         {
+            if entry.path().to_str().is_none() {
+                return Err(Diagnostic::about(entry.path(), "its name is not UTF-8; rename it"));
+            }
             found.push(entry.into_path());
         }
     }
@@ -86,10 +91,12 @@ pub fn examine_all(
     let job = Job { id, root, settings: site.settings.clone(), purpose };
     let job = serde_json::to_string(&job).map_err(std::io::Error::from)?;
     let mut findings: Vec<Finding> = Vec::with_capacity(files.len());
-    let (mut waiting, mut seen) = (files.to_vec(), HashSet::<PathBuf>::from_iter(files.to_vec()));
+    let mut seen: HashSet<_> =
+        files.iter().filter(|file| !is_module(site, file)).cloned().collect();
+    let mut waiting = files.to_vec();
     while !waiting.is_empty() {
         let done = findings.len();
-        let batches: Vec<_> = waiting.chunks(BATCH).map(|batch| (&job, batch)).collect();
+        let batches: Vec<_> = waiting.chunks(BATCH).map(|batch| (&job, batch, done > 0)).collect();
         for batch in hooks::EXAMINE_BATCHES.call(py, (batches,))?.try_iter()? {
             for (finding, code) in batch?.extract::<Vec<(String, Option<Bound<PyBytes>>)>>()? {
                 let finding = serde_json::from_str(&finding).map_err(std::io::Error::from)?;
@@ -117,12 +124,18 @@ pub fn diagnostics(findings: &[Finding]) -> Vec<Diagnostic> {
         .filter(|path| !imported.contains(path))
         .collect();
     let mut seen = HashSet::new();
-    let reports = findings.iter().filter(|finding| !judged.contains(&finding.path));
-    reports
+    findings
+        .iter()
+        .filter(|finding| !judged.contains(&finding.path))
+        .filter(|finding| !(finding.is_module && imported.contains(&finding.path)))
         .flat_map(|finding| &finding.diagnostics)
         .filter(|one| seen.insert(one.one_line()))
         .cloned()
         .collect()
+}
+
+fn is_module(site: &Site, file: &Path) -> bool {
+    has_extension(file, &["py"]) && !site.is_page(file)
 }
 
 pub fn has_errors(diagnostics: &[Diagnostic]) -> bool {
@@ -142,6 +155,7 @@ pub fn examine_batch<'py>(
     py: Python<'py>,
     job: &str,
     files: Vec<PathBuf>,
+    are_imported: bool,
 ) -> PyResult<Vec<(String, Option<Bound<'py, PyBytes>>)>> {
     static LATEST: Mutex<Option<JobState>> = Mutex::new(None);
     let Job { id, root, settings, purpose } =
@@ -158,7 +172,8 @@ pub fn examine_batch<'py>(
     let JobState { site, site_names, memory, .. } = &mut progress;
     let mut checker = Checker::new(site, site_names, &Stamp::bytes_of, memory);
     let examined = files.into_iter().map(|path| {
-        let mut finding = Finding { path, ..Finding::default() };
+        let is_module = !are_imported && is_module(site, &path);
+        let mut finding = Finding { is_module, path, ..Finding::default() };
         let code = compile_one(py, site, &mut checker, &mut finding);
         let code = code.map_err(|error| finding.diagnostics.push(error)).ok();
         let code = code.filter(|_| purpose == Purpose::Build);
@@ -177,7 +192,7 @@ fn compile_one<'py>(
     finding: &mut Finding,
 ) -> Result<Bound<'py, PyAny>, Diagnostic> {
     let path = &finding.path;
-    if has_extension(path, &["py"]) && !site.is_page(path) {
+    if finding.is_module {
         let bytes =
             std::fs::read(path).map_err(|error| Diagnostic::about(path, error.to_string()))?;
         let code = compile::compile_module(py, path, &bytes)?;

@@ -75,8 +75,9 @@ fn examine<'py>(
     py: Python<'py>,
     job: &str,
     files: Vec<PathBuf>,
+    are_imported: bool,
 ) -> PyResult<Vec<(String, Option<Bound<'py, PyBytes>>)>> {
-    check::examine_batch(py, job, files)
+    check::examine_batch(py, job, files, are_imported)
 }
 
 #[pyfunction]

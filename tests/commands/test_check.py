@@ -108,3 +108,14 @@ def test_an_error_at_the_end_of_a_chain_of_imports_is_given_once(psp, tmp_path):
         assert [
             found["file"] for found in json.loads(psp("check", target, "--format", "json").stdout)
         ] == ["site/_70.psp"]
+
+
+@pytest.mark.parametrize(("text", "status"), [("<% x = 1 %>", 0), ("# <% 1 1 %>", 1)])
+def test_an_imported_file_is_a_page_whatever_its_extension(psp, tmp_path, text, status):
+    write(tmp_path / "site", {"_parts.py": text, "index.psp": '<%@ import file="_parts.py" as="parts" %>'})
+    assert [psp(command, "site").returncode for command in ("check", "build")] == [status] * 2
+
+
+def test_a_name_that_is_not_utf_8_is_named(psp, tmp_path):
+    write(tmp_path / "site", {"caf\udce9.psp": ""})
+    assert ".psp: error: its name is not UTF-8" in psp("check", "site").stdout
