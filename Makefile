@@ -5,8 +5,12 @@ BIN := $(abspath $(VENV))/bin
 export PYO3_PYTHON := $(BIN)/python
 
 SOURCES := Cargo.toml Cargo.lock build.rs $(shell find grammar src -type f)
+PYTEST := $(BIN)/pytest --numprocesses=logical --dist=worksteal
+IS_LINUX := $(filter Linux,$(shell uname))
+WHEEL_VERSIONS ?= 3.11 3.12 3.13 3.14 3.15
+WHEEL_PYTHONS = $(foreach version,$(WHEEL_VERSIONS),$(or $(shell .ci/python $(version)),$(error no Python $(version))))
 
-.PHONY: serve develop format test test-python lint check-3.14 bench soak fuzz
+.PHONY: serve develop format test test-python test-interpreter lint wheels bench soak fuzz
 
 serve: $(VENV)/installed
 	$(BIN)/psp serve pages --dev $(FLAGS)
@@ -26,21 +30,33 @@ test: test-python
 	cargo test --locked
 
 test-python: $(VENV)/installed $(VENV)/group-dev
-	$(BIN)/pytest --numprocesses=logical --dist=worksteal
+	$(PYTEST)
+
+# The tests whose results depend on the version of Python.
+test-interpreter: develop
+	$(PYTEST) tests/language tests/runtime tests/commands/test_build.py tests/commands/test_check.py \
+		tests/migrate/test_migrate_python.py tests/project/test_docs.py \
+		tests/server/test_debugging.py tests/server/test_process_edges.py
 
 lint: $(VENV)/installed $(VENV)/group-dev
 	cargo fmt --check
 	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
 	cargo clippy --locked --all-targets -- -D warnings
 	$(BIN)/python lint/structure.py
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest pspages._native
 
-# Needs no such Python: pyo3 takes a description in its place.
-check-3.14:
-	PYO3_CONFIG_FILE=$(abspath lint/python-3.14.cfg) cargo clippy --locked -- -D warnings
+# Wheels for Linux link against glibc 2.17, by way of zig.
+wheels: $(VENV)/group-wheels
+	rm -rf dist
+	PATH="$(BIN):$$PATH" maturin build --release --sdist --out dist --interpreter $(WHEEL_PYTHONS) \
+		$(if $(IS_LINUX),--zig --compatibility manylinux2014)
+	$(BIN)/twine check --strict dist/*
+	$(if $(IS_LINUX),for wheel in dist/*.whl; do $(BIN)/auditwheel show $$wheel || exit; done)
+	$(BIN)/python .ci/try_wheels.py dist $(WHEEL_PYTHONS)
 
 # Debian's Python is the optimised build, and the one that mod_python embeds.
 bench:

@@ -95,6 +95,7 @@ pub static SHOW_SOURCE: Hook = package("show_source");
 pub static START_WORKER: Hook = package("start_worker");
 pub static START_THREAD: Hook = package("start_thread");
 pub static FINISH_WORK: Hook = package("finish_work");
+pub static FLUSH_FILE: Hook = package("flush_file");
 pub static FLUSH_FILES: Hook = package("flush_files");
 pub static END_CHILD: Hook = package("end_child");
 
@@ -112,6 +113,7 @@ pub static BUILTINS: Hook = module("builtins");
 pub static GC: Hook = module("gc");
 pub static SIGNAL: Hook = module("_signal");
 pub static SYS: Hook = module("sys");
+pub static FILE_CLASS: Hook = in_module("_io", "_IOBase");
 pub static COMPILE: Hook = in_module("builtins", "compile");
 pub static CODEC_NAMED: Hook = in_module("codecs", "lookup");
 pub static CHARACTER_NAMED: Hook = in_module("unicodedata", "lookup");

@@ -35,6 +35,7 @@ HOOKS = {
     "start_worker": "_process.start:start",
     "start_thread": "_process.pool_thread:start",
     "finish_work": "_process.shutdown:finish_work",
+    "flush_file": "_process.shutdown:flush_file",
     "flush_files": "_process.shutdown:flush_files",
     "end_child": "_process.shutdown:end_child",
     "examine_batches": "_tools.parallel:examine",

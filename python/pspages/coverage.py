@@ -1,12 +1,13 @@
 """A plugin for coverage.py: ``plugins = pspages.coverage``."""
 
+import contextlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import FrameType
 from typing import Any
 
 from coverage import CoveragePlugin, FileReporter, FileTracer
-from coverage.exceptions import NotPython
+from coverage.exceptions import ConfigError, NotPython
 
 from pspages import _native
 from pspages._page.cover import MARK_NAME
@@ -16,12 +17,21 @@ __all__ = ["coverage_init"]
 
 def coverage_init(registry: Any, options: Mapping[str, str]) -> None:
     _native.measure_coverage()
-    registry.add_file_tracer(_Plugin(options.get("encoding")))
+    plugin = _Plugin(options.get("encoding"))
+    registry.add_file_tracer(plugin)
+    registry.add_configurer(plugin)
 
 
 class _Plugin(CoveragePlugin):
     def __init__(self, encoding: str | None) -> None:
         self._encoding = encoding
+
+    def configure(self, config: Any) -> None:
+        # From Python 3.14 the default core is one that runs no plugins. Older releases of
+        # coverage.py have neither that default nor this option.
+        with contextlib.suppress(ConfigError):
+            if not config.get_option("run:core"):
+                config.set_option("run:core", "ctrace")
 
     def file_tracer(self, filename: str) -> FileTracer | None:
         path = Path(filename)

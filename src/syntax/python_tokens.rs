@@ -101,14 +101,17 @@ fn is_formatting_prefix(before: &[u8]) -> bool {
 /// The length of the literal, quotes included, or else how far the search went.
 fn string_length(literal: &[u8], with_fields: bool) -> Result<usize, usize> {
     let quotes = opening_quotes(literal);
-    let (mut at, is_triple) = (quotes.len(), quotes.len() == 3);
+    let mut at = quotes.len();
     let (mut inside, mut around) = (Inside::Text { quotes, has_fields: with_fields }, Vec::new());
     while let Some(rest @ [byte, ..]) = literal.get(at..) {
         let mut step = 1;
         match (&mut inside, byte) {
             (_, b'\\') if rest[1..].starts_with(b"\r\n") => step = 3,
             (_, b'\\') if !rest[1..].starts_with(b"{") => step = 2,
-            (_, b'\r' | b'\n') if !is_triple => return Err(at),
+            (Inside::Text { quotes: [_], .. }, b'\r' | b'\n') => return Err(at),
+            (Inside::Field { .. }, b'#') => {
+                step = memchr::memchr2(b'\r', b'\n', rest).unwrap_or(rest.len());
+            }
             (Inside::Text { quotes, .. }, _) if rest.starts_with(quotes) => {
                 step = quotes.len();
                 let Some(outer) = around.pop() else { return Ok(at + step) };

@@ -112,7 +112,10 @@ def test_an_error_at_the_end_of_a_chain_of_imports_is_given_once(psp, tmp_path):
 
 @pytest.mark.parametrize(("text", "status"), [("<% x = 1 %>", 0), ("# <% 1 1 %>", 1)])
 def test_an_imported_file_is_a_page_whatever_its_extension(psp, tmp_path, text, status):
-    write(tmp_path / "site", {"_parts.py": text, "index.psp": '<%@ import file="_parts.py" as="parts" %>'})
+    write(
+        tmp_path / "site",
+        {"_parts.py": text, "index.psp": '<%@ import file="_parts.py" as="parts" %>'},
+    )
     assert [psp(command, "site").returncode for command in ("check", "build")] == [status] * 2
 
 

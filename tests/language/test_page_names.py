@@ -1,6 +1,7 @@
 """A page's names: freed when it ends, kept for what still holds them, and seen by its classes."""
 
 import gc
+import gzip
 import pickle
 import weakref
 
@@ -14,10 +15,12 @@ class Thing:
 
 
 @pytest.fixture(autouse=True)
-def no_collector():
+def no_collections_of_pythons_own():
     gc.collect()
-    gc.disable()
+    thresholds = gc.get_threshold()
+    gc.set_threshold(0)
     yield
+    gc.set_threshold(*thresholds)
     gc.enable()
 
 
@@ -53,7 +56,7 @@ CYCLES = [
 
 
 @pytest.mark.parametrize("code", CYCLES, ids=lambda code: code[-40:])
-def test_names_are_freed_without_the_collector(code):
+def test_names_are_freed_at_once(code):
     alive = weakref.WeakSet()
     run(f"data = Thing(); alive.add(data)\n{code}", Thing=Thing, alive=alive)
     assert not alive
@@ -115,6 +118,59 @@ def test_files_are_closed_from_the_outside_in(tmp_path, holder):
     )
     run(f"{code}{holder}\ngc.collect()", path=tmp_path / "log")
     assert (tmp_path / "log").read_text() == "x" + "y" * ("__del__" in holder)
+
+
+@pytest.mark.parametrize("statement", ["f.write((yield 1))", "print(f, f, (yield 1))"])
+def test_a_suspended_generator_does_not_close_a_file_that_others_hold(tmp_path, statement):
+    with open(tmp_path / "log", "w") as file:
+        holder = [file]
+        del file
+        run(f"def rows(f):\n    {statement}\ng = rows(holder[0]); next(g)", holder=holder)
+        assert not holder[0].closed
+
+
+def test_a_weak_cache_never_hands_out_what_is_then_finalised():
+    cache, taken = weakref.WeakValueDictionary(), []
+
+    class Connection:
+        is_closed = False
+
+        def __del__(self):
+            self.is_closed = True
+
+    class Taker:
+        def __del__(self):
+            taken.append(cache.get("db"))
+
+    for cycle in ("def f(): pass", "class K:\n    def f(self): pass"):
+        run(
+            f"{cycle}\na = Taker()\ndb = cache['db'] = Connection()\nb = Taker()",
+            cache=cache,
+            Connection=Connection,
+            Taker=Taker,
+        )
+    assert len(taken) == 4 and not any(db and db.is_closed for db in taken)
+
+
+@pytest.mark.parametrize("cycle", ["def f(): pass", "class K:\n    def f(self): pass"])
+def test_while_the_collector_is_off_names_wait_and_files_are_flushed(tmp_path, cycle):
+    alive = weakref.WeakSet()
+    gc.disable()
+    run(
+        f"{cycle}\nlog = open(path, 'w'); log.write('x'); alive.add(log)",
+        path=tmp_path / "log",
+        alive=alive,
+    )
+    assert [file.closed for file in alive] == [False] and (tmp_path / "log").read_text() == "x"
+    gc.collect()
+    assert not alive
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+@pytest.mark.parametrize("cycle", ["", "def f(): pass", "class K:\n    def f(self): pass"])
+def test_a_gzip_file_that_is_left_open_is_whole(tmp_path, cycle):
+    run(f"{cycle}\nimport gzip\nlog = gzip.open(path, 'wt'); log.write('x')", path=tmp_path / "log")
+    assert gzip.decompress((tmp_path / "log").read_bytes()) == b"x"
 
 
 def test_nothing_is_left_for_a_weak_reference_to_find():

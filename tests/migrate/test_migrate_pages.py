@@ -165,3 +165,10 @@ def test_the_default_charset_is_used_to_read_pages(tmp_path):
     files = {".htaccess": "AddDefaultCharset Shift_JIS", "a.psp": "<%= `'表'` %>".encode("cp932")}
     outcome = migrate(tmp_path, files)
     assert (outcome.new / "a.psp").read_bytes() == "<%= repr('表') %>".encode("cp932")
+
+
+def test_except_with_a_comma_is_python_2_beside_a_module_that_python_3_has(tmp_path):
+    module = "import six\ntry:\n    pass\nexcept ValueError, e:\n    pass\n"
+    assert "except ValueError as e:" in migrate(tmp_path, {"index.psp": "", "lib.py": module}).text(
+        "lib.py"
+    )

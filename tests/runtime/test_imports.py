@@ -22,7 +22,7 @@ def test_search_order_and_packages(serve):
 def test_a_sites_module_leaves_the_standard_library_alone(serve):
     site = serve({
         "index.psp": "<% import json, _strptime, time, logging.config %><%= json.MINE %> "
-        "<%= hasattr(sys.modules['json'], 'MINE') %> <%= time.strptime('1', '%d').tm_mday %> <%= len(sys.path) %>",
+        "<%= hasattr(sys.modules['json'], 'MINE') %> <%= time.strptime('1', '%m').tm_mon %> <%= len(sys.path) %>",
         "json.py": "import json\nMINE = json.dumps([1])", "_strptime.py": "", "socketserver.py": "1 / 0",
     })  # fmt: skip
     first = site.get().text

@@ -49,6 +49,14 @@ class PageModule(ModuleType):
             }
         return names
 
+    def __getattr__(self, name: str) -> Any:
+        """From Python 3.15, ``dataclasses`` asks in this way. ``pickle`` must find nothing."""
+        is_for_dataclass = sys._getframe(1).f_globals.get("__name__") == "dataclasses"
+        for page in _running_pages() if is_for_dataclass else ():
+            if name in page:
+                return page[name]
+        raise AttributeError(f"module 'mod_python.psp' has no attribute {name!r}")
+
     def __dir__(self) -> list[str]:
         return list(_own_names(self))
 

@@ -23,8 +23,10 @@ _ATTRIBUTES = {
     "echo": ("var", "encoding"),
 }
 _START = re.compile(r"<!--#([^\s-]*)")
+# A quoted value ends at the first such quote that no backslash stands before. Python 3.11.2
+# gets a possessive repeat around a lookahead wrong.
 _ATTRIBUTE = re.compile(
-    r"""\s+(\w+)\s*=\s*(?:(["'`])((?:\\\2|(?!\2).)*+)\2|((?:(?!-->)[^\s"'`])+))""", re.DOTALL
+    r"""\s+(\w+)\s*=\s*(?:(["'`])(.*?)(?<!\\)\2|((?:(?!-->)[^\s"'`])+))""", re.DOTALL
 )
 _END = re.compile(r"\s*-->")
 _VARIABLE = re.compile(r"\\(\$)|\$\{([^{}]*)\}|\$(\w+)", re.ASCII)

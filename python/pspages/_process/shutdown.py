@@ -4,22 +4,40 @@ from __future__ import annotations
 
 import _io
 import atexit
+import contextlib
 import gc
+import os
 import sys
 
 from pspages._errors import describe
 from pspages._native import SERVER_RETURN
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pspages._imports.importer import SiteModules
+
+
+def flush_file(file: _io._IOBase) -> None:
+    """An error is left for the file's own ``close`` to meet."""
+    with contextlib.suppress(Exception):
+        if file.writable():
+            file.flush()
 
 
 def flush_files() -> None:
     """Python's exit may close a file before the buffer in front of it, or never get that far."""
     for found in gc.get_objects():
         if issubclass(type(found), _io._IOBase):
-            try:
-                if found.writable():
-                    found.flush()
-            except Exception:  # Closed, detached or broken: nobody is left to tell.
-                continue
+            flush_file(found)
+
+
+def release_modules(modules: SiteModules, process: int) -> None:
+    """Lets the site's modules go while finalisers can still import, as gzip's does from 3.14."""
+    flush_files()
+    # A forked child shares its parent's files, and must not finish them.
+    if process == os.getpid():
+        modules.forget()
+        gc.collect()
 
 
 def finish_work() -> None:

@@ -79,7 +79,7 @@ def start(app: _native.App, is_reload: bool, has_threads: bool, shows_values: bo
         sys.breakpointhook = _breakpoint
     _prepare_for_children(app)
     # The first to be registered is the last to run.
-    atexit.register(shutdown.flush_files)
+    atexit.register(shutdown.release_modules, importer.modules_of(app), os.getpid())
     # The watchdog's way to a stack when a page holds the GIL.
     faulthandler.register(_signal.SIGUSR1, all_threads=False)
     sys.stdout, sys.stderr = LogStream("stdout"), LogStream("stderr")

@@ -201,7 +201,10 @@ impl<'a> Visitor<'a> for Resolver<'a> {
             Stmt::AugAssign(update) => {
                 update.target.as_name_expr().into_iter().for_each(|name| self.read(&name.id));
             }
+            // Only a module can import lazily.
+            Stmt::Import(import) => self.names.needs_module |= import.is_lazy,
             Stmt::ImportFrom(import) => {
+                self.names.needs_module |= import.is_lazy;
                 self.names.imported.insert(import.module.as_deref().map_or("", top_package));
             }
             // A module evaluates and keeps annotations, and a function does not.
@@ -255,7 +258,9 @@ impl<'a> Visitor<'a> for Resolver<'a> {
     }
 
     fn visit_type_params(&mut self, node: &'a TypeParams) {
-        self.names.shadowed.extend(node.iter().map(|parameter| parameter.name().as_str()));
+        let parameters = node.iter().map(|parameter| parameter.name().as_str());
+        self.names.shadowed.extend(parameters.clone());
+        self.names.bound_anywhere.extend(parameters);
         self.within(Kind::Deferred, |this| visitor::walk_type_params(this, node));
     }
 

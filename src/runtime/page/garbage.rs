@@ -1,8 +1,9 @@
-//! Tells whether anything outside some pages can still reach their globals.
+//! Estimates whether anything outside some pages can still reach their globals.
 //!
 //! It is the collector's own method on a small part of the heap: count the references that objects
-//! in that part have to each other, and take any that are left over for holders outside. That is
-//! right whichever part is chosen; too small a one only makes garbage look held.
+//! in that part have to each other, and take any that are left over for holders outside. Too small
+//! a part makes garbage look held. From Python 3.14 a suspended generator also reports references
+//! that it has only borrowed, which makes what is held look like garbage.
 
 use std::collections::VecDeque;
 use std::ffi::{c_int, c_void};
@@ -24,7 +25,7 @@ pub struct Findings<'py> {
     /// For each namespace, whether something outside still reaches it.
     pub is_held: Vec<bool>,
     /// The garbage whose finalisers have yet to run, each before those that it may use.
-    pub to_finalize: Vec<Bound<'py, PyAny>>,
+    pub with_finalizers: Vec<Bound<'py, PyAny>>,
     pub garbage: Vec<Bound<'py, PyAny>>,
 }
 
@@ -62,7 +63,7 @@ struct Node<'py> {
 
 impl Node<'_> {
     fn has_other_holders(&self) -> bool {
-        reference_count(&self.object) != self.explained
+        reference_count(&self.object) > self.explained
     }
 }
 
@@ -116,7 +117,7 @@ impl<'py> Graph<'py> {
 
     fn into_findings(self) -> Findings<'py> {
         let mut is_held = self.held();
-        let to_finalize = self.unfinalized(&is_held);
+        let with_finalizers = self.unfinalized(&is_held);
         let nodes =
             self.nodes.iter().enumerate().map(|(number, node)| (number, node.object.as_ptr()));
         let unreached =
@@ -127,7 +128,7 @@ impl<'py> Graph<'py> {
         });
         let garbage = garbage.collect();
         is_held.truncate(self.namespaces);
-        Findings { is_held, to_finalize, garbage }
+        Findings { is_held, with_finalizers, garbage }
     }
 
     fn number_of(&mut self, object: Bound<'py, PyAny>) -> usize {

@@ -2,8 +2,8 @@
 //!
 //! A function refers to its globals and they to it, so a page with a `def` is a cycle, which
 //! Python's collector may not reach for thousands of requests. Meanwhile its memory is taken and
-//! its files are unflushed. So globals that nothing outside the page can reach are freed here.
-//! Those that a thread or a cache still holds are left for the collector to find later.
+//! its files are unflushed. So globals that seem to be unreachable are put before the collector at
+//! once. Python alone decides what is dead: a wrong count here costs a flush or a wait, no more.
 
 use pyo3::ffi;
 use pyo3::prelude::*;
@@ -21,8 +21,8 @@ pub(super) fn end_page(exchange: &Exchange, globals: Bound<PyDict>, needs: Needs
         if reference_count(&globals) == 1 {
             return;
         }
-        if is_held_only_by_its_functions(&globals) {
-            return globals.clear();
+        if break_cycles(&globals) {
+            return;
         }
     }
     if let Ok(mut state) = exchange.open_state(globals.py()) {
@@ -32,22 +32,25 @@ pub(super) fn end_page(exchange: &Exchange, globals: Bound<PyDict>, needs: Needs
 
 /// Frees the names of imported files, the importers' first. Returns those that need a closer look.
 pub fn end_imports(py: Python, imported: Vec<Py<PyDict>>) -> impl Iterator<Item = Py<PyDict>> {
-    imported.into_iter().filter(move |globals| {
-        let is_free = is_held_only_by_its_functions(globals.bind(py));
-        if is_free {
-            globals.bind(py).clear();
-        }
-        !is_free
-    })
+    imported.into_iter().filter(move |globals| !break_cycles(globals.bind(py)))
 }
 
-/// Whether only a page's own functions hold its globals: the usual case, which needs no search.
-fn is_held_only_by_its_functions(globals: &Bound<PyDict>) -> bool {
+/// The usual case, which needs no search: only the page's functions hold its globals, and only the
+/// globals hold them. Taking them out leaves the rest to Python's reference counts.
+fn break_cycles(globals: &Bound<PyDict>) -> bool {
     let is_own_function = |(_, value): &(Bound<PyAny>, Bound<PyAny>)| {
         // The dict has one reference, and this loop another.
         reference_count(value) == 2 && garbage::globals_of(value) == Some(globals.as_ptr())
     };
-    reference_count(globals) == 1 + globals.iter().filter(is_own_function).count()
+    let functions: Vec<_> = globals.iter().filter(is_own_function).collect();
+    let is_unreachable = reference_count(globals) == 1 + functions.len()
+        && (functions.is_empty() || is_collector_enabled(globals.py()));
+    is_unreachable && functions.iter().all(|(name, _)| globals.del_item(name).is_ok())
+}
+
+fn is_collector_enabled(_py: Python) -> bool {
+    // SAFETY: the GIL is held, and the call only reads a flag.
+    unsafe { ffi::PyGC_IsEnabled() != 0 }
 }
 
 /// Frees what it can before the response goes, so that the next request finds files written.
@@ -68,14 +71,12 @@ pub fn free(py: Python, namespaces: Vec<Py<PyDict>>) -> Vec<Py<PyDict>> {
     if namespaces.is_empty() {
         return namespaces;
     }
-    let mut found = garbage::search(py, &namespaces);
-    // The collector's own order can close a file before the buffer in front of it.
-    for object in std::mem::take(&mut found.to_finalize) {
-        // SAFETY: the GIL is held and the object is alive.
-        unsafe { ffi::PyObject_CallFinalizer(object.as_ptr()) };
-    }
-    let has_garbage = !found.garbage.is_empty();
-    found.garbage.into_iter().for_each(make_young);
+    let found = garbage::search(py, &namespaces);
+    // The collector clears weak references first, and gzip's buffer needs one to be written.
+    found.with_finalizers.iter().for_each(flush_if_file);
+    let has_garbage = !found.garbage.is_empty() && is_collector_enabled(py);
+    // It runs finalisers in the order of this list, and must not close a file before its buffer.
+    found.garbage.into_iter().chain(found.with_finalizers).for_each(make_young);
     let held = namespaces.into_iter().zip(found.is_held).filter(|(_, is_held)| *is_held);
     let held = held.map(|(globals, _)| globals).collect();
     if has_garbage && let Err(error) = collect_young(py) {
@@ -84,7 +85,17 @@ pub fn free(py: Python, namespaces: Vec<Py<PyDict>>) -> Vec<Py<PyDict>> {
     held
 }
 
-/// Puts an object in the youngest generation, however many collections it has lived through.
+fn flush_if_file(object: &Bound<PyAny>) {
+    let is_file =
+        hooks::FILE_CLASS.get(object.py()).and_then(|file| object.get_type().is_subclass(file));
+    if is_file.unwrap_or(false)
+        && let Err(error) = hooks::FLUSH_FILE.call(object.py(), (object,))
+    {
+        error.write_unraisable(object.py(), Some(object));
+    }
+}
+
+/// Puts an object last in the youngest generation, however many collections it has lived through.
 fn make_young(object: Bound<PyAny>) {
     // SAFETY: the GIL is held and the object is alive. It is tracked again only if it was before.
     unsafe {
@@ -102,10 +113,7 @@ fn collect_young(py: Python) -> PyResult<()> {
     const MIDDLE_PER_FULL: usize = 1000;
     let gc = hooks::GC.get(py)?;
     let (_, young, middle): (usize, usize, usize) = gc.call_method0("get_count")?.extract()?;
-    let generation = match gc.call_method0("isenabled")?.is_truthy()? {
-        true if middle > MIDDLE_PER_FULL => 2,
-        true if young > YOUNG_PER_MIDDLE => 1,
-        _ => 0,
-    };
+    let generation =
+        if middle > MIDDLE_PER_FULL { 2 } else { usize::from(young > YOUNG_PER_MIDDLE) };
     gc.call_method1("collect", (generation,)).map(drop)
 }

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import sys
 import warnings
 
 from ..modules import SiteModules
@@ -11,6 +12,8 @@ from .library import RENAMED_MODULES
 _SYNTAX = (
     *(ast.AnnAssign, ast.AsyncFunctionDef, ast.JoinedStr, ast.MatMult, ast.Match),
     *(ast.NamedExpr, ast.Nonlocal, ast.YieldFrom),
+    # Those that only newer Pythons have.
+    *(vars(ast)[name] for name in ("TemplateStr", "TypeAlias", "type_param") if name in vars(ast)),
 )
 _MODULES = {
     *("asyncio", "builtins", "collections.abc", "configparser", "copyreg", "dataclasses"),
@@ -28,7 +31,33 @@ def python3_error(python: str) -> SyntaxError | None:
             return error
         except ValueError as error:
             return SyntaxError(str(error))
+        return _old_except(python) if sys.version_info >= (3, 14) and "except" in python else None
+
+
+def _old_except(python: str) -> SyntaxError | None:
+    """From Python 3.14 `except ValueError, e:` compiles, and takes `e` for a class."""
+    for node in ast.walk(ast.parse(python)):
+        match node:
+            case ast.ExceptHandler(type=ast.Tuple(elts=[first, second]) as both, name=None):
+                is_bare = (both.end_lineno, both.end_col_offset) == (
+                    second.end_lineno,
+                    second.end_col_offset,
+                )
+                if is_bare and not _looks_like_class(second):
+                    return SyntaxError("this `except` needs `as`", ("", first.lineno, 1, ""))
+            case _:
+                continue
     return None
+
+
+def _looks_like_class(node: ast.expr) -> bool:
+    match node:
+        case ast.Name(id=name):
+            return name[0].isupper() and not name.isupper()
+        case ast.Attribute(value=owner):
+            return not (isinstance(owner, ast.Name) and owner.id == "self")
+        case _:
+            return False
 
 
 def is_written_for_python3(unit: Unit, modules: SiteModules) -> bool:
@@ -40,6 +69,8 @@ def is_written_for_python3(unit: Unit, modules: SiteModules) -> bool:
     has_print_statement = "print_function" not in unit.python
     for node in ast.walk(tree):
         match node:
+            case _ if getattr(node, "is_lazy", False):
+                return True
             case ast.Import(names=names):
                 imported = [alias.name for alias in names]
             case ast.ImportFrom(module=str(module), names=names, level=0):
