@@ -1,18 +1,20 @@
 """A bounded soak on loopback: memory, reloads under load, and slow neighbours."""
 
 import contextlib
+import http.client
 import os
 import resource
 import signal
 import socket
 import tempfile
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from servers import ISOLATED, Server, in_turn, running, with_cookie, wrk
 
-REQUESTS, RELOADS, IDLE, SLOW = 1_000_000, 20, 1000, 200
+REQUESTS, RELOADS, LISTENERS, IDLE, SLOW = 1_000_000, 20, 2, 1000, 200
 PAGES = {
     "index.psp": "<%= sum(range(20)) %>",
     "form.psp": "<%: form['a'] %><%= len(form['f'].value) if 'f' in form else 0 %>",
@@ -24,6 +26,8 @@ PAGES = {
     "def.psp": "<% def row(n): %><%= n %><% end %><% data = bytes(100_000); row(1) %>",
     "class.psp": "<% class Row: %><% def show(self): return len(data) %><% end %>"
     "<% data = bytes(100_000) %><%= Row().show() %>",
+    "events.psp": "<% psp.events(range(3)) %>",
+    "ticks.psp": "<% import time; psp.events(time.sleep(0.1) or n for n in range(600)) %>",
     "style.css": "p {}",
 }
 PLAIN = ("/", "/fail.psp", "/style.css", "/def.psp", "/class.psp")
@@ -46,7 +50,7 @@ def verdict(passed: bool, message: str) -> bool:
 
 
 def write_mix(server: Server, path: Path) -> Path:
-    requests = [UPLOAD.replace("SIZE", "400000")]
+    requests = [UPLOAD.replace("SIZE", "400000"), *['wrk.format("GET", "/events.psp")'] * 10]
     for _ in range(50):
         requests += [
             FORM,
@@ -79,18 +83,38 @@ def memory(server: Server, mix: Path) -> bool:
     )
 
 
+def listen(server: Server, has_ended: threading.Event) -> int:
+    """Keeps a stream open, as a browser does. Returns how many it took; a broken one raises."""
+    streams = 0
+    while not has_ended.is_set():
+        streams += 1
+        link = http.client.HTTPConnection("127.0.0.1", server.port, timeout=30)
+        with contextlib.closing(link):
+            link.request("GET", "/ticks.psp")
+            reply = link.getresponse()
+            if reply.status != 200:
+                raise SystemExit(f"FAILED an event stream got {reply.status}")
+            while reply.read1() and not has_ended.is_set():
+                pass
+    return streams
+
+
 def reloads(server: Server, mix: Path, log: Path) -> bool:
-    with ThreadPoolExecutor() as pool:
+    has_ended = threading.Event()
+    with ThreadPoolExecutor(LISTENERS + 1) as pool:
         running_load = pool.submit(wrk, server, "/", RELOADS + 3, mix)
+        running_load.add_done_callback(lambda _: has_ended.set())
+        listeners = [pool.submit(listen, server, has_ended) for _ in range(LISTENERS)]
         for _ in range(RELOADS):
             time.sleep(1)
             os.kill(server.pid, signal.SIGHUP)
-    load = running_load.result()
+    load, streams = running_load.result(), sum(one.result() for one in listeners)
     with log.open() as lines:
         count = sum(line.endswith("] reloaded\n") for line in lines)
     return verdict(
-        count == RELOADS and not load.failures,
-        f"{count} reloads under {load.requests:,} requests, {load.failures} failed",
+        count == RELOADS and not load.failures and streams > LISTENERS,
+        f"{count} reloads under {load.requests:,} requests and {streams} long event streams, "
+        f"{load.failures} failed",
     )
 
 

@@ -114,6 +114,7 @@ pub static GC: Hook = module("gc");
 pub static SIGNAL: Hook = module("_signal");
 pub static SYS: Hook = module("sys");
 pub static FILE_CLASS: Hook = in_module("_io", "_IOBase");
+pub static RUN_EXIT_FUNCTIONS: Hook = in_module("atexit", "_run_exitfuncs");
 pub static COMPILE: Hook = in_module("builtins", "compile");
 pub static CODEC_NAMED: Hook = in_module("codecs", "lookup");
 pub static CHARACTER_NAMED: Hook = in_module("unicodedata", "lookup");

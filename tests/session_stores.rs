@@ -96,6 +96,7 @@ fn redis() -> Result<()> {
     assert!((0..500).any(is_up));
     keeps_the_contract(&Address::Redis {
         url: format!("redis://{address}"),
+        ca_file: None,
         prefix: "test".into(),
         lease: PATIENCE,
     })

@@ -146,7 +146,9 @@ fn page_error(py: Python, error: &PyErr, files: &Files, generated: &Generated) -
         );
     }
     let Some(complaint) = Complaint::of(py, error) else {
-        let message = format!("Python cannot compile the page, which may nest too deeply: {error}");
+        let message = format!(
+            "Python cannot compile the page, which may nest too deeply or be too long: {error}"
+        );
         return files.error(0, Span::default(), message);
     };
     let column = byte_column(generated.line(complaint.line), complaint.column);

@@ -15,6 +15,7 @@ pub fn session_address(site: &Site) -> session::Result<Address> {
         Some(url) if url.contains("://") && !url.starts_with("sqlite://") => {
             let address = Address::Redis {
                 url: url.into(),
+                ca_file: settings.ca_file.as_ref().map(|file| site.root().join(file)),
                 prefix: settings.prefix.clone(),
                 lease: settings.lease.0,
             };

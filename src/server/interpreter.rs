@@ -7,7 +7,9 @@ use pyo3::prelude::*;
 
 use super::Error;
 use super::control::Assignment;
+use crate::hooks::Hook;
 use crate::runtime::{App, errors};
+use crate::session::Sessions;
 use crate::site::Site;
 use crate::site::settings::Isolation;
 use crate::{hooks, log};
@@ -49,6 +51,7 @@ pub fn limit_exit(grace: Duration) {
     if timer.is_err() {
         exit_now();
     }
+    Sessions::write_all_to_disk();
 }
 
 /// Ends the process beside a page that is still running, which Python's own exit cannot do safely.
@@ -59,8 +62,18 @@ pub fn exit_beside_pages(py: Python) -> ! {
 
 /// Flushes files and exits, from a thread without the GIL, which may never be free again.
 pub fn flush_and_exit() -> ! {
+    call_and_exit(&hooks::FLUSH_FILES)
+}
+
+/// Ends a page process whose page is waiting for its next event. The exit functions flush too.
+pub fn exit_beside_stream() -> ! {
+    call_and_exit(&hooks::RUN_EXIT_FUNCTIONS)
+}
+
+fn call_and_exit(hook: &'static Hook) -> ! {
     let _ = std::thread::Builder::new().spawn(|| {
-        Python::try_attach(|py| hooks::FLUSH_FILES.call(py, ()).map(drop)).map(|_| exit_now())
+        Sessions::write_all_to_disk();
+        Python::try_attach(|py| hook.call(py, ()).map(drop)).map(|_| exit_now())
     });
     std::thread::sleep(FLUSH_TIME);
     exit_now()

@@ -30,8 +30,7 @@ pub struct Metrics {
 
 impl Metrics {
     pub fn create() -> io::Result<Self> {
-        let file = tempfile::tempfile()?;
-        file.set_len(size_of::<Counters>() as u64)?;
+        let file = super::shared_memory::create(size_of::<Counters>())?;
         // The supervisor's children inherit it.
         rustix::io::fcntl_setfd(&file, rustix::io::FdFlags::empty())?;
         Self::open(file)

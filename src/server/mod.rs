@@ -7,10 +7,12 @@
 mod control;
 mod dev;
 mod http;
+mod init;
 mod interpreter;
 mod metrics;
 mod processes;
 mod service;
+mod shared_memory;
 mod supervisor;
 mod threads;
 mod timeout;

@@ -15,6 +15,7 @@ use tokio::time::{Instant, sleep_until};
 use super::Error;
 use super::control::{Assignment, Channel, Dev, Order, Report, START_TIMEOUT};
 use super::http::{listener, tls};
+use super::init;
 use super::metrics::Metrics;
 use crate::log;
 use crate::runtime::session_address;
@@ -30,6 +31,7 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 const EXIT_TIMEOUT: Duration = Duration::from_secs(3);
 /// How often a symlink in the site's path is looked at.
 const FOLLOW_PERIOD: Duration = Duration::from_millis(100);
+const REAP_PERIOD: Duration = Duration::from_millis(250);
 
 pub struct Launch {
     pub path: PathBuf,
@@ -108,6 +110,9 @@ async fn run(launch: Launch) -> Result<(), Error> {
     let (mut terminate, mut interrupt) =
         (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     let mut hangup = signal(SignalKind::hangup())?;
+    // logrotate sends it to other servers, and by default it would end this one.
+    let _ignored = signal(SignalKind::user_defined1())?;
+    let ends_with_terminal = launch.dev.is_some() && init::has_terminal();
     let current = Generation::load(&launch)?;
     let bound = listener::bind(&current.settings.server, &current.site.origin.root)?;
     let (sender, mut events) = unbounded_channel();
@@ -127,15 +132,22 @@ async fn run(launch: Launch) -> Result<(), Error> {
     };
     log::notice(format_args!("serving {} at {}", supervisor.launch.path.display(), bound.url));
     let mut follow = tokio::time::interval(FOLLOW_PERIOD);
+    let mut reaping = tokio::time::interval(REAP_PERIOD);
     let result = loop {
         let is_short = supervisor.top_up();
         tokio::select! {
             biased;
             _ = terminate.recv() => break Ok(()),
             _ = interrupt.recv() => break Ok(()),
-            _ = hangup.recv() => supervisor.reload_wanted = true,
+            _ = hangup.recv() => {
+                if ends_with_terminal && !init::has_terminal() {
+                    break Ok(());
+                }
+                supervisor.reload_wanted = true;
+            }
             Some((pid, event)) = events.recv() => if let Err(error) = supervisor.handle(pid, event) { break Err(error) },
             () = sleep_until(supervisor.next_start), if is_short => {}
+            _ = reaping.tick(), if init::is_process_1() => init::reap_orphans(|pid| supervisor.children.contains_key(&pid)),
             _ = follow.tick(), if supervisor.current.site.origin.is_linked() => supervisor.follow_symlink(),
         }
     };

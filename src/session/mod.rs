@@ -7,6 +7,7 @@ mod locks;
 mod queue;
 mod range_lock;
 mod redis;
+mod redis_connection;
 mod sessions;
 mod sqlite;
 mod store;

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use redis::{Client, Cmd, Connection, FromRedisValue, RedisResult};
+use redis::{Cmd, FromRedisValue, RedisResult};
 
+use super::redis_connection::{Connection, Endpoint};
 use super::store::{Store, Token};
 use super::{Error, Id, Record, Result, Wait, now};
 
 const FORMAT: u32 = 1;
-const NETWORK_TIMEOUT: Duration = Duration::from_secs(3);
 const MAX_IDLE_CONNECTIONS: usize = 16;
 
 // Every script gets the session, its lock and its gate as keys. Each is safe to send twice.
@@ -45,22 +45,17 @@ const TOUCH: &str = "
     redis.call('PEXPIRE', KEYS[1], string.format('%.0f', math.min(timeout, 1e10) * 1000))";
 
 pub struct Redis {
-    client: Client,
+    endpoint: Endpoint,
     prefix: String,
     lease: Duration,
     idle: Mutex<Vec<Connection>>,
     leases: Mutex<HashMap<Id, Token>>,
 }
 
-pub fn client(url: &str) -> Result<Client> {
-    // The URL stays out of the message: it may hold a password.
-    Client::open(url).map_err(|error| Error::Store(format!("invalid Redis URL: {error}")))
-}
-
 impl Redis {
-    pub fn open(url: &str, prefix: &str, lease: Duration) -> Result<Arc<Self>> {
+    pub fn open(endpoint: Endpoint, prefix: &str, lease: Duration) -> Result<Arc<Self>> {
         let store = Arc::new(Self {
-            client: client(url)?,
+            endpoint,
             prefix: prefix.into(),
             lease,
             idle: Mutex::default(),
@@ -98,28 +93,21 @@ impl Redis {
         command
     }
 
-    fn connect(&self) -> RedisResult<Connection> {
-        let connection = self.client.get_connection_with_timeout(NETWORK_TIMEOUT)?;
-        connection.set_read_timeout(Some(NETWORK_TIMEOUT))?;
-        connection.set_write_timeout(Some(NETWORK_TIMEOUT))?;
-        Ok(connection)
-    }
-
     fn run<T: FromRedisValue>(&self, command: &Cmd) -> Result<T> {
         let attempt = |mut connection: Connection| {
-            let value = command.query(&mut connection)?;
+            let value = connection.query(command)?;
             let mut idle = self.idle.lock();
             if idle.len() < MAX_IDLE_CONNECTIONS {
                 idle.push(connection);
             }
             RedisResult::Ok(value)
         };
-        let idle = self.idle.lock().pop();
+        let idle = self.idle.lock().pop().filter(Connection::is_usable);
         let result = match idle.map(attempt) {
             Some(Ok(value)) => Ok(value),
             Some(Err(error)) if error.is_timeout() => Err(error),
             // A connection from before a restart of Redis fails once.
-            _ => self.connect().and_then(attempt),
+            _ => self.endpoint.connect().and_then(attempt),
         };
         result.map_err(|error| Error::Store(format!("Redis: {error}")))
     }

@@ -7,13 +7,14 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
+use super::redis_connection::Endpoint;
 use super::store::{Store, Token};
 use super::{Error, Id, Record, Result, Wait, queue, redis, sqlite};
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Address {
     Sqlite(PathBuf),
-    Redis { url: String, prefix: String, lease: Duration },
+    Redis { url: String, ca_file: Option<PathBuf>, prefix: String, lease: Duration },
 }
 
 impl Address {
@@ -21,10 +22,13 @@ impl Address {
     pub fn check(&self) -> Result<()> {
         match self {
             Self::Sqlite(_) => Ok(()),
-            Self::Redis { url, .. } => redis::client(url).map(drop),
+            Self::Redis { url, ca_file, .. } => Endpoint::new(url, ca_file.as_deref()).map(drop),
         }
     }
 }
+
+type ByProcess = HashMap<(u32, Address), Arc<Sessions>>;
+static OPEN: LazyLock<Mutex<ByProcess>> = LazyLock::new(Mutex::default);
 
 pub struct Sessions {
     pub(super) store: Arc<dyn Store>,
@@ -36,8 +40,6 @@ pub struct Sessions {
 impl Sessions {
     /// The process's one handle on a store. File locks belong to a process, so two would clash.
     pub fn open(address: &Address) -> Result<Arc<Self>> {
-        type ByProcess = HashMap<(u32, Address), Arc<Sessions>>;
-        static OPEN: LazyLock<Mutex<ByProcess>> = LazyLock::new(Mutex::default);
         let mut open = OPEN.lock();
         let key = (std::process::id(), address.clone());
         if let Some(sessions) = open.get(&key) {
@@ -45,7 +47,9 @@ impl Sessions {
         }
         let store: Arc<dyn Store> = match address {
             Address::Sqlite(path) => sqlite::Sqlite::open(path)?,
-            Address::Redis { url, prefix, lease } => redis::Redis::open(url, prefix, *lease)?,
+            Address::Redis { url, ca_file, prefix, lease } => {
+                redis::Redis::open(Endpoint::new(url, ca_file.as_deref())?, prefix, *lease)?
+            }
         };
         Ok(open
             .entry(key)
@@ -55,6 +59,13 @@ impl Sessions {
                 is_local: matches!(address, Address::Sqlite(_)),
             }))
             .clone())
+    }
+
+    /// For a process that is leaving, and so will not make its next checkpoint.
+    pub fn write_all_to_disk() {
+        let open = OPEN.lock().clone();
+        let own = open.iter().filter(|((process, _), _)| *process == std::process::id());
+        own.for_each(|(_, sessions)| sessions.store.write_to_disk());
     }
 
     /// Takes a session's lock, waiting at most `patience`.

@@ -45,6 +45,7 @@ pub struct Sqlite {
     idle: Mutex<Vec<Connection>>,
     /// SQLite takes one writer at a time; threads wait better here than in its busy handler.
     writing: Mutex<()>,
+    checkpointing: Mutex<()>,
     writes: AtomicU32,
     sweep_wanted: AtomicBool,
     janitor: Condvar,
@@ -54,6 +55,10 @@ impl Sqlite {
     pub fn open(path: &Path) -> Result<Arc<Self>> {
         range_lock::install_in_sqlite();
         let failed = |error: std::io::Error| Error::Store(format!("{}: {error}", path.display()));
+        let unwritable = |error: std::io::Error| {
+            let advice = "set XDG_STATE_HOME, or `store` in [sessions], to where it can be written";
+            Error::Store(format!("{}: {error}; {advice}", path.display()))
+        };
         let create = |path: &Path| {
             File::options()
                 .read(true)
@@ -67,8 +72,8 @@ impl Sqlite {
             .recursive(true)
             .mode(0o700)
             .create(path.parent().unwrap_or(path))
-            .map_err(failed)?;
-        let lock_file = create(&path.with_added_extension("lock")).map_err(failed)?;
+            .map_err(unwritable)?;
+        let lock_file = create(&path.with_added_extension("lock")).map_err(unwritable)?;
         // Made here for its mode, which SQLite copies to the files that it adds.
         if !path.exists() {
             create(path).map_err(failed)?;
@@ -78,6 +83,7 @@ impl Sqlite {
             locks: LockFile(lock_file),
             idle: Mutex::default(),
             writing: Mutex::default(),
+            checkpointing: Mutex::default(),
             writes: AtomicU32::new(0),
             sweep_wanted: AtomicBool::new(false),
             janitor: Condvar::new(),
@@ -236,9 +242,9 @@ impl Sqlite {
     }
 
     fn checkpoint(&self) -> Result<()> {
-        if self.writes.swap(0, Ordering::Relaxed) == 0 {
-            return Ok(());
-        }
+        // Also with no writes of its own: a process that was killed may have left some.
+        let _one_at_a_time = self.checkpointing.lock();
+        let has_written = self.writes.swap(0, Ordering::Relaxed) > 0;
         let run = |mode: &str| {
             self.with(|connection| {
                 connection.query_row(&format!("PRAGMA wal_checkpoint({mode})"), [], |row| {
@@ -247,7 +253,7 @@ impl Sqlite {
             })
         };
         // Under steady writes the log never gets to start over unless writers pause for its tail.
-        if run("PASSIVE")? > LONG_LOG {
+        if run("PASSIVE")? > LONG_LOG && has_written {
             let _turn = self.writing.lock();
             run("RESTART")?;
         }
@@ -314,6 +320,10 @@ impl Store for Sqlite {
             connection.prepare_cached(TOUCH)?.execute(params![id.0, now()])
         })
         .map(drop)
+    }
+
+    fn write_to_disk(&self) {
+        self.checkpoint().unwrap_or_else(crate::log::warning);
     }
 
     fn clean_up(&self) {

@@ -52,4 +52,6 @@ pub(super) trait Store: Send + Sync {
     fn touch(&self, id: Id, wait: Wait) -> Result<()>;
     /// Asks for expired sessions to be removed soon.
     fn clean_up(&self) {}
+    /// Makes the saves so far outlast a power cut, if that is up to this process.
+    fn write_to_disk(&self) {}
 }

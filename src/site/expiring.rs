@@ -1,8 +1,26 @@
-//! A value that is worked out when it is needed, and trusted for a while.
+//! A value that takes long to work out, and is then trusted for a while.
 
+use std::cell::Cell;
+use std::io;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+
+thread_local! {
+    static MAY_WAIT: Cell<bool> = const { Cell::new(true) };
+}
+
+/// Runs `work`, in which a value that is not ready fails with [`io::ErrorKind::WouldBlock`].
+pub(super) fn without_waiting<T>(work: impl FnOnce() -> T) -> T {
+    struct Restore(bool);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            MAY_WAIT.set(self.0);
+        }
+    }
+    let _restore = Restore(MAY_WAIT.replace(false));
+    work()
+}
 
 pub struct Expiring<T>(Mutex<Option<(Instant, T)>>);
 
@@ -13,18 +31,25 @@ impl<T> Default for Expiring<T> {
 }
 
 impl<T> Expiring<T> {
-    /// Reads the value. `make` gives a new one and how long it holds; its failure is not kept.
-    pub fn read<R, E>(
+    /// Reads the value, which `make` gives when it is missing or old. A failure is not kept.
+    ///
+    /// The value holds for `life`. Unless that is zero, it holds longer if it took long to make, so
+    /// that making it stays a small share of the time.
+    pub fn read<R>(
         &self,
-        make: impl FnOnce() -> Result<(T, Duration), E>,
+        life: Duration,
+        make: impl FnOnce() -> io::Result<T>,
         read: impl FnOnce(&T) -> R,
-    ) -> Result<R, E> {
-        let mut known = self.0.lock();
-        known.take_if(|(good_until, _)| *good_until <= Instant::now());
-        if let Some((_, value)) = &*known {
-            return Ok(read(value));
+    ) -> io::Result<R> {
+        let known = if MAY_WAIT.get() { Some(self.0.lock()) } else { self.0.try_lock() };
+        let (mut known, started) = (known.ok_or(io::ErrorKind::WouldBlock)?, Instant::now());
+        match &*known {
+            Some((good_until, value)) if started < *good_until => return Ok(read(value)),
+            _ if !MAY_WAIT.get() => return Err(io::ErrorKind::WouldBlock.into()),
+            _ => {}
         }
-        let (value, life) = make()?;
+        let value = make()?;
+        let life = if life.is_zero() { life } else { life.max(started.elapsed() * 50) };
         Ok(read(&known.insert((Instant::now() + life, value)).1))
     }
 }

@@ -3,6 +3,7 @@
 pub mod bundle;
 pub(crate) mod expiring;
 pub(crate) mod files;
+mod folders;
 mod model;
 mod origin;
 mod pages;

@@ -12,6 +12,7 @@ use pyo3::prelude::*;
 use super::bundle::Precompiled;
 use super::expiring::Expiring;
 use super::files::has_extension;
+use super::folders::Listings;
 use super::origin::Origin;
 use super::pages::{Page, PageCache, PageError, PageSlot, PageText};
 use super::probe;
@@ -34,6 +35,7 @@ pub struct Site {
     // Made on first use: an empty cache is many times the size of a small template.
     pub(super) pages: LazyLock<PageCache>,
     pub(super) routes: RouteCache,
+    pub(super) listings: Listings,
     /// The names of the files that the site's code uses as pages.
     pub(super) templates: Expiring<HashSet<String>>,
 }
@@ -59,6 +61,7 @@ impl Site {
             precompiled,
             pages: LazyLock::new(PageCache::new),
             routes: RouteCache::default(),
+            listings: Listings::default(),
             templates: Expiring::default(),
         })
     }

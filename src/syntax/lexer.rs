@@ -4,7 +4,7 @@ use logos::Logos;
 
 use super::line_ends::line_end_length;
 use super::python_tokens::Kind;
-use super::{Fault, MAX_NESTING, Span};
+use super::{Fault, MAX_NESTING, MAX_TOKENS, Span};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Tok {
@@ -61,6 +61,7 @@ pub fn tokenize(text: &str) -> Result<Vec<Spanned>, Fault> {
     while let Some(length) = lexer.find("<%") {
         lexer.text(length);
         lexer.tag()?;
+        lexer.check_count()?;
     }
     lexer.text(text.len() - lexer.at);
     match lexer.blocks.pop() {
@@ -91,6 +92,13 @@ impl Lexer<'_> {
     fn push(&mut self, token: Tok, span: Span) {
         self.tokens.push((span.start, token, span.end));
         self.at = span.end;
+    }
+
+    fn check_count(&self) -> Result<(), Fault> {
+        match self.tokens.get(MAX_TOKENS) {
+            Some(&(start, _, end)) => Err(Fault::new(Span::new(start, end), too_many_tokens())),
+            None => Ok(()),
+        }
     }
 
     fn text(&mut self, length: usize) {
@@ -145,6 +153,7 @@ impl Lexer<'_> {
                 _ => Tok::Word,
             };
             after_name = token == Tok::Word;
+            self.check_count()?;
             self.push(token, Span::new(open.end + range.start, open.end + range.end));
         }
         self.close(Span::new(open.end + inside.len(), whole.end));
@@ -196,6 +205,7 @@ impl Lexer<'_> {
                 }
                 _ => {}
             }
+            self.check_count()?;
             if kind != Kind::Newline {
                 self.push(Tok::Python(kind), span);
             } else if statements && brackets.is_empty() {
@@ -219,6 +229,14 @@ impl Lexer<'_> {
             self.at += line_end_length(&self.text[self.at..]).unwrap_or(0);
         }
     }
+}
+
+pub fn too_many_tokens() -> String {
+    format!(
+        "the page has more than {} million tokens, with its includes and layouts; read data from a \
+         file, or write rows in a loop",
+        MAX_TOKENS / 1_000_000
+    )
 }
 
 fn never_closed(open: Span, closing: &str) -> Fault {

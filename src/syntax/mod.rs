@@ -22,5 +22,9 @@ pub use warning::Warning;
 /// The most source that a page may have, with its includes and layouts expanded.
 pub const MAX_PAGE_BYTES: usize = 16 << 20;
 
+/// The most tokens that a page may have: words and signs of Python, tags' ends, and runs of text.
+/// Each takes some hundred bytes while the page is being compiled.
+pub const MAX_TOKENS: usize = 1_000_000;
+
 /// How deeply includes, layouts and named blocks may nest.
 pub const MAX_NESTING: usize = 64;

@@ -19,6 +19,16 @@ pub struct Token {
     pub span: Span,
 }
 
+impl Token {
+    /// How many tokens this counts as: each field of an f-string has at least three of its own.
+    pub fn weight(&self, text: &str) -> usize {
+        let written = self.span.of(text);
+        let prefix = || written.split(['"', '\'']).next().unwrap_or_default();
+        let has_fields = self.kind == Kind::String && prefix().contains(['f', 'F', 't', 'T']);
+        1 + if has_fields { 3 * written.matches('{').count() } else { 0 }
+    }
+}
+
 /// `<% … %>`
 #[derive(Debug)]
 pub struct Code {

@@ -90,6 +90,11 @@ pub trait Client: Send + Sync {
             waiting();
         }
     }
+    /// Runs `send_all`, which sends server-sent events for as long as the client listens.
+    /// Returns false, without running it, when too many streams are open.
+    fn stream_events(&self, send_all: &mut dyn FnMut()) -> bool {
+        self.wait(send_all)
+    }
 }
 
 impl Payload {

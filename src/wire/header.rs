@@ -16,9 +16,15 @@ pub fn header_bytes(text: &str) -> Vec<u8> {
 
 /// Splits `text/html; charset="x"` into its lower-case value and its parameters.
 pub fn parse_header(line: &str) -> (String, BTreeMap<String, String>) {
-    let (value, mut rest) = line.split_once(';').unwrap_or((line, ""));
-    let mut parameters = BTreeMap::new();
-    while let Some((before, after)) = rest.split_once('=') {
+    let value = line.split_once(';').map_or(line, |(value, _)| value);
+    (value.trim().to_ascii_lowercase(), parameters(line).collect())
+}
+
+/// Each parameter after a header's value, with its name in lower case.
+pub fn parameters(line: &str) -> impl Iterator<Item = (String, String)> {
+    let mut rest = line.split_once(';').map_or("", |(_, rest)| rest);
+    std::iter::from_fn(move || {
+        let (before, after) = rest.split_once('=')?;
         let after = after.trim_start();
         let parameter;
         (parameter, rest) = match after.strip_prefix('"') {
@@ -27,12 +33,8 @@ pub fn parse_header(line: &str) -> (String, BTreeMap<String, String>) {
                 .split_once(';')
                 .map_or((after.trim().into(), ""), |(bare, rest)| (bare.trim().into(), rest)),
         };
-        parameters.insert(
-            before.rsplit(';').next().unwrap_or(before).trim().to_ascii_lowercase(),
-            parameter,
-        );
-    }
-    (value.trim().to_ascii_lowercase(), parameters)
+        Some((before.rsplit(';').next().unwrap_or(before).trim().to_ascii_lowercase(), parameter))
+    })
 }
 
 /// Browsers do not escape backslashes, so `C:\dir\name` keeps its own and only `\"` is undone.

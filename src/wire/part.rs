@@ -8,16 +8,22 @@ use percent_encoding::percent_decode_str;
 
 use super::form::FormError;
 use super::form_charset::{Charsets, declared_charset};
-use super::header::{latin1, parse_header};
+use super::header::{self, latin1, parse_header};
 use crate::syntax::decode::encoding_named;
 
 const DISPOSITION: &str = "content-disposition";
+/// Each header and each parameter costs as much as a field, and a browser sends two of each.
+const MAX_HEADERS: usize = 16;
+const MAX_PARAMETERS: usize = 16;
 
 /// A part's headers. They are still bytes, since a later part may name their charset.
 pub struct Part {
     headers: Vec<(HeaderName, Vec<u8>)>,
+    /// The names as they are when no charset is known.
+    guessed: Names,
 }
 
+#[derive(Clone, Default)]
 pub struct Names {
     pub field: String,
     pub file: Option<String>,
@@ -37,6 +43,9 @@ impl Part {
                 folded.extend_from_slice(line);
                 continue;
             }
+            if headers.len() == MAX_HEADERS {
+                return Err(malformed(&format!("a part has more than {MAX_HEADERS} headers")));
+            }
             let header = memchr::memchr(b':', line).and_then(|colon| {
                 let name = HeaderName::from_bytes(&line[..colon]).ok()?;
                 Some((name, line[colon + 1..].trim_ascii().to_vec()))
@@ -46,14 +55,18 @@ impl Part {
         if headers.iter().any(|(_, value)| value.iter().any(|byte| matches!(byte, 0 | b'\r'))) {
             return Err(malformed("a part's header has a control character"));
         }
-        let part = Self { headers };
+        let parameters = |(_, value): &(HeaderName, Vec<u8>)| {
+            header::parameters(&latin1(value)).take(MAX_PARAMETERS + 1).count()
+        };
+        if headers.iter().map(parameters).sum::<usize>() > MAX_PARAMETERS {
+            return Err(malformed(&format!("a part has more than {MAX_PARAMETERS} parameters")));
+        }
+        let part = Self { headers, guessed: Names::default() };
         if part.header(DISPOSITION).is_none() {
             return Err(malformed("a part has no Content-Disposition"));
         }
-        if !part.parameters(&Charsets::default()).contains_key("name") {
-            return Err(malformed("a part has no name"));
-        }
-        Ok(part)
+        let guessed = part.read_names(&Charsets::default());
+        Ok(Self { guessed: guessed.ok_or_else(|| malformed("a part has no name"))?, ..part })
     }
 
     fn header(&self, wanted: &str) -> Option<&[u8]> {
@@ -65,16 +78,25 @@ impl Part {
     }
 
     pub fn is_upload(&self) -> bool {
-        self.names(&Charsets::default()).file.is_some()
+        self.guessed.file.is_some()
     }
 
     pub fn names(&self, charsets: &Charsets) -> Names {
+        // An escape starts a name in ISO-2022-JP.
+        let is_plain = |header: &[u8]| header.is_ascii() && !header.contains(&0x1b);
+        if self.header(DISPOSITION).is_some_and(is_plain) {
+            return self.guessed.clone();
+        }
+        self.read_names(charsets).unwrap_or_else(|| self.guessed.clone())
+    }
+
+    fn read_names(&self, charsets: &Charsets) -> Option<Names> {
         let parameters = self.parameters(charsets);
         let plain = |name| parameters.get(name).map(|text| unescape(text));
         let extended = parameters.get("filename*").and_then(|text| extended_value(text));
         let file =
             [extended, plain("filename")].into_iter().flatten().find(|name| !name.is_empty());
-        Names { field: plain("name").unwrap_or_default(), file }
+        Some(Names { field: plain("name")?, file })
     }
 
     pub fn headers(&self, charsets: &Charsets) -> Vec<(&str, String)> {

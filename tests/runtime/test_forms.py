@@ -121,8 +121,7 @@ def test_a_gibibyte_upload_takes_little_memory_and_leaves_no_file(serve, tmp_pat
         links = [os.path.realpath(entry.path) for it in folders for entry in os.scandir(it)]
         return [link for link in links if link.startswith(str(tmp_path / "tmp"))]
 
-    # The one that stays holds the server's counters.
-    eventually(lambda: len(open_temporary_files()) == 1)
+    eventually(lambda: not open_temporary_files())
 
 
 @pytest.mark.parametrize("line_end", [b"\r\n", b"\n"])
@@ -143,3 +142,10 @@ def test_parts_without_a_body_and_bare_line_feeds(serve, line_end):
     assert post(part + b"\n--B is it\n--B--") == "['--B is it']"
     assert post(part + b"\nv\r\n--B--\r\n") == (400 if line_end == b"\n" else "['v\\r']")
     assert post(part + part + b"\nv\n--B--") == 400
+
+
+def test_a_part_has_few_headers_and_parameters(serve):
+    site = serve(ITEMS)
+    for filler in ("; p{}=1", "\r\nX-{}: 1"):
+        names = ('a"' + "".join(map(filler.format, range(n))) + '; z="' for n in (10, 20))
+        assert [site.post(**multipart((name, None, b"v"))).status for name in names] == [200, 400]

@@ -34,6 +34,8 @@ FAILING = {
     '<!--#echo var="a"': "0.shtml:1: #echo needs attributes",
     '<!--#set value="a" -->': "#set needs `var`",
     '\n<!--#python exec="\n1 / 0" -->': '0.shtml", line 3',
+    '\n\n<!--#python exec="\ndef f():\n  1 / 0\nf()" -->': 'shtml", line 5, in f',
+    '\n\n\n<!--#python exec="\n\n1 /" -->': 'shtml", line 6',
     '<!--#include file="../page.psp" -->': "cannot leave its folder",
     '<!--#include virtual="0.shtml" -->': "more than 10",
     '<!--#include virtual="/fails.psp?n=1" -->': "answers 500",

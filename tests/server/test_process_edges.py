@@ -50,12 +50,14 @@ def test_a_child_of_a_handler_runs_no_page(serve):
     assert site.get().text == "ok" and site.log.count("] ran") == 1
 
 
-def test_a_child_has_no_socket_and_no_lock_of_ours(serve):
+@pytest.mark.parametrize("store", ["sqlite", "redis"])
+def test_a_child_has_no_socket_and_no_lock_of_ours(serve, start_redis, store):
     count = "sys.exit(sum('socket:' in os.readlink(it) for it in glob.glob('/proc/self/fd/*') if os.path.exists(it)))"
     die = COUNT + LINGER + "<% os.kill(os.getpid(), 9) %>"
-    site = serve(
-        {"index.psp": COUNT, "die.psp": die, "count.psp": "<% import glob %>" + FORK.format(count)}
-    )
+    count = "<% import glob; session.id() %>" + FORK.format(count)
+    files = {"index.psp": COUNT, "die.psp": die, "count.psp": count}
+    flags = ["--sessions", start_redis().url] if store == "redis" else []
+    site = serve({**files, "psp.toml": "sessions.lease = 1"}, *flags)
     cookie = site.get().cookie
     with site.connect():
         assert site.get("/count.psp").text == "0"
@@ -245,3 +247,18 @@ def test_a_class_stored_by_its_absolute_path_opens_in_any_release(serve, deploy,
         )
         database.execute("UPDATE sessions SET data = ?", [data])
     assert site.get(headers=cookie).text == "42 2 True"
+
+
+def test_saves_of_a_process_that_has_left_are_in_the_main_file(serve, tmp_path):
+    store = tmp_path / "sessions.db"
+    site = serve({"index.psp": COUNT, "psp.toml": "server.max_requests = 3"}, "--sessions", store)
+    assert [site.get().status for _ in range(3)] == [200] * 3
+
+    def are_there():
+        with (
+            contextlib.closing(sqlite3.connect(shutil.copy(store, tmp_path / "copy.db"))) as copy,
+            contextlib.suppress(sqlite3.DatabaseError),
+        ):
+            return copy.execute("select count(*) from sessions").fetchone() == (3,)
+
+    eventually(are_there)

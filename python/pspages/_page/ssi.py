@@ -8,6 +8,7 @@ import re
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from types import CodeType
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -87,6 +88,22 @@ def _read(file: str, site_encoding: str | None) -> tuple[str, bool]:
     return (data.decode("latin-1"), True) if text is None else (text, False)
 
 
+def _compile_at(line: int, source: str, file: str, mode: str) -> CodeType:
+    """Code whose line numbers are those of the file."""
+    try:
+        return _moved(compile(source, file, mode, dont_inherit=True), line - 1)
+    except SyntaxError:
+        pass
+    # Empty lines put the error right too, but would make a document's time quadratic.
+    code: CodeType = compile("\n" * (line - 1) + source, file, mode, dont_inherit=True)
+    return code
+
+
+def _moved(code: CodeType, lines: int) -> CodeType:
+    inner = (_moved(each, lines) if isinstance(each, CodeType) else each for each in code.co_consts)
+    return code.replace(co_firstlineno=code.co_firstlineno + lines, co_consts=tuple(inner))
+
+
 class IncludeFilter:
     """``filter``, in a ``#python`` element."""
 
@@ -152,9 +169,7 @@ class Document:
         for attribute in attributes:
             source = attribute.value.replace("\r\n", "\n").rstrip()
             source = source.lstrip(" \t") if attribute.name == "eval" else source
-            # Empty lines make a traceback's numbers those of the file.
-            source = "\n" * (attribute.line - 1) + source
-            code = compile(source, self._file, attribute.name, dont_inherit=True)
+            code = _compile_at(attribute.line, source, self._file, attribute.name)
             if (result := eval(code, self._names)) is not None:
                 self._req.write(str(result))
 

@@ -1,7 +1,6 @@
 //! Names that nothing defines. Where that cannot be known, it says nothing.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
-use std::convert::Infallible;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -129,9 +128,8 @@ impl SiteNames {
                     names.extend(INSTALLED_BY_GETTEXT.map(str::to_owned));
                 }
             }
-            Ok::<_, Infallible>((names, Duration::from_secs(5)))
+            Ok(names)
         };
-        let Ok(is_assigned) = self.0.read(search, |names| names.contains(name));
-        is_assigned
+        self.0.read(Duration::from_secs(5), search, |names| names.contains(name)).unwrap_or(true)
     }
 }

@@ -9,8 +9,9 @@ use crate::compile::generated::BlockTree;
 use crate::compile::load::directives::{block_name, import_name, includes};
 use crate::compile::load::files::{FileId, Files, too_deep, too_large};
 use crate::compile::{Options, generated};
-use crate::syntax::tree::{Block, Directive, Node};
-use crate::syntax::{Diagnostic, MAX_NESTING, MAX_PAGE_BYTES, Span, Warning};
+use crate::syntax::lexer::too_many_tokens;
+use crate::syntax::tree::{Block, Directive, Node, Token};
+use crate::syntax::{Diagnostic, MAX_NESTING, MAX_PAGE_BYTES, MAX_TOKENS, Span, Warning};
 
 /// A file, and whether `<%= %>` escapes in it, where anything says so.
 #[derive(Clone, Copy)]
@@ -46,6 +47,7 @@ pub fn expand<'a>(
         open: Vec::new(),
         waiting: Vec::new(),
         size: 0,
+        tokens: 0,
     };
     let layout_of =
         |&file: &FileId| Some(files[file].targets[&files[file].directives.extends?.start]);
@@ -81,6 +83,7 @@ struct Expansion<'a, 's> {
     /// The blocks and the `extends` of a file with a layout, each with the Python blocks around it.
     waiting: Vec<(Within, &'a Node, Vec<Suite<'a>>)>,
     size: usize,
+    tokens: usize,
 }
 
 impl<'a> Expansion<'a, '_> {
@@ -325,7 +328,18 @@ impl<'a> Expansion<'a, '_> {
             }
         };
         self.size += span.range().len();
-        if self.size > MAX_PAGE_BYTES {
+        let text = &self.files[within.file].source.text;
+        let count = |tokens: &[Token]| tokens.iter().map(|one| one.weight(text)).sum::<usize>();
+        self.tokens += match node {
+            Node::Code(code) => {
+                1 + code.lines.iter().map(|it| 1 + count(&it.tokens)).sum::<usize>()
+            }
+            Node::Echo(echo) => 2 + count(&echo.tokens),
+            Node::Text(_) | Node::Directive(_) | Node::Block(_) => 1,
+        };
+        if self.tokens > MAX_TOKENS {
+            Err(self.files.error(within.file, span, too_many_tokens()))
+        } else if self.size > MAX_PAGE_BYTES {
             Err(self.files.error(within.file, span, too_large()))
         } else {
             Ok(())

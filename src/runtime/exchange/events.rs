@@ -30,7 +30,7 @@ pub fn run_detached(request: &Bound<Request>, send_all: &Py<PyAny>) -> PyResult<
         Err(refused(StatusCode::SERVICE_UNAVAILABLE, "too many event streams are open"));
     if STREAMS.fetch_add(1, Ordering::Relaxed) < MAX_STREAMS {
         let mut send = || result = Python::attach(|py| send_all.call0(py).map(drop));
-        py.detach(|| client.wait(&mut send));
+        py.detach(|| client.stream_events(&mut send));
     }
     STREAMS.fetch_sub(1, Ordering::Relaxed);
     result

@@ -33,6 +33,8 @@ struct Progress {
     blocked_since: Option<Instant>,
     lingering_since: Option<Instant>,
     has_unread_body: bool,
+    /// The response is an event stream, whose client says nothing more until it leaves.
+    ends_on_input: bool,
     /// Under HTTP/2 a client holds a response back with its window, and no write blocks.
     is_multiplexed: bool,
     /// How many pieces and bodies wait for the client's window.
@@ -92,6 +94,7 @@ impl Activity {
             blocked_since: None,
             lingering_since: None,
             has_unread_body: false,
+            ends_on_input: false,
             is_multiplexed: false,
             unsent: 0,
             progress_at: now,
@@ -113,8 +116,15 @@ impl Activity {
         self.0.lock().has_unread_body = false;
     }
 
+    /// Under HTTP/1 a client may close its side and still read, so hyper does not look for that.
+    pub fn end_on_input(&self) {
+        let mut progress = self.0.lock();
+        progress.ends_on_input = !progress.is_multiplexed && !progress.has_unread_body;
+    }
+
     pub fn end_request(&self) {
         let mut progress = self.0.lock();
+        progress.ends_on_input = false;
         progress.requests -= 1;
         progress.idle_since = clock::coarse();
     }
@@ -211,7 +221,13 @@ impl AsyncWrite for Watched {
         self.stream.is_write_vectored()
     }
 
+    /// hyper calls this each time that it is woken, also while it waits for a body's next piece.
     fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
+        if self.activity.0.lock().ends_on_input
+            && Pin::new(&mut self.stream).poll_read(context, &mut ReadBuf::new(&mut [0])).is_ready()
+        {
+            return Poll::Ready(Err(io::ErrorKind::ConnectionAborted.into()));
+        }
         Pin::new(&mut self.stream).poll_flush(context)
     }
 

@@ -15,6 +15,8 @@ use crate::server::Error;
 use crate::site::settings::Server;
 
 const BACKLOG: i32 = 4096;
+#[cfg(target_os = "linux")]
+const MAX_UNSENT: u32 = 128 << 10;
 
 pub struct Bound {
     pub socket: Socket,
@@ -66,7 +68,12 @@ fn bind_tcp(host: &str, port: u16) -> io::Result<Socket> {
         .to_socket_addrs()?
         .min_by_key(SocketAddr::is_ipv6)
         .ok_or(io::ErrorKind::AddrNotAvailable)?;
-    listen(&address.into(), Domain::for_address(address))
+    let socket = listen(&address.into(), Domain::for_address(address))?;
+    // Otherwise a connection is writable only when a third of its buffer, which may be megabytes,
+    // has drained, and a slow reader looks like one that has stopped.
+    #[cfg(target_os = "linux")]
+    let _ = socket.set_tcp_notsent_lowat(MAX_UNSENT);
+    Ok(socket)
 }
 
 fn bind_unix(path: &Path) -> io::Result<Socket> {

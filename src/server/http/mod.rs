@@ -3,6 +3,7 @@
 pub mod access_log;
 pub mod activity;
 pub mod compress;
+pub mod events;
 pub mod listener;
 pub mod proxy;
 pub mod reply;

@@ -19,6 +19,10 @@ pub fn plain_reply(status: StatusCode) -> Reply {
     plain_response(status).map(Content::from)
 }
 
+/// Among a reply's extensions, this marks server-sent events, which have no end to wait for.
+#[derive(Clone, Copy)]
+pub struct EventStream;
+
 /// A piece, or `None` for the end. A stream that stops without the end is broken.
 pub type Piece = Option<Bytes>;
 
@@ -66,14 +70,17 @@ impl Content {
         };
         let (sender, changed) = Self::stream(None);
         tokio::spawn(async move {
-            while let Some(piece) = pieces.recv().await {
+            loop {
+                let piece = tokio::select! {
+                    piece = pieces.recv() => piece?,
+                    () = sender.closed() => return Some(()),
+                };
                 let is_last = piece.is_none();
                 sender.send(Some(change(piece.unwrap_or_default(), is_last))).await.ok()?;
                 if is_last {
                     sender.send(None).await.ok()?;
                 }
             }
-            Some(())
         });
         changed
     }

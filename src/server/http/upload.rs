@@ -55,10 +55,8 @@ async fn receive(mut body: Incoming, limits: Limits) -> Result<Spool, StatusCode
             push()
         };
         spool = pushed.map_err(|error| {
-            crate::log::error(format_args!(
-                "cannot keep a request's body in {}: {error}",
-                std::env::temp_dir().display()
-            ));
+            let error = crate::site::bundle::without_temporary_folder(error);
+            crate::log::error(format_args!("cannot keep a request's body: {error}"));
             StatusCode::INSUFFICIENT_STORAGE
         })?;
     }

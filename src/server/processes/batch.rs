@@ -7,6 +7,7 @@
 use std::collections::VecDeque;
 use std::io;
 use std::pin::pin;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -15,12 +16,19 @@ use tokio::time::sleep;
 
 use super::channel::ProcessChannel;
 use super::queue::{Queue, QueuedRequest};
+use super::turns::Turns;
+use crate::log;
 
 /// How long a process may hold requests that it has not started. A batch is sized to take half.
 const HOLD: Duration = Duration::from_millis(4);
 const MAX_SIZE: u32 = 64;
 /// A request with a body larger than this only ever comes first in a batch.
 const SMALL_BODY: u64 = 4 << 10;
+/// A free process starts a request at once, unless a thread that a page left holds the GIL.
+const MAX_START: Duration = Duration::from_secs(2);
+const STALLED: &str = "a worker has not started its request, as when a thread holds the GIL";
+/// After so many, the request itself may be what its processes die of.
+const MAX_FAILED_STARTS: u8 = 8;
 
 pub struct Batches<'a> {
     pub queue: &'a Mutex<Queue>,
@@ -28,6 +36,8 @@ pub struct Batches<'a> {
     pub returned: &'a Notify,
     /// How long to wait for a client that is slow to read.
     pub patience: Duration,
+    /// How long a process may take to start a request, if that is less than [`MAX_START`].
+    pub start_limit: Duration,
     /// How long a request of the latest batch took.
     pub pace: Duration,
 }
@@ -48,29 +58,52 @@ impl Batches<'_> {
             return Err(error);
         }
         let (turns, mut served) = (channel.turns.clone(), 0);
-        let take_back = |waiting: &mut VecDeque<QueuedRequest>| {
-            let withdrawn = turns.withdraw(waiting.len() as u32) as usize;
-            self.give_back(waiting.split_off(waiting.len() - withdrawn));
-        };
         let (mut hold, mut is_held) = (pin!(sleep(HOLD)), waiting.len() > 1);
-        while let Some(QueuedRequest { reply, session, .. }) = waiting.pop_front() {
-            let mut relay = pin!(channel.relay(reply, self.patience));
-            let relayed = loop {
-                tokio::select! {
-                    biased;
-                    relayed = &mut relay => break relayed,
-                    () = &mut hold, if is_held => {
-                        is_held = false;
-                        take_back(&mut waiting);
+        let start_limit = self.start_limit.clamp(2 * HOLD, MAX_START);
+        let (mut start, mut is_due) = (pin!(sleep(start_limit)), true);
+        while let Some(mut request) = waiting.pop_front() {
+            let (session, is_stream) = (request.session, AtomicBool::new(false));
+            let begin_stream = || {
+                is_stream.store(true, Ordering::Relaxed);
+                self.queue.lock().begin_stream(session);
+                self.returned.notify_one();
+            };
+            let mut is_withdrawn = false;
+            let relayed = {
+                let mut relay =
+                    pin!(channel.relay(&mut request.reply, self.patience, begin_stream));
+                loop {
+                    tokio::select! {
+                        biased;
+                        relayed = &mut relay => break relayed,
+                        () = &mut hold, if is_held => {
+                            is_held = false;
+                            self.take_back(&turns, &mut waiting);
+                        }
+                        () = &mut start, if is_due => {
+                            (is_due, is_withdrawn) = (false, turns.withdraw(1) == 1);
+                            if is_withdrawn {
+                                log::warning(STALLED);
+                                break Err(io::Error::other(STALLED));
+                            }
+                        }
                     }
                 }
             };
-            self.queue.lock().finish(session);
-            if let Err(error) = relayed {
-                take_back(&mut waiting);
+            if relayed.is_err() {
+                self.take_back(&turns, &mut waiting);
                 waiting.iter().for_each(|lost| self.queue.lock().finish(lost.session));
-                return Err(error);
+                is_withdrawn = is_withdrawn || turns.withdraw(1) == 1;
+                request.failed_starts += 1;
             }
+            if is_withdrawn && request.failed_starts < MAX_FAILED_STARTS {
+                self.give_back([request].into());
+            } else if is_stream.into_inner() {
+                self.queue.lock().finish_stream();
+            } else {
+                self.queue.lock().finish(session);
+            }
+            relayed?;
             served += 1;
         }
         self.pace = started.elapsed() / served;
@@ -85,6 +118,12 @@ impl Batches<'_> {
         let is_small = |request: &QueuedRequest| request.body.len() <= SMALL_BODY;
         let more = std::iter::from_fn(|| queue.take_if(is_small));
         std::iter::once(first).chain(more.take(size.saturating_sub(1))).collect()
+    }
+
+    /// Returns to the queue those of `waiting` that the process has not started.
+    fn take_back(&self, turns: &Turns, waiting: &mut VecDeque<QueuedRequest>) {
+        let withdrawn = turns.withdraw(waiting.len() as u32) as usize;
+        self.give_back(waiting.split_off(waiting.len() - withdrawn));
     }
 
     fn give_back(&self, requests: VecDeque<QueuedRequest>) {

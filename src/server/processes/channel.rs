@@ -4,43 +4,22 @@ use std::fs::File;
 use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use bytes::Bytes;
-use parking_lot::Mutex;
+use http::StatusCode;
 use tokio::net::UnixStream;
-use tokio::sync::{Semaphore, SemaphorePermit, mpsc, oneshot};
+use tokio::sync::{mpsc, oneshot};
 
 use super::link::{Frame, Inbox};
 use super::messages::{RequestHead, Requests, ToFront, ToPages};
 use super::queue::QueuedRequest;
 use super::turns::Turns;
-use crate::server::http::reply::{Content, Piece, Reply};
+use super::waiting_room::WaitingRoom;
+use crate::log;
+use crate::server::http::reply::{Content, EventStream, Piece, Reply, plain_reply};
 use crate::wire::Payload;
 use crate::wire::body::CHUNK;
-
-/// How long to wait for a place in the [`WaitingRoom`]. A healthy store frees one far sooner.
-const PLACE_PATIENCE: Duration = Duration::from_millis(250);
-
-/// The places for processes that wait for a session's lock or for its store.
-pub struct WaitingRoom {
-    places: Semaphore,
-    last_entry: Mutex<Instant>,
-}
-
-impl WaitingRoom {
-    pub fn new(places: usize) -> Self {
-        Self { places: Semaphore::new(places), last_entry: Mutex::new(Instant::now()) }
-    }
-
-    /// Waits for a place, unless nobody has got in for a while.
-    async fn enter(&self) -> Option<SemaphorePermit<'_>> {
-        let patience = PLACE_PATIENCE.saturating_sub(self.last_entry.lock().elapsed());
-        let place = tokio::time::timeout(patience, self.places.acquire()).await.ok()?.ok()?;
-        *self.last_entry.lock() = Instant::now();
-        Some(place)
-    }
-}
 
 /// What a page process tells the front besides its responses.
 pub enum Notice {
@@ -116,20 +95,30 @@ impl<'a> ProcessChannel<'a> {
     /// Passes the response on, and returns when the process is free. `patience` is for the client.
     pub async fn relay(
         &mut self,
-        reply: oneshot::Sender<Reply>,
+        reply: &mut Option<oneshot::Sender<Reply>>,
         patience: Duration,
+        on_event_stream: impl Fn(),
     ) -> io::Result<()> {
-        let mut reply = Some(reply);
-        let mut stream = None;
-        let mut places = Vec::new();
+        let mut stream: Option<mpsc::Sender<Piece>> = None;
+        let (mut places, mut stream_places) = (Vec::new(), None);
         loop {
+            // The process ends soon, also if its page is waiting for the next event.
+            if let Some(sender) = stream.take_if(|_| self.is_retiring && stream_places.is_some()) {
+                tokio::spawn(async move { sender.send(None).await });
+            }
             let (message, data) = self.listen().await?;
             let (head, content) = match message {
                 ToFront::Free => return Ok(()),
                 ToFront::Whole(head) => (head, Content::Whole(data)),
-                ToFront::File(head, range) => {
-                    (head, Payload::File(self.inbox.file()?, range).into())
-                }
+                ToFront::File(head, range) => match self.inbox.file() {
+                    Ok(file) => (head, Payload::File(file, range).into()),
+                    Err(_) => {
+                        log::error("503: the front has no descriptor left for a download");
+                        let refusal = plain_reply(StatusCode::SERVICE_UNAVAILABLE);
+                        reply.take().map(|reply| reply.send(refusal));
+                        continue;
+                    }
+                },
                 ToFront::Start(head) => {
                     let (sender, content) = Content::stream(None);
                     stream = Some(sender);
@@ -151,13 +140,24 @@ impl<'a> ProcessChannel<'a> {
                     places.extend(place);
                     continue;
                 }
+                ToFront::MayStream => {
+                    if stream_places.is_none() {
+                        stream_places =
+                            self.room.enter_for_stream().await.inspect(|_| on_event_stream());
+                    }
+                    self.answer(stream_places.is_some()).await?;
+                    continue;
+                }
                 ToFront::Resumed => {
                     drop(places.pop());
                     continue;
                 }
                 ToFront::Retiring | ToFront::TimedOut | ToFront::Sources(_) => continue,
             };
-            let response = head.with_body(content).map_err(io::Error::other)?;
+            let mut response = head.with_body(content).map_err(io::Error::other)?;
+            if stream_places.is_some() && stream.is_some() {
+                response.extensions_mut().insert(EventStream);
+            }
             reply.take().map(|reply| reply.send(response));
         }
     }

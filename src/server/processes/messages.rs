@@ -48,6 +48,8 @@ pub enum ToFront {
     /// Asks to wait for a session or its store, until `Resumed`.
     MayWait,
     Resumed,
+    /// Asks to keep its process for an event stream, until it is free.
+    MayStream,
     TimedOut,
     /// In development, the files that the process's pages are made from.
     Sources(Vec<PathBuf>),

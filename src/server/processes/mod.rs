@@ -12,6 +12,7 @@ mod pool;
 mod queue;
 mod relay;
 mod turns;
+mod waiting_room;
 
 pub use page_process::run_pages;
 pub use pool::ProcessPool;

@@ -33,6 +33,8 @@ struct PageProcess {
     slot: Arc<RequestSlot>,
     has_served: AtomicBool,
     is_retiring: AtomicBool,
+    /// What `is_retiring` was at the watchdog's last look.
+    seen_retiring: AtomicBool,
     got_sigterm: Arc<AtomicBool>,
 }
 
@@ -60,6 +62,7 @@ pub fn run_pages(py: Python) -> Result<(), Error> {
         slot: Arc::default(),
         has_served: AtomicBool::new(false),
         is_retiring: AtomicBool::new(false),
+        seen_retiring: AtomicBool::new(false),
         got_sigterm,
     });
     watchdog::start(process.clone(), assignment.settings.server.max_memory)?;
@@ -164,13 +167,22 @@ impl Supervised for PageProcess {
 
     fn look_around(&self) {
         let _ = self.uplink.catch_up();
+        // A page that sends events has had since the last look to notice that they are over.
+        let was_retiring =
+            self.seen_retiring.swap(self.is_retiring.load(Ordering::Relaxed), Ordering::Relaxed);
         if self.got_sigterm.load(Ordering::Relaxed) {
             self.retire("it got SIGTERM");
         }
+        let Some((call, _)) = self.slot.running() else { return };
+        let is_stream = call.deadline().is_event_stream();
         // Nobody is left to take the response, so the page must not save its session either.
-        if let Some((call, _)) = self.slot.running().filter(|_| self.has_lost_front()) {
+        if self.has_lost_front() || (is_stream && was_retiring) {
             call.abandon(StatusCode::SERVICE_UNAVAILABLE);
-            interpreter::flush_and_exit()
+            if is_stream {
+                interpreter::exit_beside_stream()
+            } else {
+                interpreter::flush_and_exit()
+            }
         }
     }
 }

@@ -14,9 +14,10 @@ use tokio::sync::{Notify, oneshot, watch};
 use tokio::time::{sleep, timeout};
 
 use super::batch::Batches;
-use super::channel::{Notice, ProcessChannel, WaitingRoom};
+use super::channel::{Notice, ProcessChannel};
 use super::queue::{Bounds, Queue, QueuedRequest, STALL};
 use super::turns::Turns;
+use super::waiting_room::WaitingRoom;
 use crate::log;
 use crate::server::Error;
 use crate::server::control::{Assignment, START_TIMEOUT};
@@ -69,7 +70,7 @@ impl ProcessPool {
             // Only the first may refuse a reload: later there are no old workers to fall back on.
             assignment: Assignment { is_reload: false, ..assignment.clone() },
             queue: Mutex::new(Queue::new(bounds)),
-            room: WaitingRoom::new(bounds.for_waiting()),
+            room: WaitingRoom::new(bounds),
             metrics,
             dev,
             hasher: RandomState::new(),
@@ -98,7 +99,14 @@ impl ProcessPool {
         let (reply, receiver) = oneshot::channel();
         let mut queue = self.queue.lock();
         let had_requests = queue.has_requests();
-        queue.admit(QueuedRequest { incoming, body, reply, session, queued: Instant::now() });
+        queue.admit(QueuedRequest {
+            incoming,
+            body,
+            reply: Some(reply),
+            failed_starts: 0,
+            session,
+            queued: Instant::now(),
+        });
         if queue.has_requests() && !had_requests {
             self.changed.notify_one();
         }
@@ -107,6 +115,10 @@ impl ProcessPool {
 
     pub fn has_work(&self) -> bool {
         self.queue.lock().has_work()
+    }
+
+    pub fn has_event_streams(&self) -> bool {
+        self.queue.lock().streams > 0
     }
 
     /// Lets every process go, and returns when all have ended.
@@ -235,6 +247,7 @@ impl ProcessPool {
             queue: &self.queue,
             returned: &self.changed,
             patience: limits.idle_timeout.0,
+            start_limit: limits.page_timeout.0,
             pace: Duration::MAX,
         };
         while left > 0 {
@@ -246,7 +259,7 @@ impl ProcessPool {
                 Ok(count) => left -= count,
                 Err(error) => {
                     self.queue.lock().assign();
-                    return Exit::Broken(error);
+                    return if channel.is_retiring { Exit::Retired } else { Exit::Broken(error) };
                 }
             }
             if channel.is_retiring {

@@ -22,7 +22,10 @@ const MAX_FOLLOWERS_OF_ONE: usize = 512;
 pub struct QueuedRequest {
     pub incoming: Incoming,
     pub body: Spool,
-    pub reply: oneshot::Sender<Reply>,
+    /// `None` once it has been answered.
+    pub reply: Option<oneshot::Sender<Reply>>,
+    /// How many processes have died or stalled while it was theirs to start.
+    pub failed_starts: u8,
     /// A hash of the request's session cookie.
     pub session: Option<u64>,
     pub queued: Instant,
@@ -30,7 +33,9 @@ pub struct QueuedRequest {
 
 impl QueuedRequest {
     pub fn refuse(self) {
-        let _ = self.reply.send(plain_reply(StatusCode::SERVICE_UNAVAILABLE));
+        if let Some(reply) = self.reply {
+            let _ = reply.send(plain_reply(StatusCode::SERVICE_UNAVAILABLE));
+        }
     }
 }
 
@@ -68,6 +73,8 @@ pub struct Queue {
     pub serving: usize,
     pub starting: usize,
     busy: usize,
+    /// The busy ones that are sending events.
+    pub streams: usize,
     last_taken: Instant,
 }
 
@@ -81,6 +88,7 @@ impl Queue {
             serving: 0,
             starting: 0,
             busy: 0,
+            streams: 0,
             last_taken: Instant::now(),
         }
     }
@@ -90,7 +98,7 @@ impl Queue {
     }
 
     pub fn has_work(&self) -> bool {
-        self.has_requests() || self.busy > 0
+        self.has_requests() || self.busy > self.streams
     }
 
     pub fn admit(&mut self, request: QueuedRequest) {
@@ -170,6 +178,18 @@ impl Queue {
             self.requests.push_front(request);
         }
         self.assign();
+    }
+
+    /// A running request has let go of its session for good, to send events.
+    pub fn begin_stream(&mut self, session: Option<u64>) {
+        self.update_session(session, |own| own.running -= 1);
+        self.streams += 1;
+        self.assign();
+    }
+
+    pub fn finish_stream(&mut self) {
+        self.streams -= 1;
+        self.finish(None);
     }
 
     pub fn finish(&mut self, session: Option<u64>) {
@@ -264,7 +284,14 @@ mod tests {
         let incoming = Incoming::new(request.into_parts().0, Arc::default());
         let (reply, receiver) = oneshot::channel();
         let (body, queued) = (Spool::default(), Instant::now());
-        queue.admit(QueuedRequest { incoming, body, reply, session, queued });
+        queue.admit(QueuedRequest {
+            incoming,
+            body,
+            reply: Some(reply),
+            failed_starts: 0,
+            session,
+            queued,
+        });
         receiver
     }
 
@@ -298,6 +325,19 @@ mod tests {
         assert_eq!(names(&take_all(&mut queue)), "aab");
         queue.finish(Some(1));
         assert_eq!(names(&take_all(&mut queue)), "a");
+    }
+
+    #[test]
+    fn a_stream_holds_back_neither_its_session_nor_a_stop() {
+        let mut queue = queue_for(8, 0);
+        for _ in 0..3 {
+            admit(&mut queue, "a", Some(1));
+        }
+        for _ in 0..3 {
+            assert!(queue.take().is_some());
+            queue.begin_stream(Some(1));
+        }
+        assert!(!queue.has_work() && queue.sessions.is_empty());
     }
 
     #[test]

@@ -169,6 +169,17 @@ impl Client for Relay {
         })
     }
 
+    fn stream_events(&self, send_all: &mut dyn FnMut()) -> bool {
+        self.deadline.paused(|| {
+            let may_stream = !self.deadline.has_timed_out()
+                && self.ask(|| self.tell_unless_over(&ToFront::MayStream)).unwrap_or(false);
+            if may_stream {
+                self.deadline.as_event_stream(send_all);
+            }
+            may_stream
+        })
+    }
+
     fn wait_regardless(&self, waiting: &mut dyn FnMut()) {
         self.deadline.paused(waiting);
     }

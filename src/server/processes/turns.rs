@@ -22,11 +22,7 @@ fn unpack(both: u64) -> (u32, u32) {
 impl Turns {
     /// Makes the shared counter. Also returns the file that the page process opens.
     pub fn create() -> io::Result<(Self, File)> {
-        #[cfg(target_os = "linux")]
-        let file = File::from(rustix::fs::memfd_create("psp", rustix::fs::MemfdFlags::CLOEXEC)?);
-        #[cfg(not(target_os = "linux"))]
-        let file = tempfile::tempfile()?;
-        file.set_len(size_of::<AtomicU64>() as u64)?;
+        let file = crate::server::shared_memory::create(size_of::<AtomicU64>())?;
         Ok((Self::open(&file)?, file))
     }
 

@@ -26,6 +26,7 @@ use crate::server::threads::call::{Host, ReplySender};
 use crate::server::threads::pool::Pool;
 use crate::server::timeout::watchdog;
 use crate::server::{Error, interpreter};
+use crate::session::Sessions;
 use crate::site::settings::{AccessLog, Isolation, Server};
 use crate::{fork, log};
 
@@ -34,6 +35,9 @@ const FILE_THREADS: usize = 4;
 
 /// The grace period of a worker or a front whose supervisor has died.
 const ORPHAN_GRACE: Duration = Duration::from_secs(2);
+
+/// How long the page of an event stream that has been ended may take to notice.
+const STREAM_GRACE: Duration = Duration::from_millis(250);
 
 const MAX_EARLY_STARTS: usize = 64;
 const HAND_OVER_LIMIT: Duration = Duration::from_secs(3600);
@@ -52,6 +56,7 @@ pub fn serve_http(py: Python) -> Result<(), Error> {
         let (server, grace) = runtime.block_on(run(control))?;
         runtime.shutdown_background();
         if server.pool().is_some_and(Pool::is_stuck) {
+            Sessions::write_all_to_disk();
             interpreter::exit_now();
         }
         interpreter::limit_exit(grace);
@@ -90,6 +95,9 @@ async fn run(control: OwnedFd) -> Result<(Arc<ServerState>, Duration), Error> {
     let mut channel = Channel::new(control.into())?;
     let assignment: Assignment =
         channel.receive().await.ok_or("this command is for `psp serve` to run")?;
+    // In a worker this prints a stack. The front has none to print, and must not end on it.
+    let is_front = assignment.settings.server.isolation == Isolation::Process;
+    let _ignored = is_front.then(|| signal(SignalKind::user_defined1())).transpose()?;
     fork::withhold_signal_handlers();
     let _sockets = fork::withhold_sockets(assignment.listener);
     let listener = Listener::new(inherit(assignment.listener)?)?;
@@ -118,6 +126,11 @@ async fn run(control: OwnedFd) -> Result<(Arc<ServerState>, Duration), Error> {
     if timeout(grace, drained(&server)).await.is_err() {
         log::warning("the grace period is over, so requests that still run are cut off");
     }
+    if server.has_event_streams() {
+        // A generator that yields often is closed at its next event, and its page then ends.
+        let have_ended = || !server.has_event_streams() && !server.has_work();
+        let _ = timeout(STREAM_GRACE, until(have_ended)).await;
+    }
     if let PageRunner::Processes(pool) = &server.pages {
         pool.close().await;
     }
@@ -138,7 +151,11 @@ async fn next_order(channel: &mut Channel, terminate: &mut Signal, is_orphan: &m
 }
 
 async fn drained(server: &ServerState) {
-    while server.has_work() {
+    until(|| !server.has_work()).await
+}
+
+async fn until(is_done: impl Fn() -> bool) {
+    while !is_done() {
         sleep(Duration::from_millis(10)).await;
     }
 }
@@ -178,6 +195,7 @@ async fn set_up(assignment: &Assignment) -> Result<Arc<ServerState>, Error> {
         leaving: watch::Sender::new(None),
         is_leaving: AtomicBool::new(false),
         retirement: Notify::new(),
+        slow_routes: Arc::new(Semaphore::new(FILE_THREADS / 2)),
         settings: settings.server.clone(),
     });
     if settings.server.isolation == Isolation::Thread {

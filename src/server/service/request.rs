@@ -15,8 +15,8 @@ use crate::log;
 use crate::runtime::{App, needs_python};
 use crate::server::dev::reload;
 use crate::server::http::activity::Activity;
-use crate::server::http::reply::{Content, Reply, plain_reply};
-use crate::server::http::{access_log, compress, proxy, upload};
+use crate::server::http::reply::{Content, EventStream, Reply, plain_reply};
+use crate::server::http::{access_log, compress, events, proxy, upload};
 use crate::server::threads::call::Job;
 use crate::server::timeout::watchdog::Supervised;
 use crate::site::routing::router;
@@ -77,6 +77,11 @@ impl Service {
             None if has_host => self.reply(incoming, body).await,
             None => plain_reply(StatusCode::BAD_REQUEST),
         };
+        if reply.extensions().get::<EventStream>().is_some() {
+            self.activity.end_on_input();
+            let quiet = server.app.load().get().site.settings.limits.keep_alive.0;
+            reply = events::attend(reply, quiet, server.leaving.subscribe());
+        }
         if let Some(dev) = &server.dev {
             reply = dev.decorate(reply, receipt.started, takes_script);
         }
@@ -112,7 +117,13 @@ impl Service {
         if let Some(status) = over_limit(&incoming.head, &body, &site.settings.limits) {
             return plain_reply(status);
         }
-        let route = router::route(site, incoming.head.uri.path(), Requester::Client);
+        let route = match router::route_at_once(site, incoming.head.uri.path()) {
+            Some(route) => route,
+            None => match Box::pin(self.route_slowly(&app, incoming.head.uri.path())).await {
+                Some(route) => route,
+                None => return plain_reply(StatusCode::INTERNAL_SERVER_ERROR),
+            },
+        };
         let reply = match route.target {
             _ if needs_python(site, &route) => {
                 self.run_page(&app, incoming, &route, body).await.unwrap_or_else(plain_reply)
@@ -128,6 +139,17 @@ impl Service {
             return plain_reply(StatusCode::SERVICE_UNAVAILABLE);
         }
         reply
+    }
+
+    /// Routes on another thread, where it takes a search of the site or a listing of a folder.
+    async fn route_slowly(&self, app: &Arc<Py<App>>, path: &str) -> Option<Arc<Route>> {
+        let place = self.server.slow_routes.clone().acquire_owned().await.ok()?;
+        let (app, path) = (app.clone(), path.to_owned());
+        let route = move || {
+            let _place = place;
+            router::route(&app.get().site, &path, Requester::Client)
+        };
+        tokio::task::spawn_blocking(route).await.ok()
     }
 
     /// A client is heard out first, so that a slow one takes up no thread and no process.
@@ -166,12 +188,12 @@ impl Service {
 
     /// The health and metrics endpoints.
     fn operations(&self, path: &str) -> Option<Reply> {
-        let ServerState { settings, metrics, app, .. } = &*self.server;
+        let ServerState { settings, metrics, .. } = &*self.server;
         let is = |endpoint: &Option<Endpoint>| {
             endpoint.as_ref().is_some_and(|endpoint| endpoint.0 == path)
         };
         let (kind, text) = match () {
-            () if is(&settings.health) && app.load().get().site.origin.is_gone() => {
+            () if is(&settings.health) && !self.server.is_healthy() => {
                 return Some(plain_reply(StatusCode::SERVICE_UNAVAILABLE));
             }
             () if is(&settings.health) => ("text/plain", "ok\n".into()),

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::time::Duration;
 
 use arc_swap::ArcSwap;
+use http::StatusCode;
 use pyo3::prelude::*;
 use tokio::sync::{Notify, Semaphore, watch};
 use tokio_rustls::TlsAcceptor;
@@ -20,6 +22,9 @@ use crate::server::timeout::slot::RequestSlot;
 use crate::server::timeout::watchdog::Supervised;
 use crate::site::settings::{AccessLog, Server};
 
+/// How long requests may wait for the GIL before the health check fails.
+const UNHEALTHY_WAIT: Duration = Duration::from_secs(5);
+
 pub struct ServerState {
     /// The site, which is swapped when psp.toml changes in development.
     pub app: Arc<ArcSwap<Py<App>>>,
@@ -33,6 +38,8 @@ pub struct ServerState {
     pub leaving: watch::Sender<Option<Order>>,
     pub is_leaving: AtomicBool,
     pub retirement: Notify,
+    /// A place for each route that is being worked out on another thread.
+    pub slow_routes: Arc<Semaphore>,
 }
 
 /// Where requests for Python go.
@@ -53,6 +60,18 @@ impl ServerState {
         match &self.pages {
             PageRunner::Threads(threads) => Some(&threads.pool),
             PageRunner::Processes(_) => None,
+        }
+    }
+
+    pub fn is_healthy(&self) -> bool {
+        let is_stalled = |pool: &Pool| pool.is_stuck() || pool.wait_for_gil() > UNHEALTHY_WAIT;
+        !self.app.load().get().site.origin.is_gone() && !self.pool().is_some_and(is_stalled)
+    }
+
+    pub fn has_event_streams(&self) -> bool {
+        match &self.pages {
+            PageRunner::Threads(threads) => threads.pool.has_event_streams(),
+            PageRunner::Processes(pool) => pool.has_event_streams(),
         }
     }
 
@@ -88,12 +107,25 @@ impl Supervised for ServerState {
 
     fn give_up(&self, holds_gil: bool) {
         if let Some(pool) = self.pool().filter(|_| holds_gil) {
-            pool.refuse_queued();
+            pool.refuse_queued(StatusCode::SERVICE_UNAVAILABLE);
         }
         self.retire(if holds_gil {
             "a page holds the GIL"
         } else {
             "a page could not be interrupted"
         });
+    }
+
+    /// A thread that a page has left behind has no deadline, so only the queue shows that it holds
+    /// the GIL.
+    fn look_around(&self) {
+        let limit = self.app.load().get().site.settings.limits.page_timeout.0;
+        let is_stalled = |pool: &&Pool| !pool.is_stuck() && pool.wait_for_gil() > limit;
+        if let Some(pool) = self.pool().filter(is_stalled) {
+            log::error("504: requests have waited for the GIL past `page_timeout`");
+            self.count_timeout();
+            self.retire("a thread holds the GIL");
+            pool.refuse_queued(StatusCode::GATEWAY_TIMEOUT);
+        }
     }
 }

@@ -12,7 +12,7 @@ use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{mpsc, oneshot};
 
 use crate::runtime::{App, serve};
-use crate::server::http::reply::{Content, Piece, Reply, plain_reply};
+use crate::server::http::reply::{Content, EventStream, Piece, Reply, plain_reply};
 use crate::server::http::upload::Pending;
 use crate::server::timeout::slot::{Abortable, Deadline, RequestSlot};
 use crate::site::Route;
@@ -142,7 +142,10 @@ impl Client for Call {
         self.reply(response.map(Content::from), Outlet::Closed);
     }
 
-    fn start(&self, head: Response<()>) -> io::Result<()> {
+    fn start(&self, mut head: Response<()>) -> io::Result<()> {
+        if self.deadline.is_event_stream() {
+            head.extensions_mut().insert(EventStream);
+        }
         let (sender, content) = Content::stream(None);
         if self.reply(head.map(|()| content), Outlet::Streaming(sender)) {
             Ok(())
@@ -179,6 +182,10 @@ impl Client for Call {
 
     fn set_time_limit(&self, limit: Duration) {
         self.deadline.set_limit(limit);
+    }
+
+    fn stream_events(&self, send_all: &mut dyn FnMut()) -> bool {
+        self.deadline.as_event_stream(|| self.wait(send_all))
     }
 
     fn wait(&self, waiting: &mut dyn FnMut()) -> bool {

@@ -18,7 +18,7 @@ use tokio::sync::Notify;
 
 use super::call::Job;
 use crate::hooks;
-use crate::server::timeout::slot::{Abortable, RequestSlot};
+use crate::server::timeout::slot::{Abortable, RequestSlot, Running};
 
 const STALL: Duration = Duration::from_millis(1);
 const IDLE_LIFE: Duration = Duration::from_secs(60);
@@ -45,7 +45,7 @@ struct State {
     running: usize,
     waiting: usize,
     /// A thread has been woken and does not have the GIL yet.
-    is_waking: bool,
+    waking_since: Option<Instant>,
     /// A page holds the GIL for good, so nothing more can run.
     is_stuck: bool,
     taken: u64,
@@ -67,7 +67,7 @@ impl Pool {
             asleep: Vec::new(),
             running: 0,
             waiting: 0,
-            is_waking: false,
+            waking_since: None,
             is_stuck: false,
             taken: 0,
             last_taken: Instant::now(),
@@ -84,7 +84,7 @@ impl Pool {
     pub fn submit(&self, job: Job) -> Option<u64> {
         let mut state = self.state.lock();
         if state.is_stuck
-            || state.queue.len() + state.running.saturating_sub(state.is_waking.into())
+            || state.queue.len() + state.running.saturating_sub(state.waking_since.is_some().into())
                 >= self.max_running + self.max_queued
         {
             return None;
@@ -118,11 +118,14 @@ impl Pool {
     }
 
     fn wake_one(self: &Arc<Self>, state: &mut MutexGuard<State>) {
-        if state.queue.is_empty() || state.is_waking || state.running >= self.max_running {
+        if state.queue.is_empty()
+            || state.waking_since.is_some()
+            || state.running >= self.max_running
+        {
             return;
         }
         state.running += 1;
-        state.is_waking = true;
+        state.waking_since = Some(Instant::now());
         if let Some(thread) = state.asleep.pop() {
             thread.is_woken.store(true, Ordering::Relaxed);
             MutexGuard::unlocked(state, || thread.wake.notify_one());
@@ -167,10 +170,10 @@ impl Pool {
     fn take(self: &Arc<Self>, thread: &Arc<Thread>, previous: &mut Option<u64>) -> Option<Job> {
         let mut state = self.state.lock();
         let is_new = previous.is_none();
-        state.is_waking &= !is_new;
+        state.waking_since.take_if(|_| is_new);
         // A thread that was overtaken leaves the queue to the one that is on its way.
-        let is_spare =
-            state.running > self.max_running || (state.is_waking && *previous != Some(state.taken));
+        let is_spare = state.running > self.max_running
+            || (state.waking_since.is_some() && *previous != Some(state.taken));
         let Some(job) = state.queue.pop_front_if(|_| !is_spare) else {
             state.running -= 1;
             state.asleep.push(thread.clone());
@@ -225,17 +228,27 @@ impl Pool {
         self.state.lock().taken > 0
     }
 
-    pub fn refuse_queued(&self) {
+    /// How long the thread that was woken for the queue has been waiting for the GIL.
+    pub fn wait_for_gil(&self) -> Duration {
+        self.state.lock().waking_since.map_or(Duration::ZERO, |since| since.elapsed())
+    }
+
+    pub fn refuse_queued(&self, status: StatusCode) {
         self.state.lock().is_stuck = true;
         let queue = std::mem::take(&mut self.state.lock().queue);
-        queue.iter().for_each(|job| job.call.abandon(StatusCode::SERVICE_UNAVAILABLE));
+        queue.iter().for_each(|job| job.call.abandon(status));
     }
 
     /// Whether any request is worth waiting for.
     pub fn has_work(&self) -> bool {
         let state = self.state.lock();
         let mut running = state.threads.iter().filter_map(|thread| thread.slot.running());
-        !state.queue.is_empty() || running.any(|(call, _)| !call.deadline().has_timed_out())
+        !state.queue.is_empty() || running.any(|(call, _)| call.deadline().is_worth_waiting_for())
+    }
+
+    pub fn has_event_streams(&self) -> bool {
+        let is_stream = |(call, _): Running| call.deadline().is_event_stream();
+        self.slots().iter().filter_map(|slot| slot.running()).any(is_stream)
     }
 
     /// Gives up every request that is left. Returns whether any page is still running.
@@ -258,7 +271,7 @@ impl State {
         crate::log::error(format_args!("cannot start a thread: {cause}"));
         self.threads.retain(|other| !Arc::ptr_eq(other, thread));
         self.running -= 1;
-        self.is_waking = false;
+        self.waking_since = None;
         if let Some(job) = self.queue.pop_front() {
             job.call.abandon(StatusCode::SERVICE_UNAVAILABLE);
         }

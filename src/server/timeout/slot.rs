@@ -33,6 +33,7 @@ pub struct Deadline {
     /// When the request's time is up. `None` while it waits for others, which does not count.
     due: Mutex<Option<Instant>>,
     timed_out: AtomicBool,
+    is_event_stream: AtomicBool,
 }
 
 impl Deadline {
@@ -42,6 +43,7 @@ impl Deadline {
             locks: incoming.locks.clone(),
             due: Mutex::new(None),
             timed_out: AtomicBool::new(false),
+            is_event_stream: AtomicBool::new(false),
         }
     }
 
@@ -55,6 +57,23 @@ impl Deadline {
         if let Some(deadline) = &mut *self.due.lock() {
             *deadline = Instant::now() + limit;
         }
+    }
+
+    /// Runs something as an event stream, which a worker that is leaving does not wait for.
+    pub fn as_event_stream<T>(&self, send_all: impl FnOnce() -> T) -> T {
+        self.is_event_stream.store(true, Ordering::Relaxed);
+        let result = send_all();
+        self.is_event_stream.store(false, Ordering::Relaxed);
+        result
+    }
+
+    pub fn is_event_stream(&self) -> bool {
+        self.is_event_stream.load(Ordering::Relaxed)
+    }
+
+    /// Whether a worker that is leaving should let the request finish.
+    pub fn is_worth_waiting_for(&self) -> bool {
+        !self.has_timed_out() && !self.is_event_stream()
     }
 
     pub fn has_timed_out(&self) -> bool {

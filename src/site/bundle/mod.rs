@@ -4,4 +4,4 @@ pub(crate) mod format;
 mod unpack;
 
 pub use format::{PageFacts, Precompiled, freeze};
-pub use unpack::{Opened, open};
+pub use unpack::{Opened, open, without_temporary_folder};

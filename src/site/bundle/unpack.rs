@@ -46,7 +46,8 @@ fn unpack(path: &Path) -> io::Result<Opened> {
     let temporary = tempfile::Builder::new()
         .prefix("pspages-")
         .permissions(PermissionsExt::from_mode(0o700))
-        .tempdir()?;
+        .tempdir()
+        .map_err(without_temporary_folder)?;
     let folder = temporary.path().canonicalize()?;
     let root = folder.join(SITE);
     fs::create_dir(&root)?;
@@ -73,6 +74,13 @@ fn unpack(path: &Path) -> io::Result<Opened> {
         origin: Origin { root, identity: identity(path), unpacked: Some(folder) },
         _unpacked: Some(temporary),
     })
+}
+
+/// Says which folder is needed, and how to choose another.
+pub fn without_temporary_folder(error: io::Error) -> io::Error {
+    let (folder, cause) = (std::env::temp_dir(), error.kind());
+    let advice = "set TMPDIR to a folder that can be written";
+    io::Error::new(cause, format!("cannot write in {} ({cause}); {advice}", folder.display()))
 }
 
 fn verify(file: &mut File) -> io::Result<()> {

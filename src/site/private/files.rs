@@ -5,7 +5,6 @@ use std::fs::Metadata;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
-use std::time::{Duration, Instant};
 
 use regex::bytes::Regex;
 
@@ -160,15 +159,8 @@ fn name_of(file: &Path) -> String {
 }
 
 pub fn is_used_as_page(site: &Site, name: &str) -> io::Result<bool> {
-    let search = || {
-        let started = Instant::now();
-        let names = template_names(site)?;
-        // A large site is searched less often, to keep this a small share of the time.
-        let pause = if site.dev { Duration::ZERO } else { started.elapsed() * 50 };
-        Ok((names, site.fresh_for().max(pause)))
-    };
-    site.templates
-        .read(search, |names| originals_of(name).any(|original| names.contains(&original)))
+    let is_among = |names: &HashSet<String>| originals_of(name).any(|one| names.contains(&one));
+    site.templates.read(site.fresh_for(), || template_names(site), is_among)
 }
 
 /// A name, and those that it may be a copy of, as `head.html.1` and `head copy.html` are.

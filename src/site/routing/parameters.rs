@@ -3,6 +3,7 @@
 use std::io;
 use std::path::Path;
 
+use crate::site::folders::{Listing, Parameter};
 use crate::site::{Site, probe};
 
 #[derive(Debug, thiserror::Error)]
@@ -21,14 +22,6 @@ pub struct Match {
     pub values: Vec<(String, String)>,
     /// A value is also the name of a real folder, which lacked the page.
     pub passes_real_name: bool,
-}
-
-/// The one parameter in a folder. A page and a folder may share it.
-#[derive(Default)]
-pub struct Parameter {
-    name: String,
-    page: Option<String>,
-    folder: Option<String>,
 }
 
 /// The `id` in `[id]` or `[id].psp`.
@@ -56,6 +49,11 @@ pub fn fill(path: &str, values: &[(String, String)]) -> String {
 }
 
 pub fn in_folder(site: &Site, folder: &Path) -> Result<Parameter, Error> {
+    let known = site.listings.of(folder);
+    known.read(site.fresh_for(), || list(site, folder), Listing::clone)?.map_err(Error::Clash)
+}
+
+fn list(site: &Site, folder: &Path) -> io::Result<Listing> {
     let mut found = Parameter::default();
     for entry in probe::found(folder, folder.read_dir())?.into_iter().flatten() {
         let Some(entry) = probe::found(folder, entry)? else { continue };
@@ -71,12 +69,12 @@ pub fn in_folder(site: &Site, folder: &Path) -> Result<Parameter, Error> {
         {
             let folder = folder.display();
             let clash = format!("{other} and {file_name} in {folder} would answer the same URLs");
-            return Err(Error::Clash(clash));
+            return Ok(Err(clash));
         }
         found.name = name.into();
         *(if is_folder { &mut found.folder } else { &mut found.page }) = Some(file_name);
     }
-    Ok(found)
+    Ok(Ok(found))
 }
 
 /// Matches a path against names with parameters. `path` is decoded and in normal form, so no

@@ -10,7 +10,7 @@ use regex::Captures;
 use super::parameters::Match;
 use super::{locations, parameters};
 use crate::site::private;
-use crate::site::{Phase, Query, Requester, Route, Site, Target, probe, url};
+use crate::site::{Phase, Query, Requester, Route, Site, Target, expiring, probe, url};
 
 /// Why a path has no route.
 enum Failure {
@@ -33,18 +33,44 @@ impl From<io::Error> for Failure {
 
 /// Routes a path as it stands in a request line.
 pub fn route(site: &Site, raw_path: &str, requester: Requester) -> Arc<Route> {
-    let may_cache = requester == Requester::Client && !site.dev;
-    if may_cache && let Some(route) = site.routes.get(raw_path, site.fresh_for()) {
-        return route;
-    }
-    let route = Arc::new(resolve(site, raw_path, requester).unwrap_or_else(|failure| {
+    let resolved = || resolve(site, raw_path, requester);
+    cached(site, raw_path, requester).unwrap_or_else(|| kept(site, raw_path, requester, resolved()))
+}
+
+/// [`route`] for a client, on a thread that must not wait. `None` if that would take a search of
+/// the site or a listing of a folder.
+pub fn route_at_once(site: &Site, raw_path: &str) -> Option<Arc<Route>> {
+    cached(site, raw_path, Requester::Client).or_else(|| {
+        match expiring::without_waiting(|| resolve(site, raw_path, Requester::Client)) {
+            Err(Failure::Unreadable(error)) if error.kind() == io::ErrorKind::WouldBlock => None,
+            resolved => Some(kept(site, raw_path, Requester::Client, resolved)),
+        }
+    })
+}
+
+fn may_cache(site: &Site, requester: Requester) -> bool {
+    requester == Requester::Client && !site.dev
+}
+
+fn cached(site: &Site, raw_path: &str, requester: Requester) -> Option<Arc<Route>> {
+    may_cache(site, requester).then(|| site.routes.get(raw_path, site.fresh_for()))?
+}
+
+/// Turns a failure into a refusal, and caches a route that leads somewhere.
+fn kept(
+    site: &Site,
+    raw_path: &str,
+    requester: Requester,
+    resolved: Result<Route, Failure>,
+) -> Arc<Route> {
+    let route = Arc::new(resolved.unwrap_or_else(|failure| {
         let status = match failure {
             Failure::Refused(status) => status,
             Failure::Unreadable(error) => probe::refusal(raw_path, &error),
         };
         Route::new(raw_path, site.root().into(), Target::Refused(status))
     }));
-    if may_cache
+    if may_cache(site, requester)
         && (route.has_handlers || matches!(route.target, Target::Page | Target::File | Target::Ssi))
     {
         site.routes.insert(raw_path, route.clone());
@@ -126,8 +152,8 @@ fn with_parameters(site: &Site, path: &str, requester: Requester) -> io::Result<
             return Ok(Route { target: Target::Unavailable(StatusCode::NOT_FOUND), ..asked });
         }
         Ok(None) => return Ok(asked),
-        Err(_) if matches!(asked.target, Target::Refused(_)) => return Ok(asked),
         Err(parameters::Error::Unreadable(error)) => return Err(error),
+        Err(_) if matches!(asked.target, Target::Refused(_)) => return Ok(asked),
         Err(parameters::Error::Clash(clash)) => {
             crate::log::error(format_args!("500 for {path}: {clash}"));
             let target = Target::Refused(StatusCode::INTERNAL_SERVER_ERROR);

@@ -95,7 +95,15 @@ pub fn load(root: &Path, overrides: &[Override]) -> Result<Settings, Diagnostic>
 }
 
 pub fn overridden(settings: Settings, overrides: &[Override]) -> Result<Settings, Diagnostic> {
-    overrides.iter().try_fold(settings, |settings, one| one.apply(&settings))
+    // One that a later one replaces is not even parsed: Kubernetes sets `PSP_PORT=tcp://…`.
+    let is_replaced = |index: usize| {
+        let key = overrides[index].key.as_str();
+        let is_address = matches!(key, "/server/host" | "/server/port");
+        let mut later = overrides[index + 1..].iter();
+        later.any(|other| other.key == key || (is_address && other.given_as == "--socket"))
+    };
+    let mut left = (0..overrides.len()).filter(|&index| !is_replaced(index));
+    left.try_fold(settings, |settings, index| overrides[index].apply(&settings))
 }
 
 fn parse(source: &Source) -> Result<Settings, Diagnostic> {

@@ -139,6 +139,7 @@ pub struct Location {
 #[serde(default, deny_unknown_fields)]
 pub struct SessionSettings {
     pub store: Option<String>,
+    pub ca_file: Option<PathBuf>,
     pub prefix: String,
     pub timeout: Seconds,
     pub lock_wait: Seconds,
@@ -165,6 +166,7 @@ impl Default for SessionSettings {
     fn default() -> Self {
         Self {
             store: None,
+            ca_file: None,
             prefix: "psp".into(),
             timeout: Seconds::new(1800),
             lock_wait: Seconds::new(30),
@@ -266,6 +268,7 @@ pub struct Limits {
     pub header_timeout: Seconds,
     pub body_timeout: Seconds,
     pub idle_timeout: Seconds,
+    pub keep_alive: Seconds,
 }
 
 impl Default for Limits {
@@ -280,6 +283,7 @@ impl Default for Limits {
             header_timeout: Seconds::new(20),
             body_timeout: Seconds::new(60),
             idle_timeout: Seconds::new(75),
+            keep_alive: Seconds::new(15),
         }
     }
 }
