@@ -62,11 +62,15 @@ pub static RUN_SSI: Hook = package("run_ssi");
 pub static WARN_OF_BYTES: Hook = package("warn_of_bytes");
 pub static PSP_INTERFACE: Hook = package("psp_interface");
 pub static IMPORT_SCOPE: Hook = package("import_scope");
+pub static SITE_GLOBALS: Hook = package("site_globals");
 pub static REFRESH_MODULES: Hook = package("refresh_modules");
 
 // Requests and handlers.
 pub static REQUEST_CLASS: Hook = package("request_class");
 pub static RESOLVE_HANDLER: Hook = package("resolve_handler");
+pub static START_AROUND: Hook = package("start_around");
+pub static RESUME_AROUND: Hook = package("resume_around");
+pub static SHARE_ATTRIBUTES: Hook = package("share_attributes");
 pub static START_FILTER: Hook = package("start_filter");
 
 // Forms.
@@ -102,6 +106,7 @@ pub static END_CHILD: Hook = package("end_child");
 // Commands.
 pub static EXAMINE_BATCHES: Hook = package("examine_batches");
 pub static MISSING_HANDLERS: Hook = package("missing_handlers");
+pub static EXPORTED_NAMES: Hook = package("exported_names");
 pub static MODULE_FILE: Hook = package("module_file");
 pub static GIVEN_NAMES: Hook = package("given_names");
 pub static DESCRIBE_MEMBERS: Hook = package("describe_members");

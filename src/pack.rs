@@ -164,7 +164,7 @@ impl Packer<'_> {
         let mut pages = BTreeMap::new();
         for finding in findings {
             let Some(code) = &finding.code else { continue };
-            pages.extend(finding.page.map(|facts| (self.relative(&finding.path), facts)));
+            pages.extend(finding.page.clone().map(|facts| (self.relative(&finding.path), facts)));
             self.zip.start_file(self.name(CODE, &finding.path)?, options(0o644))?;
             self.zip.write_all(code)?;
         }

@@ -68,7 +68,8 @@ fn diagnostics() {
     check_stage("diagnostics", |page| {
         let warnings = load(page).and_then(|(files, options)| {
             let program = Program::new(&files, &options)?;
-            let (of_rules, _) = rules::all::run(&program, true);
+            let circumstances = rules::all::Circumstances { has_threads: true, bundled_root: None };
+            let (of_rules, _) = rules::all::run(&program, circumstances);
             let (compiled, _) = Python::attach(|py| compile_program(py, program, &options))?;
             Ok([compiled.warnings, of_rules].concat())
         });

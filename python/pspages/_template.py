@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def _settings(**given: bool | str | None) -> list[tuple[str, str]]:
     """As the text that would stand in an environment variable."""
-    texts = {name: value for name, value in given.items() if name in ("encoding", "syntax")}
+    texts = {name: value for name, value in given.items() if name in ("encoding", "syntax", "imports")}
     flags = {name: None if on is None else str(bool(on)).lower() for name, on in given.items()}
     return [(name, str(value)) for name, value in (flags | texts).items() if value is not None]
 
@@ -67,7 +67,7 @@ class Template:
         elif mapping is not None or self._globals:
             vars = {**(self._globals or {}), **(mapping or {}), **vars}
         try:
-            return self._page.render(vars, None)
+            return self._page.render(vars, None, self._globals)
         except Exception:
             self._show_in_tracebacks()
             raise
@@ -80,6 +80,12 @@ class Template:
         """Write the output to a text file, a piece at a time."""
         file.write(self._render(False, vars, file.write))
 
+    def _with_globals(self, names: Mapping[str, object]) -> Template:
+        """A copy that has these names too, also for the files that it imports."""
+        copy = Template.__new__(Template)
+        vars(copy).update(vars(self), _globals={**(self._globals or {}), **names})
+        return copy
+
     def _render(
         self, is_for_block: bool, vars: dict[str, object], write: Callable[[str], object] | None
     ) -> str:
@@ -87,7 +93,7 @@ class Template:
             page = self._page
             if is_for_block:
                 page = TemplatePage(self._page_of_blocks(), False)
-            return page.render({**(self._globals or {}), **vars}, write)
+            return page.render({**(self._globals or {}), **vars}, write, self._globals)
         except Exception:
             self._show_in_tracebacks()
             raise
@@ -119,14 +125,16 @@ class Environment:
         encoding: str | None = None,
         syntax: Syntax | None = None,
         globals: Mapping[str, object] | None = None,
+        imports: Literal["folders", "python"] | None = None,
     ) -> None:
         given = _settings(
             autoescape=autoescape,
             literal_backslashes=literal_backslashes,
             encoding=encoding,
             syntax=syntax,
+            imports=imports,
         )
-        self._globals = dict(globals or {})
+        self._globals = dict(globals) if globals else None
         self._sources: dict[str, str] = {}
         if isinstance(root, str | os.PathLike):
             self._app = App.open(root, given, use_environment=False)

@@ -15,8 +15,10 @@ if TYPE_CHECKING:
 def wsgi(site: str | os.PathLike[str]) -> WSGIApplication:
     """Serve a folder or a bundle from any WSGI server, or from inside Flask or Django."""
     from pspages._http.wsgi_call import WsgiCall
+    from pspages._imports import site_globals
 
     opened = App.open(site, [], use_environment=True)
+    site_globals.prepare(opened)
 
     def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         call = WsgiCall(environ, start_response)

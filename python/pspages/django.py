@@ -2,12 +2,13 @@
 
 import linecache
 import os
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
-from django.template import Origin, TemplateDoesNotExist, TemplateSyntaxError
+from django.template import Context, Origin, TemplateDoesNotExist, TemplateSyntaxError
 from django.template.backends.base import BaseEngine
 from django.template.backends.utils import csrf_input_lazy, csrf_token_lazy
 from django.utils.module_loading import import_string
@@ -57,8 +58,10 @@ class PSPTemplates(BaseEngine):  # type: ignore[misc]
 class _Template:
     def __init__(self, template: pspages.Template, backend: PSPTemplates, origin: Origin) -> None:
         self.template, self.backend, self.origin = template, backend, origin
+        self.name = origin.template_name
 
     def render(self, context: Mapping[str, object] | None = None, request: object = None) -> str:
+        template = self.template
         names: dict[str, object] = {}
         if request is not None:
             names = {
@@ -66,10 +69,25 @@ class _Template:
                 "csrf_input": csrf_input_lazy(request),
                 "csrf_token": csrf_token_lazy(request),
             }
+            template = template._with_globals(names)
             for processor in self.backend.template_context_processors:
                 names.update(processor(request))
+        names.update(context or {})
+        self._tell_test_client(names)
         with _explained():
-            return self.template.render({**names, **(context or {})})
+            return template.render(names)
+
+    def _tell_test_client(self, names: dict[str, object]) -> None:
+        signals = sys.modules.get("django.test.signals")
+        if signals is None or not signals.template_rendered.has_listeners():
+            return
+        used = [self]
+        for file in self.template._page.parts:
+            below = (os.path.relpath(file, os.path.realpath(top)) for top in self.backend._folders)
+            name = min((path for path in below if not path.startswith("..")), key=len, default=file)
+            used.append(_Template(self.template, self.backend, Origin(file, name)))
+        for template in used:
+            signals.template_rendered.send(template, template=template, context=Context(names))
 
 
 @contextmanager

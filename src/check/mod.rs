@@ -4,7 +4,6 @@ mod page;
 pub mod rules;
 mod site;
 
-pub use page::{Checker, Memory};
-pub use rules::handlers::warnings as missing_handlers;
+pub use page::{Checker, Memory, Purpose};
 pub use rules::undefined::{SiteNames, module_file};
-pub use site::{Finding, Purpose, diagnostics, examine_all, examine_batch, has_errors, sources};
+pub use site::{Finding, diagnostics, examine_all, examine_batch, has_errors, site_warnings, sources};

@@ -6,14 +6,21 @@ use std::path::{Path, PathBuf};
 
 use pyo3::prelude::*;
 
+use super::rules::all::Circumstances;
 use super::rules::undefined::{self, Names, SiteNames};
 use super::rules::uses::{Owner, Uses};
-use super::rules::{self, raw_imports};
+use super::rules::{self, brackets, raw_imports};
 use crate::compile::{self, Compiled, Files, Input, Options, Program};
 use crate::site::Site;
-use crate::site::routing::parameters;
 use crate::site::settings::Isolation;
 use crate::syntax::Diagnostic;
+
+#[derive(Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum Purpose {
+    Check,
+    /// Each file's code is wanted as well as its diagnostics.
+    Build,
+}
 
 /// Checks the pages of one site. It loads each file once, so it is for one moment's files.
 pub struct Checker<'a> {
@@ -21,6 +28,7 @@ pub struct Checker<'a> {
     site_names: &'a SiteNames,
     read: &'a dyn Fn(&Path) -> io::Result<Vec<u8>>,
     memory: &'a mut Memory,
+    pub(super) purpose: Purpose,
 }
 
 /// What a [`Checker`] has learnt of a site's files.
@@ -61,8 +69,11 @@ pub struct Checked {
     pub sources: Sources,
 }
 
-pub(super) fn has_threads(site: &Site) -> bool {
-    site.settings.server.isolation == Isolation::Thread
+pub(super) fn circumstances(site: &Site, purpose: Purpose) -> Circumstances<'_> {
+    Circumstances {
+        has_threads: site.settings.server.isolation == Isolation::Thread,
+        bundled_root: (purpose == Purpose::Build).then(|| site.root()),
+    }
 }
 
 impl<'a> Checker<'a> {
@@ -72,7 +83,7 @@ impl<'a> Checker<'a> {
         read: &'a dyn Fn(&Path) -> io::Result<Vec<u8>>,
         memory: &'a mut Memory,
     ) -> Self {
-        Self { site, site_names, read, memory }
+        Self { site, site_names, read, memory, purpose: Purpose::Check }
     }
 
     /// The errors and warnings of a page, and of every file that it imports however indirectly.
@@ -101,7 +112,7 @@ impl<'a> Checker<'a> {
         }
         let result = result.map(|(files, mut compiled, uses)| {
             compiled.warnings.extend(self.across_files(py, &files, &uses));
-            compiled.warnings.extend(clash_of_parameters(self.site, path));
+            compiled.warnings.extend(brackets::clash(self.site, path));
             compiled
         });
         Checked { result, sources }
@@ -112,7 +123,7 @@ impl<'a> Checker<'a> {
         let (files, sources) = self.read_files(path, &options);
         let result = files.and_then(|files| {
             let program = Program::new(&files, &options)?;
-            let (mut warnings, uses) = rules::all::run(&program, has_threads(self.site));
+            let (mut warnings, uses) = rules::all::run(&program, circumstances(self.site, self.purpose));
             let (mut compiled, _) = compile::compile_program(py, program, &options)?;
             warnings.retain(|warning| !files.silences(warning, &options));
             compiled.warnings.extend(warnings);
@@ -148,8 +159,12 @@ impl<'a> Checker<'a> {
     fn across_files(&mut self, py: Python, files: &Files, uses: &Uses) -> Vec<Diagnostic> {
         let (site, page, options) = (self.site, &files[0].source.path, self.site.options());
         let Memory { summaries, modules, .. } = self.memory;
+        let shared = modules.shared_names(py, site);
         let names_of = |owner: &Owner| match owner {
-            Owner::Page => uses.defined.clone().filter(|_| undefined::is_requested(site, page)),
+            Owner::Page => {
+                let own = uses.defined.as_ref().filter(|_| undefined::is_requested(site, page))?;
+                Some(own | shared.as_ref()?)
+            }
             Owner::Module(name) => modules.names(py, site, page, name),
             Owner::Imported(path) => summaries.get(path)?.names.clone(),
         };
@@ -160,17 +175,4 @@ impl<'a> Checker<'a> {
         found.retain(|warning| !files.silences(warning, &options));
         found
     }
-}
-
-fn clash_of_parameters(site: &Site, page: &Path) -> Option<Diagnostic> {
-    let is_parameter = |path: &&Path| {
-        path.file_name().and_then(|name| parameters::name_in(name.to_str()?)).is_some()
-    };
-    let mut named = page.ancestors().filter(|_| site.settings.clean_urls).filter(is_parameter);
-    named.find_map(|path| {
-        Some(Diagnostic::about(
-            path,
-            parameters::in_folder(site, path.parent()?).err()?.to_string(),
-        ))
-    })
 }

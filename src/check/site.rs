@@ -8,26 +8,19 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use serde::{Deserialize, Serialize};
 
-use super::page::{Checked, Checker, Memory, Sources, has_threads};
-use super::rules::shared_state;
+use super::page::{Checked, Checker, Memory, Purpose, Sources, circumstances};
+use super::rules::{all, brackets, handlers};
 use super::rules::undefined::SiteNames;
 use crate::site::bundle::{self, PageFacts};
 use crate::site::files::{has_extension, walk};
 use crate::site::{Origin, Settings, Site, Stamp, private};
 use crate::syntax::decode::lenient;
 use crate::syntax::tags::has_only_formats;
-use crate::syntax::{Diagnostic, Severity, Source, Warning};
+use crate::syntax::{Diagnostic, Severity, Source};
 use crate::{compile, hooks};
 
 /// Enough files to be worth a trip to another process.
 const BATCH: usize = 64;
-
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Purpose {
-    Check,
-    /// Each file's code is wanted as well as its diagnostics.
-    Build,
-}
 
 /// What was found in one file.
 #[derive(Default, Serialize, Deserialize)]
@@ -134,6 +127,18 @@ pub fn diagnostics(findings: &[Finding]) -> Vec<Diagnostic> {
         .collect()
 }
 
+/// The warnings about a site as a whole: its settings, and the names of its files.
+pub fn site_warnings(py: Python, site: &Site) -> PyResult<Vec<Diagnostic>> {
+    let mut found = handlers::warnings(py, site)?;
+    found.extend(walk(site.root()).flatten().filter_map(|it| brackets::lookalike(site, it.path())));
+    found.retain(|warning| !is_ignored(site, warning));
+    Ok(found)
+}
+
+fn is_ignored(site: &Site, warning: &Diagnostic) -> bool {
+    warning.code.is_some_and(|code| site.settings.check.ignore.contains(&code))
+}
+
 fn is_module(site: &Site, file: &Path) -> bool {
     has_extension(file, &["py"]) && !site.is_page(file)
 }
@@ -171,6 +176,7 @@ pub fn examine_batch<'py>(
     };
     let JobState { site, site_names, memory, .. } = &mut progress;
     let mut checker = Checker::new(site, site_names, &Stamp::bytes_of, memory);
+    checker.purpose = purpose;
     let examined = files.into_iter().map(|path| {
         let is_module = !are_imported && is_module(site, &path);
         let mut finding = Finding { is_module, path, ..Finding::default() };
@@ -196,10 +202,9 @@ fn compile_one<'py>(
         let bytes =
             std::fs::read(path).map_err(|error| Diagnostic::about(path, error.to_string()))?;
         let code = compile::compile_module(py, path, &bytes)?;
-        if has_threads(site) && !site.settings.check.ignore.contains(&Warning::SharedState) {
-            finding.diagnostics =
-                shared_state::module_warnings(&Source::new(path, lenient(&bytes)));
-        }
+        let source = Source::new(path, lenient(&bytes));
+        finding.diagnostics = all::run_on_module(&source, circumstances(site, checker.purpose));
+        finding.diagnostics.retain(|warning| !is_ignored(site, warning));
         return Ok(code);
     }
     let Checked { result, sources } = checker.page(py, path);

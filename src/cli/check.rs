@@ -44,7 +44,7 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
         checked += files.len();
         let is_root = |path: &PathBuf| path.canonicalize().is_ok_and(|path| path == site.root());
         if arguments.paths.iter().any(is_root) {
-            diagnostics.extend(check::missing_handlers(py, &site)?);
+            diagnostics.extend(check::site_warnings(py, &site)?);
         }
     }
     let diagnostics: Vec<_> = diagnostics.into_iter().map(shown).collect();

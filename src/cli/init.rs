@@ -8,7 +8,7 @@ const FILES: [(&str, &str); 5] = [
     ("_base.psp", include_str!("starter/_base.psp")),
     ("_ui.psp", include_str!("starter/_ui.psp")),
     ("index.psp", include_str!("starter/index.psp")),
-    ("style.css", include_str!("starter/style.css")),
+    ("static/style.css", include_str!("starter/static/style.css")),
 ];
 
 #[derive(clap::Args)]
@@ -25,7 +25,7 @@ pub fn run(arguments: &Arguments) -> Exit {
         return Err(Diagnostic::about(&taken, "it exists already, so nothing is written").into());
     }
     let write = || {
-        std::fs::create_dir_all(folder).and_then(|()| {
+        std::fs::create_dir_all(folder.join("static")).and_then(|()| {
             FILES.iter().try_for_each(|(name, text)| std::fs::write(folder.join(name), text))
         })
     };

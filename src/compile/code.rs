@@ -26,6 +26,8 @@ pub struct Compiled {
     pub needs: Needs,
     pub session: Option<SessionPolicy>,
     pub timeout: Option<Duration>,
+    /// The methods that the page answers. `None` means all.
+    pub methods: Option<Vec<String>>,
     pub warnings: Vec<Diagnostic>,
     /// Each included file, with the file and line that brought it in.
     pub inclusions: Vec<(PathBuf, PathBuf, usize)>,
@@ -65,6 +67,7 @@ pub fn compile_program(
         needs: program.needs(),
         session: files.iter().find_map(|file| file.directives.session),
         timeout: files.iter().find_map(|file| file.directives.timeout),
+        methods: files.iter().find_map(|file| file.directives.methods.clone()),
         warnings: program.warnings,
         inclusions: inclusions.collect(),
     };

@@ -6,6 +6,8 @@ use super::printer::string_literal;
 
 pub const IMPORT: &str = "_psp_import";
 pub const NEW_BLOCKS: &str = "_psp_new_blocks";
+pub const NEW_ENDING: &str = "_psp_new_ending";
+pub const ENDING: &str = "_psp_ending";
 pub const COVER: &str = "_psp_cover";
 pub const IF_SHOWN: &str = "if _psp_blocks.is_showing:";
 

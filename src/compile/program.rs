@@ -2,7 +2,7 @@
 
 use super::analysis::{Analysis, Needs};
 use super::blocks::structure::Structure;
-use super::blocks::{futures, layout};
+use super::blocks::{endings, futures, layout};
 use super::codegen::emit;
 use super::coverage;
 use super::load::files::Files;
@@ -25,7 +25,7 @@ impl<'a> Program<'a> {
         layout::expand(files, options, &mut structure)?;
         let (mut statements, mut warnings) = structure.finish();
         futures::hoist(&mut statements);
-        let statements = coverage::add_marks(files, statements);
+        let statements = endings::leave_blocks(files, coverage::add_marks(files, statements));
         let analysis = Analysis::of(&statements, options);
         warnings.extend(files.iter().flat_map(|file| file.directives.warnings.iter().cloned()));
         warnings.retain(|warning| !files.silences(warning, options));

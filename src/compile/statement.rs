@@ -12,9 +12,16 @@ pub struct TokenRun<'a> {
     pub tokens: &'a [Token],
 }
 
+#[derive(Clone)]
 pub enum Action<'a> {
     Code(TokenRun<'a>),
     Header(TokenRun<'a>),
+    /// A call such as `psp.redirect(…)`, perhaps after `return`, that takes effect only once the
+    /// blocks around it have been left. `place` tells it from the others in its function.
+    Ending {
+        line: TokenRun<'a>,
+        place: usize,
+    },
     Text(String),
     Echo {
         value: TokenRun<'a>,
@@ -26,6 +33,7 @@ pub enum Action<'a> {
     Pass,
 }
 
+#[derive(Clone)]
 pub struct Statement<'a> {
     pub depth: usize,
     pub file: FileId,
@@ -37,9 +45,10 @@ pub struct Statement<'a> {
 impl<'a> Statement<'a> {
     pub fn token_run(&self) -> Option<TokenRun<'a>> {
         match self.action {
-            Action::Code(code) | Action::Header(code) | Action::Echo { value: code, .. } => {
-                Some(code)
-            }
+            Action::Code(code)
+            | Action::Header(code)
+            | Action::Ending { line: code, .. }
+            | Action::Echo { value: code, .. } => Some(code),
             Action::Text(_) | Action::Generated(_) | Action::Pass => None,
         }
     }
@@ -106,6 +115,17 @@ impl<'a> TokenRun<'a> {
     /// The function's name, if the token run is one call and nothing else.
     pub fn called(self) -> Option<&'a str> {
         (self.word(1) == "(" && self.outermost().count() == 3).then(|| self.word(0))
+    }
+
+    /// The simple statements that semicolons part.
+    pub fn simple_statements(self) -> impl Iterator<Item = Self> {
+        let parts = self.tokens.split(|token| token.kind == Kind::Semicolon);
+        parts.filter(|tokens| !tokens.is_empty()).map(move |tokens| Self { tokens, ..self })
+    }
+
+    /// The token run without the `return` that it may start with.
+    pub fn past_return(self) -> Self {
+        self.split_at(usize::from(self.word(0) == "return")).1
     }
 
     /// Splits `if x: y` after its colon.

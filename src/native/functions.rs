@@ -25,6 +25,7 @@ pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(decode_document, module)?)?;
     module.add_function(wrap_pyfunction!(escape, module)?)?;
     module.add_function(wrap_pyfunction!(examine, module)?)?;
+    module.add_function(wrap_pyfunction!(guess_type, module)?)?;
     module.add_function(wrap_pyfunction!(has_only_formats, module)?)?;
     module.add_function(wrap_pyfunction!(is_file, module)?)?;
     module.add_function(wrap_pyfunction!(is_session_id, module)?)?;
@@ -78,6 +79,12 @@ fn examine<'py>(
     are_imported: bool,
 ) -> PyResult<Vec<(String, Option<Bound<'py, PyBytes>>)>> {
     check::examine_batch(py, job, files, are_imported)
+}
+
+/// The content type that goes with a file's name.
+#[pyfunction]
+fn guess_type(name: &str) -> String {
+    mime_guess::from_path(name).first_or_octet_stream().to_string()
 }
 
 #[pyfunction]

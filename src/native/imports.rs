@@ -13,14 +13,14 @@ use crate::runtime::page::IMPORTER;
 
 static ORIGINAL: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
 
-/// Replaces `builtins.__import__`, once, and returns what was there.
+/// Replaces `builtins.__import__`, once.
 #[pyfunction]
-pub fn hook_imports(py: Python<'_>) -> PyResult<&Py<PyAny>> {
+pub fn hook_imports(py: Python) -> PyResult<()> {
     let builtins = hooks::BUILTINS.get(py)?;
     if ORIGINAL.set(py, builtins.getattr("__import__")?.unbind()).is_ok() {
         builtins.setattr("__import__", wrap_pyfunction!(import, py)?)?;
     }
-    Ok(original(py))
+    Ok(())
 }
 
 /// A module from `sys.modules`. Like `import`, it waits while another thread is still running it.

@@ -10,7 +10,7 @@ use pyo3::{PyTraverseError, PyVisit};
 use crate::compile::codegen::relocate::relocate;
 use crate::runtime::exchange::{Request, session};
 use crate::runtime::page::{Relocator, SessionGlobals};
-use crate::runtime::{App, page};
+use crate::runtime::{App, flow, page};
 use crate::site::Page;
 
 /// A page with the site that it is from.
@@ -37,6 +37,10 @@ impl PageHandle {
     ) -> PyResult<()> {
         request.get().exchange.check_open(req.py())?;
         page::run(&self.page, req, request, Some(vars))
+    }
+
+    fn check_method(&self, request: &Bound<Request>) -> PyResult<()> {
+        flow::check_method(request, &self.page)
     }
 }
 

@@ -126,6 +126,12 @@ impl Request {
     }
 
     #[getter]
+    fn _visitors_path(&self, py: Python) -> PyResult<String> {
+        let Incoming { mount, head, .. } = incoming(self, py)?;
+        Ok(format!("{mount}{}", url::as_shown(head.uri.path())))
+    }
+
+    #[getter]
     fn request_time(&self, py: Python) -> PyResult<f64> {
         let since_1970 = incoming(self, py)?.received.duration_since(UNIX_EPOCH);
         Ok(since_1970.unwrap_or_default().as_secs_f64())

@@ -1,5 +1,6 @@
 //! The members of `req` behind components, single blocks, downloads and events.
 
+use std::os::fd::BorrowedFd;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -7,8 +8,10 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::runtime::errors::page_error;
-use crate::runtime::exchange::{Outcome, Request, current, events, form};
+use crate::runtime::exchange::{FileToSend, Outcome, Request, current, events, form};
+use crate::runtime::flow::around;
 use crate::runtime::page;
+use crate::runtime::table::check_header;
 use crate::wire::output::{self, Output};
 
 #[pymethods]
@@ -94,11 +97,33 @@ impl Request {
         result.map(|_| output::decode(&captured.buffer, &captured.binary, &charsets))
     }
 
-    /// Makes a file the response, with the type that goes with `name` unless the page chose one.
-    fn _answer_with_file(&self, py: Python, path: PathBuf, name: &str) {
-        let guess = || mime_guess::from_path(name).first_or_octet_stream().to_string();
-        self.exchange.state.get(py).content_type.get_or_insert_with(guess);
-        self.exchange.set_verdict(py, Some(Outcome::File(path)));
+    /// Keeps the output from being sent, or lets it go again. Returns whether it was being kept.
+    fn _hold(&self, py: Python, is_held: bool) -> bool {
+        std::mem::replace(&mut self.exchange.output.get(py).is_held, is_held)
+    }
+
+    /// Fails if this header could not be set now.
+    fn _check_header(&self, py: Python, name: &str, value: &str) -> PyResult<()> {
+        self.exchange.check_headers_unsent(py).and_then(|()| check_header(name, value))
+    }
+
+    fn _check_unsent(&self, py: Python) -> PyResult<()> {
+        self.check_output_unsent(py)
+    }
+
+    /// Makes a file the response, by a descriptor of its own.
+    fn _answer_with_file(&self, py: Python, descriptor: u32) -> PyResult<()> {
+        // SAFETY: the number is not -1, and is used only to be copied. The caller holds its file.
+        let borrowed = unsafe { BorrowedFd::borrow_raw(descriptor.try_into()?) };
+        let file = FileToSend::Download(borrowed.try_clone_to_owned()?.into());
+        self.exchange.set_verdict(py, Some(Outcome::File(file)));
+        Ok(())
+    }
+
+    /// Keeps a cookie of this name when `Set-Cookie` is assigned.
+    fn _keep_cookie(&self, py: Python, name: String) -> PyResult<()> {
+        self.exchange.headers_out(py)?.borrow_mut(py).kept_cookies.push(name);
+        Ok(())
     }
 
     fn _set_time_limit(&self, seconds: f64) {
@@ -110,6 +135,9 @@ impl Request {
     }
 
     fn _run_detached(slf: &Bound<Self>, send_all: Py<PyAny>) -> PyResult<()> {
+        if !slf.get().is_included() {
+            around::leave_before_events(slf)?;
+        }
         events::run_detached(slf, &send_all)
     }
 }

@@ -1,5 +1,6 @@
 //! The page behind a `Template`.
 
+use std::ffi::OsStr;
 use std::sync::Arc;
 
 use pyo3::prelude::*;
@@ -8,7 +9,7 @@ use pyo3::types::{PyDict, PyString};
 use super::page::PageHandle;
 use crate::runtime::App;
 use crate::runtime::errors::page_error;
-use crate::runtime::flow::{render_by_plan, render_to_text, route_of};
+use crate::runtime::flow::{Caller, render_by_plan, render_to_text, route_of};
 use crate::site::{Page, Route};
 
 /// A page that is rendered in requests of its own.
@@ -34,11 +35,12 @@ impl TemplatePage {
     }
 
     /// Renders the template. A `sink` gets the text as it comes, and only the last is returned.
-    #[pyo3(signature = (vars, sink, /))]
+    #[pyo3(signature = (vars, sink, shared_names, /))]
     fn render<'py>(
         &self,
         vars: &Bound<'py, PyDict>,
         sink: Option<Py<PyAny>>,
+        shared_names: Option<Py<PyDict>>,
     ) -> PyResult<Bound<'py, PyString>> {
         let (py, path) = (vars.py(), &self.page.path);
         let site = &self.app.get().site;
@@ -50,7 +52,13 @@ impl TemplatePage {
         {
             return Ok(text);
         }
-        render_to_text(self.app.bind(py), page, self.route.clone(), vars, sink)
+        render_to_text(self.app.bind(py), page, self.route.clone(), vars, Caller { sink, shared_names })
+    }
+
+    /// The template's layouts and included files.
+    #[getter]
+    fn parts(&self) -> Vec<&OsStr> {
+        self.page.compiled.inclusions.iter().map(|(file, ..)| file.as_os_str()).collect()
     }
 
     /// The page never changes, so a template's copy can share it.

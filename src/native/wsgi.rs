@@ -7,30 +7,34 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use http::{Response, StatusCode};
+use http::{HeaderMap, Response, StatusCode};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use crate::runtime::{App, needs_python, serve};
-use crate::site::routing::router;
+use crate::site::routing::{locations, router};
 use crate::site::{Requester, Route, Target};
 use crate::wire::body::Spool;
 use crate::wire::header::{header_bytes, latin1};
 use crate::wire::{
-    Client, Connection, Incoming, Payload, plain_response, static_file, unavailable,
+    Client, Connection, Incoming, Payload, added_headers, plain_response, static_file, unavailable,
 };
 
 /// A `pspages._http.wsgi_call.WsgiCall`.
 struct WsgiClient {
     call: Py<PyAny>,
     body_limit: u64,
+    /// What the request's locations add to the response.
+    headers: HeaderMap,
 }
 
 #[pyfunction]
 pub fn serve_wsgi(app: &Bound<App>, call: &Bound<PyAny>) -> PyResult<()> {
-    let client = WsgiClient {
+    let site = &app.get().site;
+    let mut client = WsgiClient {
         call: call.clone().unbind(),
-        body_limit: app.get().site.settings.limits.body.0,
+        body_limit: site.settings.limits.body.0,
+        headers: HeaderMap::new(),
     };
     let mut request = http::Request::builder()
         .method(call.getattr("method")?.extract::<&str>()?)
@@ -47,6 +51,7 @@ pub fn serve_wsgi(app: &Bound<App>, call: &Bound<PyAny>) -> PyResult<()> {
         .extract::<Option<u64>>()
         .map_or(true, |length| length > Some(client.body_limit))
     {
+        client.headers = locations::headers_by_path(site, request.uri().path());
         client.respond(plain_response(StatusCode::PAYLOAD_TOO_LARGE));
         return Ok(());
     }
@@ -68,13 +73,14 @@ pub fn serve_wsgi(app: &Bound<App>, call: &Bound<PyAny>) -> PyResult<()> {
         client.respond(unavailable(&to_slash, &incoming));
         return Ok(());
     }
-    let route = router::route(&app.get().site, incoming.head.uri.path(), Requester::Client);
+    let route = router::route(site, incoming.head.uri.path(), Requester::Client);
+    client.headers = route.headers.clone();
     match route.target {
-        _ if app.get().site.origin.is_gone() => {
-            crate::log::error(format_args!("503: {} is gone", app.get().site.root().display()));
+        _ if site.origin.is_gone() => {
+            crate::log::error(format_args!("503: {} is gone", site.root().display()));
             client.respond(plain_response(StatusCode::SERVICE_UNAVAILABLE))
         }
-        _ if needs_python(&app.get().site, &route) => serve(app, incoming, route, Arc::new(client)),
+        _ if needs_python(site, &route) => serve(app, incoming, route, Arc::new(client)),
         Target::File => client.respond(static_file::respond(&route.file, &incoming.head)),
         _ => client.respond(unavailable(&route, &incoming)),
     }
@@ -114,7 +120,8 @@ impl Client for WsgiClient {
         }
     }
 
-    fn respond(&self, response: Response<Payload>) {
+    fn respond(&self, mut response: Response<Payload>) {
+        added_headers::add(&mut response, &self.headers);
         let head = head_of(&response);
         let sent = self.with(|call| match response.into_body() {
             Payload::Bytes(bytes) => {
@@ -130,7 +137,8 @@ impl Client for WsgiClient {
         sent.unwrap_or_else(crate::log::error);
     }
 
-    fn start(&self, head: Response<()>) -> io::Result<()> {
+    fn start(&self, mut head: Response<()>) -> io::Result<()> {
+        added_headers::add(&mut head, &self.headers);
         self.with(|call| call.call_method1("start", (head_of(&head),)).map(drop))
     }
 

@@ -4,8 +4,10 @@ use std::sync::{Arc, OnceLock};
 
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
+use pyo3::types::PyDict;
 
 use super::session_address;
+use crate::hooks;
 use crate::session::{self, Sessions};
 use crate::site::Site;
 use crate::site::bundle::Opened;
@@ -18,6 +20,8 @@ pub struct App {
     sessions: OnceLock<Arc<Sessions>>,
     /// The settings as a dict.
     pub settings: PyOnceLock<Py<PyAny>>,
+    /// The names of the module in `globals`, outside development.
+    globals: OnceLock<Py<PyDict>>,
     /// Keeps a bundle unpacked.
     _opened: Option<Opened>,
 }
@@ -29,6 +33,7 @@ impl App {
             has_modules: true,
             sessions: OnceLock::new(),
             settings: PyOnceLock::new(),
+            globals: OnceLock::new(),
             _opened: None,
         }
     }
@@ -39,6 +44,19 @@ impl App {
 
     pub fn without_modules(site: Site) -> Self {
         Self { has_modules: false, ..Self::new(site) }
+    }
+
+    /// The names that the `globals` setting gives to every page.
+    pub(super) fn globals<'py>(app: &Bound<'py, Self>) -> PyResult<Option<Bound<'py, PyDict>>> {
+        let (py, this) = (app.py(), app.get());
+        if this.site.settings.globals.is_none() || this.globals.get().is_some() {
+            return Ok(this.globals.get().map(|names| names.bind(py).clone()));
+        }
+        let names = hooks::SITE_GLOBALS.call(py, (app,))?.cast_into::<PyDict>()?;
+        if !this.site.dev {
+            this.globals.get_or_init(|| names.clone().unbind());
+        }
+        Ok(Some(names))
     }
 
     pub(super) fn local_sessions(&self) -> Option<&Arc<Sessions>> {

@@ -11,6 +11,12 @@ pub struct Table {
     outgoing: bool,
     /// Why the table can no longer change.
     pub locked: Option<String>,
+    /// The names of the cookies that an assignment to `Set-Cookie` leaves, such as the session's.
+    pub kept_cookies: Vec<String>,
+}
+
+fn cookie_name(header: &str) -> &str {
+    header.split('=').next().unwrap_or_default().trim()
 }
 
 pub fn check_header(name: &str, value: &str) -> PyResult<()> {
@@ -27,7 +33,7 @@ pub fn check_header(name: &str, value: &str) -> PyResult<()> {
 
 impl Table {
     pub fn outgoing(locked: Option<String>) -> Self {
-        Self { entries: Vec::new(), outgoing: true, locked }
+        Self { outgoing: true, locked, ..Self::default() }
     }
 
     pub fn with_entries(entries: Vec<(String, String)>) -> Self {
@@ -70,11 +76,16 @@ impl Table {
         self.check(&name, &value).map(|()| self.entries.push((name, value)))
     }
 
-    /// Replaces all the values of a name, in the place of the first.
+    /// Replaces all the values of a name but the kept cookies, in the place of the first.
     pub fn set(&mut self, name: String, value: String) -> PyResult<()> {
         self.check(&name, &value)?;
         let place = self.entries.iter().position(|(known, _)| known.eq_ignore_ascii_case(&name));
-        self.remove(&name)?;
+        let is_kept = |old: &str| {
+            name.eq_ignore_ascii_case("set-cookie")
+                && cookie_name(old) != cookie_name(&value)
+                && self.kept_cookies.iter().any(|kept| kept == cookie_name(old))
+        };
+        self.entries.retain(|(known, old)| !known.eq_ignore_ascii_case(&name) || is_kept(old));
         self.entries.insert(place.unwrap_or(self.entries.len()), (name, value));
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! The parameter that each folder has, kept so that a large folder is seldom listed.
+//! The parameters that each folder has, kept so that a large folder is seldom listed.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -11,16 +11,26 @@ use super::expiring::Expiring;
 /// A link to a folder above gives a site endless paths.
 const CAPACITY: usize = 16_384;
 
-/// The one parameter in a folder. A page and a folder may share it.
-#[derive(Clone, Default)]
+/// A page or a folder with a parameter in its name.
+#[derive(Clone)]
 pub struct Parameter {
     pub name: String,
-    pub page: Option<String>,
-    pub folder: Option<String>,
+    pub file_name: String,
 }
 
-/// A folder's parameter, or else why it has two.
-pub type Listing = Result<Parameter, String>;
+/// The parameters in a folder, each kind apart.
+#[derive(Clone, Default)]
+pub struct Parameters {
+    /// Such as `[id].json.psp`, each with its suffix, the longest first.
+    pub with_suffix: Vec<(String, Parameter)>,
+    pub page: Option<Parameter>,
+    pub folder: Option<Parameter>,
+    /// Such as `[...rest].psp`.
+    pub rest: Option<Parameter>,
+}
+
+/// A folder's parameters, or else why two of them clash.
+pub type Listing = Result<Parameters, String>;
 
 #[derive(Default)]
 pub(super) struct Listings(Mutex<HashMap<PathBuf, Arc<Expiring<Listing>>>>);

@@ -20,6 +20,6 @@ pub use model::Site;
 pub use origin::Origin;
 pub use pages::{Page, PageError, PageSlot, PageText};
 pub use route::{Published, Query, Requester, Route, Target};
-pub use rules::{COOKIE_NAME_OPTIONS, Direction, Phase, Rules};
+pub use rules::{AROUND, COOKIE_NAME_OPTIONS, Direction, Phase, Rules};
 pub use settings::Settings;
 pub use stamp::Stamp;

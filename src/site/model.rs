@@ -17,8 +17,8 @@ use super::origin::Origin;
 use super::pages::{Page, PageCache, PageError, PageSlot, PageText};
 use super::probe;
 use super::route::RouteCache;
-use super::rules::{Direction, Phase, Rules};
-use super::settings::{self, Override, Settings};
+use super::rules::{AROUND, Direction, Phase, Rules};
+use super::settings::{self, Imports, Location, Override, Settings};
 use crate::compile::{Options, SearchPath, tidy};
 use crate::syntax::Diagnostic;
 
@@ -191,7 +191,8 @@ impl Site {
     pub fn handlers(&self) -> Vec<(&str, OsString, &str)> {
         let mut all = Vec::new();
         for location in &self.settings.location {
-            let folder = self.file_for(&location.path.0).into_os_string();
+            let folder = self.handler_folder(location).into_os_string();
+            all.extend(location.around.iter().map(|name| (name.as_str(), folder.clone(), AROUND)));
             for phase in Phase::ALL {
                 let names = phase.handlers_in(location).into_iter().flat_map(|names| names.iter());
                 all.extend(names.map(|name| (name.as_str(), folder.clone(), phase.function())));
@@ -202,6 +203,16 @@ impl Site {
             }
         }
         all
+    }
+
+    /// The folder from which a location's handlers are named.
+    pub fn handler_folder(&self, location: &Location) -> PathBuf {
+        self.import_folder(&self.file_for(&location.path.0)).to_owned()
+    }
+
+    /// Where `import` looks first, for the code in a folder.
+    pub fn import_folder<'a>(&'a self, folder: &'a Path) -> &'a Path {
+        if self.settings.imports == Imports::Python { self.root() } else { folder }
     }
 
     /// The file or folder behind a URL path.

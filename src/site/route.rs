@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use http::StatusCode;
+use http::{HeaderMap, StatusCode};
 use parking_lot::Mutex;
 use pyo3::Py;
 use pyo3::types::PyString;
@@ -72,6 +72,10 @@ pub struct Route {
     pub locations: Vec<usize>,
     /// The locations of each other URL of the same file. Their guards hold too.
     pub other_locations: Vec<Vec<usize>>,
+    /// The locations of all those URLs together, weakest first.
+    pub all_locations: Vec<usize>,
+    /// What the locations add to the response.
+    pub headers: HeaderMap,
     /// The URL path in the names that the files have, where `uri` has parameters' values instead.
     pub pattern: Option<String>,
     pub parameters: Vec<(String, String)>,
@@ -94,6 +98,8 @@ impl Route {
             target,
             locations: Vec::new(),
             other_locations: Vec::new(),
+            all_locations: Vec::new(),
+            headers: HeaderMap::new(),
             pattern: None,
             parameters: Vec::new(),
             passes_real_name: false,

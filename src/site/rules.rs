@@ -2,11 +2,16 @@
 
 use std::net::SocketAddr;
 
+use http::HeaderMap;
+
 use super::settings::{Location, Names, Settings};
 
 /// mod_python's options come before the setting: they can differ by location.
 pub const COOKIE_NAME_OPTIONS: [&str; 2] =
     ["mod_python.session.cookie_name", "session_cookie_name"];
+
+/// The function that a bare module's name stands for in `around`.
+pub const AROUND: &str = "around";
 
 /// A step on a request's way at which handlers run, in Apache's order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -163,6 +168,20 @@ impl<'a> Rules<'a> {
             || !self.list(|location| &location.require).is_empty()
             || self.setting(|location| location.allow_from.as_ref()).is_some()
             || !self.list(|location| &location.filters).is_empty()
+            || self.arounds().next().is_some()
+    }
+
+    /// Each `around` function with the location that names it, the outermost first.
+    pub fn arounds(self) -> impl Iterator<Item = (&'a str, &'a Location)> {
+        self.weakest_first()
+            .flat_map(|location| location.around.iter().map(move |name| (name.as_str(), location)))
+    }
+
+    /// The headers of all the locations. Of two with one name, the stronger location's holds.
+    pub fn headers(self) -> HeaderMap {
+        let mut headers = HeaderMap::new();
+        self.weakest_first().for_each(|location| headers.extend(location.headers.0.clone()));
+        headers
     }
 
     pub fn option(self, name: &str) -> Option<&'a str> {

@@ -30,6 +30,12 @@ pub fn decode(raw: &str) -> Result<String, StatusCode> {
     normalize(&lenient(&percent_decode_str(raw).collect::<Vec<_>>()))
 }
 
+/// Like [`decode`], but gives a path also for one that is refused, for an error document to show.
+pub fn as_shown(raw: &str) -> String {
+    let harmless = || raw.replace("%2f", "%252f").replace("%2F", "%252F").replace("%00", "%2500");
+    decode(raw).or_else(|_| decode(&harmless())).unwrap_or_else(|_| "/".into())
+}
+
 /// Resolves `.`, `..` and repeated slashes. A slash at the end stays.
 pub fn normalize(path: &str) -> Result<String, StatusCode> {
     if !path.starts_with('/') || path.contains('\0') {

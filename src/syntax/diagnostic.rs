@@ -54,6 +54,11 @@ impl Diagnostic {
         }
     }
 
+    /// A warning about a file as a whole.
+    pub fn warning_about(code: Warning, path: &Path, message: impl Into<String>) -> Self {
+        Self { severity: Severity::Warning, code: Some(code), ..Self::about(path, message) }
+    }
+
     #[must_use]
     pub fn with_note(mut self, note: impl Into<String>) -> Self {
         self.notes.push(note.into());

@@ -16,6 +16,8 @@ pub enum Warning {
     Python2,
     SharedState,
     MissingHandler,
+    BracketName,
+    OutsideSite,
 }
 
 impl Warning {

@@ -34,10 +34,12 @@ pub enum PostedForm {
 impl PostedForm {
     /// The kind of form in a request's body. `None` if the body is no form.
     pub fn of(head: &Parts) -> Result<Option<Self>, FormError> {
-        if head.method != Method::POST {
+        let declared = head.headers.get(header::CONTENT_TYPE);
+        // As in mod_python, a POST without a type is a form. A PUT without one is data.
+        let may_have_form = matches!(head.method, Method::PUT | Method::PATCH | Method::DELETE);
+        if head.method != Method::POST && !(may_have_form && declared.is_some()) {
             return Ok(None);
         }
-        let declared = head.headers.get(header::CONTENT_TYPE);
         let (kind, mut parameters) =
             parse_header(&declared.map_or(URLENCODED.into(), |kind| latin1(kind.as_bytes())));
         match kind.as_str() {

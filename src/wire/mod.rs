@@ -1,5 +1,6 @@
 //! HTTP's bytes: bodies, headers, forms, the output buffer and static files. No Python.
 
+pub mod added_headers;
 mod append;
 pub mod body;
 mod client;

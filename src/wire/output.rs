@@ -22,6 +22,8 @@ pub struct Output {
     pub is_muted: bool,
     /// The output is for a caller in the page, and is never sent.
     pub is_captured: bool,
+    /// An ending is on its way that will replace the output, so none may be sent.
+    pub is_held: bool,
     /// How much has left the buffer.
     pub taken: u64,
     /// The position at which an included URL's output starts. What is before it is the document's.

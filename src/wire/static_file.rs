@@ -25,21 +25,26 @@ pub fn respond(path: &Path, request: &Parts) -> Response<Payload> {
         response.headers_mut().insert(header::ALLOW, HeaderValue::from_static("GET, HEAD, POST"));
         return response;
     }
-    try_respond(path, request).unwrap_or_else(|error| match error.kind() {
-        io::ErrorKind::NotFound => plain_response(StatusCode::NOT_FOUND),
-        kind => {
-            crate::log::error(format_args!("cannot read {}: {error}", path.display()));
-            plain_response(if kind == io::ErrorKind::PermissionDenied {
-                StatusCode::FORBIDDEN
-            } else {
-                StatusCode::INTERNAL_SERVER_ERROR
-            })
-        }
-    })
+    let response = File::open(path).and_then(|file| try_respond(file, path, request));
+    response.unwrap_or_else(|error| failure(path.display(), &error))
 }
 
-fn try_respond(path: &Path, request: &Parts) -> io::Result<Response<Payload>> {
-    let file = File::open(path)?;
+/// Answers with a file that a page has opened, whatever the method. The page gives it its type.
+pub fn respond_with_download(file: File, request: &Parts) -> Response<Payload> {
+    try_respond(file, Path::new(""), request).unwrap_or_else(|error| failure("a download", &error))
+}
+
+fn failure(file: impl std::fmt::Display, error: &io::Error) -> Response<Payload> {
+    let status = match error.kind() {
+        io::ErrorKind::NotFound => return plain_response(StatusCode::NOT_FOUND),
+        io::ErrorKind::PermissionDenied => StatusCode::FORBIDDEN,
+        _ => StatusCode::INTERNAL_SERVER_ERROR,
+    };
+    crate::log::error(format_args!("cannot read {file}: {error}"));
+    plain_response(status)
+}
+
+fn try_respond(file: File, path: &Path, request: &Parts) -> io::Result<Response<Payload>> {
     let metadata = file.metadata()?;
     let size = metadata.len();
     let mut headers = HeaderMap::new();

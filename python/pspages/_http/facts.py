@@ -93,6 +93,16 @@ class RequestFacts(_native.Request):
         return of_body(self)
 
     @initially
+    def path(self) -> str:
+        return self._visitors_path
+
+    @initially
+    def cookies(self) -> dict[str, str]:
+        from pspages._http.cookies import received
+
+        return received(self)
+
+    @initially
     def params(self) -> dict[str, str]:
         if not self._app.settings["clean_urls"]:
             raise AttributeError("req.params needs `clean_urls = true` in psp.toml")

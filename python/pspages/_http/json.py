@@ -20,6 +20,9 @@ def _simplified(value: object) -> object:
     from decimal import Decimal
     from uuid import UUID
 
+    # SQLAlchemy's rows. On the type, since a row has an attribute for each column.
+    if to_dict := getattr(type(value), "_asdict", None):
+        return to_dict(value)
     if hasattr(value, "isoformat"):
         return value.isoformat()
     if isinstance(value, Decimal | UUID):

@@ -10,6 +10,7 @@ from pspages._http.facts import METHODS, RequestFacts, starts_as
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
+    from datetime import timedelta
 
 # The site of this worker, for code that asks outside a request.
 SERVED_APPS: list[_native.App] = []
@@ -85,6 +86,33 @@ class Request(RequestFacts):
     @property
     def remaining(self) -> int:
         return max(0, int(self._content_length or 0) - self.read_length)
+
+    def set_cookie(
+        self,
+        name: str,
+        value: str,
+        *,
+        max_age: float | timedelta | None = None,
+        path: str = "/",
+        domain: str | None = None,
+        secure: bool | None = None,
+        httponly: bool = True,
+        samesite: str = "Lax",
+    ) -> None:
+        from pspages._http import cookies
+
+        if secure is None:
+            secure = self._app.settings["sessions"]["cookie_secure"]
+        if secure is None:
+            # Browsers drop such a cookie unless it is secure.
+            secure = bool(self.is_https()) or str(samesite).lower() == "none"
+        if max_age is not None:
+            max_age = int(max_age if isinstance(max_age, int | float) else max_age.total_seconds())
+        attributes = {"Max-Age": max_age, "Path": path, "Domain": domain, "SameSite": samesite}
+        cookies.send(self, name, value, attributes | {"Secure": bool(secure), "HttpOnly": bool(httponly)})
+
+    def delete_cookie(self, name: str, *, path: str = "/", domain: str | None = None) -> None:
+        self.set_cookie(name, "", max_age=0, path=path, domain=domain)
 
     def readlines(self, sizehint: int = -1) -> list[bytes]:
         lines, size = [], 0

@@ -1,60 +1,49 @@
-"""Responses that take the place of a page's output: JSON, a download, events."""
+"""Responses that take the place of a page's output: JSON, and events."""
 
 from __future__ import annotations
 
-import os
 import re
-from urllib.parse import quote
 
 from pspages import _native
-from pspages._constants import APLOG_WARNING, DONE, HTTP_NOT_FOUND
+from pspages._constants import DONE
 from pspages._http import json
 from pspages._http.request import Request
-from pspages._imports.package_names import is_within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import NoReturn
 
+    from pspages._http.endings import Prepared
 
-def send_json(req: Request, value: object, status: int) -> NoReturn:
+
+def prepare_json(req: Request, value: object, status: int) -> Prepared:
     text = json.dumps(value)
-    req.status = status
-    # The document around an included page has the headers, and may have sent them.
-    if not req._is_included:
-        req.content_type = "application/json"
-    req._settle(text)
-    raise _native.SERVER_RETURN(DONE)
+    if status and not 200 <= status < 600:
+        raise ValueError(f"{status} is not a status from 200 to 599")
+    req._check_unsent()
+
+    def send() -> NoReturn:
+        req.status = status
+        # The document around an included page has the headers, and may have sent them.
+        if not req._is_included:
+            req.content_type = "application/json"
+        req._settle(text)
+        raise _native.SERVER_RETURN(DONE)
+
+    return send
 
 
-def send_download(req: Request, folder: str, path: str, name: str | None) -> NoReturn:
-    file = os.path.join(folder, path)
-    if problem := _why_not(req._app, file, is_chosen_freely=os.path.isabs(path)):
-        req.log_error(f"404: {file} is not sent: {problem}", APLOG_WARNING)
-        raise _native.SERVER_RETURN(HTTP_NOT_FOUND)
-    name = name or os.path.basename(path)
-    plain = re.sub(r'[^ -~]|["\\%;/]', "_", name)
-    encoded = quote(name, safe="", errors="replace")
-    req._settle("")
-    if not req._is_included:
-        req.headers_out["Content-Disposition"] = (
-            f"attachment; filename=\"{plain}\"; filename*=UTF-8''{encoded}"
-        )
-        req.headers_out["X-Content-Type-Options"] = "nosniff"
-    req._answer_with_file(file, plain)
-    raise _native.SERVER_RETURN(DONE)
+class Event:
+    """A server-sent event, as the text that is sent."""
 
-
-def _why_not(app: _native.App, file: str, is_chosen_freely: bool) -> str | None:
-    if not _native.is_file(file):
-        return "there is no such file"
-    if is_chosen_freely:
-        return None
-    real = os.path.realpath(file)
-    if not is_within(real, os.path.realpath(app.root)):
-        return "a relative path cannot leave the site"
-    return None if app.may_send(real) else "it is private; pass an absolute path to send it anyway"
+    def __init__(self, data: object, name: str | None = None, id: object = None) -> None:
+        fields = [(key, str(it)) for key, it in (("event", name), ("id", id)) if it is not None]
+        if any(re.search(r"[\r\n\0]", value) for _, value in fields):
+            raise ValueError("an event's name and id cannot hold a line break or a NUL")
+        lines = re.split(r"\r\n|\r|\n", data if isinstance(data, str) else json.dumps(data))
+        fields += [("data", line) for line in lines]
+        self.text = "".join(f"{key}: {value}\n" for key, value in fields) + "\n"
 
 
 def send_events(req: Request, events: Iterable[object]) -> NoReturn:
@@ -64,6 +53,7 @@ def send_events(req: Request, events: Iterable[object]) -> NoReturn:
     def send_all() -> None:
         req._discard_output()
         req._mute(False)
+        req._hold(False)
         req.content_type = "text/event-stream"
         # The second keeps nginx from holding events back.
         req.headers_out.update({"Cache-Control": "no-store", "X-Accel-Buffering": "no"})
@@ -71,9 +61,9 @@ def send_events(req: Request, events: Iterable[object]) -> NoReturn:
         # What the page writes between events would be taken for a part of one.
         req._mute(True)
         for event in () if req.header_only else events:
-            lines = re.split(r"\r\n|\r|\n", event if isinstance(event, str) else json.dumps(event))
+            text = (event if isinstance(event, Event) else Event(event)).text
             req._mute(False)
-            req.write("".join(f"data: {line}\n" for line in lines) + "\n", 1)
+            req.write(text, 1)
             req._mute(True)
 
     try:

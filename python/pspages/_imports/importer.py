@@ -2,31 +2,43 @@
 
 Each folder of a site is a package of its own, such as ``_psp_site0.~shop``, so that modules of
 one name stay apart and none is seen by code outside the site. The name depends only on the folder's
-place in the site, which lets pickles find their classes in any worker.
+place in the site, which lets pickles find their classes in any worker. Under ``imports = "python"``
+such a name is only an alias for the ordinary one, where a file has that.
 """
 
 from __future__ import annotations
 
+import _thread
 import os
 import sys
-from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.machinery import ModuleSpec, PathFinder
 
 from pspages import _native
 from pspages._absent import refuse_module
 from pspages._imports import live_lines, search
+from pspages._imports.loaders import (
+    IMPORTER,
+    Alias,
+    SiteFiles,
+    SiteLoader,
+    import_exactly,
+    load,
+    original_import,
+)
+from pspages._imports.on_path import OnPath
 from pspages._imports.package_names import FolderNames
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from types import CodeType, ModuleType
+    from types import ModuleType
     from typing import Any
 
 PREFIX = "_psp_site"
-IMPORTER = "__psp_importer__"
 
-_original_import = _native.hook_imports()
-_sites: dict[str, SiteModules] = {}
+# By root, and by the `imports` setting.
+_sites: dict[tuple[str, str], SiteModules] = {}
+_opening = _thread.RLock()
 _numbers = iter(range(sys.maxsize))
 
 
@@ -38,33 +50,34 @@ def _decode(name: str) -> str:
     return name.replace("%2E", ".").replace("%25", "%")
 
 
-def _import(name: str, fromlist: Sequence[str] = ()) -> ModuleType:
-    _original_import(name, None, None, fromlist, 0)
-    # Python hands half a module to a thread that has waited for another's failed import.
-    module = _native.imported_module(name)
-    if module is None:
-        raise ImportError(f"{name} has just failed to load in another request", name=name)
-    return module
-
-
-def _load(name: str) -> ModuleType:
-    module = _native.imported_module(name)
-    return _import(name) if module is None else module
-
-
 class SiteModules:
     """The modules of one site."""
 
     def __init__(self, app: _native.App) -> None:
-        self.app = app
-        self.folder_names = FolderNames(app)
         self.name = f"{PREFIX}{next(_numbers)}"
-        self.scopes: dict[str, Scope] = {}
-        self.stamps: list[_native.Stamp] = []
+        self.scopes: dict[tuple[str, str | None], Scope] = {}
         self._names_of_files: dict[str, str] = {}
+        self.open(app)
 
-    def scope(self, folder: str) -> Scope:
-        return self.scopes.get(folder) or self.scopes.setdefault(folder, Scope(self, folder))
+    def open(self, app: _native.App) -> None:
+        self.app, self.folder_names, self.files = app, FolderNames(app), SiteFiles(app)
+        self.on_path: OnPath | None = None
+        install()
+        if app.settings["imports"] == "python":
+            self.on_path = OnPath(self.files, self.scope(app.root))
+            self.on_path.install()
+        else:
+            _native.hook_imports()
+
+    def close(self) -> None:
+        self.forget()
+        if self.on_path:
+            self.on_path.uninstall()
+            self.on_path = None
+
+    def scope(self, folder: str, last_folder: str | None = None) -> Scope:
+        key = folder, last_folder
+        return self.scopes.get(key) or self.scopes.setdefault(key, Scope(self, *key))
 
     def package_for(self, folder: str) -> str:
         return f"{self.name}.~{_encode(self.folder_names.name(folder))}"
@@ -82,30 +95,51 @@ class SiteModules:
 
     def import_file(self, path: str) -> ModuleType:
         if known := self._names_of_files.get(path):
-            return _load(known)
+            return load(known)
         folder, name = os.path.split(os.path.normpath(path))
         whole = f"{self.package_for(folder)}.{_encode(name.removesuffix('.py'))}"
-        module = _load(whole)
+        module = load(whole)
         self._names_of_files[path] = whole
         return module
 
+    def import_from(self, folder: str, name: str) -> ModuleType:
+        """A module that is in this folder, wherever `import` would look."""
+        if self.on_path:
+            return load(f"{self.package_for(folder)}.{name}")
+        return self.scope(folder).import_module(name)
+
     def forget(self) -> None:
-        self.stamps, self._names_of_files = [], {}
+        self.files.stamps, self.files.names, self._names_of_files = [], {}, {}
+        ordinary = self.on_path.imported if self.on_path else set()
         for name in list(sys.modules):
-            if name.partition(".")[0] == self.name or name in _by_plain_name:
+            if name.partition(".")[0] == self.name or name in _by_plain_name or name in ordinary:
                 sys.modules.pop(name, None)
         _by_plain_name.clear()
+        ordinary.clear()
 
 
 def modules_of(app: _native.App) -> SiteModules:
-    return _sites.get(app.root) or _sites.setdefault(app.root, SiteModules(app))
+    key = app.root, app.settings["imports"]
+    if known := _sites.get(key):
+        return known
+    with _opening:
+        return _sites.get(key) or _sites.setdefault(key, SiteModules(app))
+
+
+def is_site_module(name: object) -> bool:
+    loader = getattr(sys.modules.get(str(name)), "__loader__", None)
+    return str(name).startswith(PREFIX) or isinstance(loader, SiteLoader)
 
 
 class Scope:
-    """Carries out the import statements of the code in one folder."""
+    """Carries out the import statements of the code in one folder.
 
-    def __init__(self, modules: SiteModules, folder: str) -> None:
-        self.modules, self.folder = modules, folder
+    A package's modules share the scope of the folder above it. They have their own as
+    ``last_folder``, since the same module may be imported from beside it.
+    """
+
+    def __init__(self, modules: SiteModules, folder: str, last_folder: str | None) -> None:
+        self.modules, self.folder, self._last_folder = modules, folder, last_folder
         self._packages: dict[str, str | None] = {}
         # A page repeats its imports in every run. By name, and whether it was a plain `import`.
         self._found: dict[tuple[str, bool], str] = {}
@@ -117,16 +151,19 @@ class Scope:
         app = self.modules.app
         return search.folders(app.root, app.settings["python_path"], self.folder)
 
-    def find(self, name: str, bare_folders: bool = False) -> str | None:
+    def find(self, name: str, is_last_try: bool = False) -> str | None:
         """The package that holds a top-level name, if the site has a module of that name."""
-        for folder in () if name in search.NEVER_SHADOWED else self.folders():
+        if name in search.NEVER_SHADOWED or self.modules.on_path:
+            return None
+        last = [self._last_folder] if is_last_try and self._last_folder else []
+        for folder in self.folders() + last:
             if file := search.file_in(folder, name):
                 # The program that embeds the site may have imported the same file.
                 is_known = getattr(sys.modules.get(name), "__file__", None) == file
                 if is_known and name not in _by_plain_name:
                     return None
                 return self.modules.package_for(folder)
-            if bare_folders and PathFinder.find_spec(name, [folder]):
+            if is_last_try and PathFinder.find_spec(name, [folder]):
                 return self.modules.package_for(folder)
         return None
 
@@ -146,7 +183,7 @@ class Scope:
                 module, whole = _plain_import(name, None, fromlist), name
             except ModuleNotFoundError as error:
                 # A folder without __init__.py, such as html/, must not hide a real module.
-                package = self.find(top, bare_folders=True) if error.name == top else None
+                package = self.find(top, is_last_try=True) if error.name == top else None
                 if package is None:
                     refuse_module(error.name)
                     raise
@@ -166,12 +203,12 @@ class Scope:
 
 
 def _import_from_site(package: str, name: str, fromlist: Sequence[str]) -> Any:
-    module = _import(f"{package}.{name}", fromlist)
+    module = import_exactly(f"{package}.{name}", fromlist)
     return module if fromlist else sys.modules[f"{package}.{name.partition('.')[0]}"]
 
 
 def _plain_import(name: str, globals: dict[str, Any] | None, fromlist: Sequence[str]) -> Any:
-    module = _original_import(name, globals, None, fromlist, 0)
+    module = original_import(name, globals, None, fromlist, 0)
     if name.startswith(live_lines.MODULES):
         live_lines.install()
     return module
@@ -182,57 +219,26 @@ def scope_for(app: _native.App | None, folder: str) -> object:
     if "mod_python.psp" not in sys.modules:
         install()
         # Classes that a page defines name this as their module, and dataclasses look it up.
-        _load("mod_python.psp")
-    return modules_of(app).scope(folder) if app else _plain_import
+        load("mod_python.psp")
+    if app:
+        return modules_of(app).scope(folder)
+    _native.hook_imports()
+    return _plain_import
 
 
 def refresh(app: _native.App) -> None:
     """In development: when any module has changed, all are imported anew."""
+    with _opening:
+        for key, old in list(_sites.items()):
+            if old.app.root == app.root and old.app is not app:
+                old.close()
+                old.open(app)
+                _sites[app.root, app.settings["imports"]] = _sites.pop(key)
     modules = modules_of(app)
-    has_new_settings = modules.app is not app
-    if has_new_settings:
-        modules.app, modules.folder_names = app, FolderNames(app)
     for scope in list(modules.scopes.values()):
         scope.forget()
-    if has_new_settings or any(stamp.has_changed() for stamp in modules.stamps):
+    if any(stamp.has_changed() for stamp in modules.files.stamps):
         modules.forget()
-
-
-class SiteLoader(SourceFileLoader):
-    """Loads from source, or from the bundle, and writes no bytecode into the site."""
-
-    def __init__(self, name: str, path: str, scope: Scope) -> None:
-        super().__init__(name, path)
-        self.scope = scope
-        self.source = b""
-
-    def get_code(self, fullname: str) -> CodeType:
-        modules = self.scope.modules
-        if modules.app.dev:
-            modules.stamps.append(_native.Stamp(self.path))
-        self.source = self.get_data(self.path)
-        return modules.app.module_code(self.path) or self.source_to_code(self.source, self.path)
-
-    def exec_module(self, module: ModuleType) -> None:
-        vars(module)[IMPORTER] = self.scope
-        super().exec_module(module)
-
-
-class Alias:
-    """A loader that gives an existing module a second name."""
-
-    def __init__(self, real_name: str) -> None:
-        self._real_name = real_name
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
-    def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = _load(self._real_name)
-
-    @classmethod
-    def spec(cls, name: str, real_name: str) -> ModuleSpec:
-        return ModuleSpec(name, cls(real_name))  # type: ignore[arg-type]
 
 
 def _package(name: str, folders: list[str]) -> ModuleSpec:
@@ -252,12 +258,10 @@ def _site_spec(name: str, path: Sequence[str]) -> ModuleSpec | None:
         stem = os.path.join(folder, _decode(parts[-1]))
         for file in (f"{stem}/__init__.py", f"{stem}.py", *[stem] * ("%2E" in parts[-1])):
             if _native.is_file(file):
-                loader = SiteLoader(name, file, modules.scope(modules.folder_of(parts[1])))
-                spec = ModuleSpec(name, loader, origin=file)
-                spec.has_location = True
-                if file == f"{stem}/__init__.py":
-                    spec.submodule_search_locations = [stem]
-                return spec
+                top, own = modules.folder_of(parts[1]), os.path.dirname(file)
+                alias = modules.on_path.alias(name, file) if modules.on_path else None
+                scope = modules.scope(top, None if own == top else own)
+                return alias or modules.files.spec(name, file, scope)
     return None
 
 

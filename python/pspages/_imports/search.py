@@ -36,6 +36,13 @@ def file_in(folder: str, name: str) -> str | None:
     return next(filter(_native.is_file, (f"{path}/__init__.py", f"{path}.py")), None)
 
 
+def has_code(folder: str, name: str) -> bool:
+    """Whether a folder has a module of this name, or a folder of that name with modules in it."""
+    inside = os.path.join(folder, name)
+    names = os.listdir(inside) if name.isidentifier() and os.path.isdir(inside) else ()
+    return bool(file_in(folder, name)) or any(each.endswith(".py") for each in names)
+
+
 def module_file(root: str, python_path: Sequence[str], folder: str, name: str) -> str | None:
     """The site's file that ``import name`` means for the code in a folder."""
     files = (file_in(each, name) for each in folders(root, python_path, folder))

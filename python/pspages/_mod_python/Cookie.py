@@ -6,9 +6,11 @@ import marshal
 import re
 import time
 
+from pspages._http import cookies as _cookies
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Collection, Iterator
+    from collections.abc import Collection
     from typing import Any
 
 _ATTRIBUTES = (
@@ -37,20 +39,6 @@ def _unquote(value: str) -> str:
     if value[:1] + value[-1:] != '""' or not (r"\073" in value or r"\040" in value):
         return value
     return re.sub(r"\\(134|073|040|042)", lambda found: chr(int(found[1], 8)), value[1:-1])
-
-
-def _pairs(header: str) -> Iterator[tuple[str, str]]:
-    """Never fails: any site on the domain can put anything in this header."""
-    for pair in re.findall(r'[^;=]*= *"[^"=]*" *(?=;|$)|[^;]+', header):
-        if not pair.isascii():
-            try:  # noqa: SIM105
-                pair = pair.encode("latin-1").decode()
-            except UnicodeError:
-                pass
-        name, _, value = pair.partition("=")
-        name = name.strip(", \t")
-        if name and not name.startswith("$"):
-            yield name, _unquote(value.strip(" \t"))
 
 
 class Cookie:
@@ -87,8 +75,8 @@ class Cookie:
 
     @classmethod
     def parse(cls, string: str, names: Collection[str] | None = None) -> dict[str, Cookie]:
-        wanted = (pair for pair in _pairs(string) if names is None or pair[0] in names)
-        return {name: cls(name, value) for name, value in wanted}
+        wanted = (pair for pair in _cookies.pairs(string) if names is None or pair[0] in names)
+        return {name: cls(name, _unquote(value)) for name, value in wanted}
 
     def _encoded(self) -> str:
         return str(self.value)
@@ -209,10 +197,7 @@ class MarshalCookie(SignedCookie):
 def add_cookie(req: Any, cookie: Cookie | str, value: Any = "", **attributes: object) -> None:
     if not isinstance(cookie, Cookie):
         cookie = Cookie(cookie, value, **attributes)
-    is_first = "Set-Cookie" not in req.headers_out
-    req.headers_out.add("Set-Cookie", str(cookie))
-    if is_first:
-        req.headers_out.add("Cache-Control", 'no-cache="set-cookie"')
+    _cookies.add_header(req, str(cookie))
 
 
 def get_cookies(req: Any, Class: type[Cookie] = Cookie, *args: Any, **kw: Any) -> dict[str, Cookie]:

@@ -58,3 +58,4 @@ def send(req: Request, cookie: Cookie.Cookie, is_expired: bool) -> None:
     for value in others:
         headers.add("Set-Cookie", value)
     Cookie.add_cookie(req, cookie)
+    req._keep_cookie(cookie.name)

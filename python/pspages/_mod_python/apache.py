@@ -12,6 +12,7 @@ from pspages._constants import APLOG_ERR
 from pspages._http import log as _log
 from pspages._http import request as _request
 from pspages._imports import importer as _importer
+from pspages._imports.loaders import IMPORTER as _IMPORTER
 from pspages._native import SERVER_RETURN as SERVER_RETURN
 from pspages._native import table as table
 
@@ -94,7 +95,7 @@ def import_module(
 
     ``./`` and ``../`` are relative to the calling code, and ``~/`` to the handler's folder.
     """
-    scope = sys._getframe(1).f_globals.get(_importer.IMPORTER)
+    scope = sys._getframe(1).f_globals.get(_IMPORTER)
     req = _native.current_request()
     if not isinstance(scope, _importer.Scope):
         folder = os.path.dirname(req.filename) if req else _app().root
@@ -113,6 +114,5 @@ def import_module(
     for folder in [path] if isinstance(path, str) else path or ():
         stem = os.path.join(absolute(folder), module_name.partition(".")[0])
         if _native.is_file(f"{stem}.py") or _native.is_file(f"{stem}/__init__.py"):
-            folder = os.path.normpath(absolute(folder))
-            return scope.modules.scope(folder).import_module(module_name)
+            return scope.modules.import_from(os.path.normpath(absolute(folder)), module_name)
     return scope.import_module(module_name)

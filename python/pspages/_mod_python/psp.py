@@ -7,6 +7,7 @@ import sys
 from functools import lru_cache as _lru_cache
 
 from pspages import _native
+from pspages._http import endings as _endings
 from pspages._http.request import Request, real_request
 from pspages._mod_python import Session, apache, util
 from pspages._page import components as _components
@@ -16,6 +17,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Mapping
     from typing import Any, NoReturn
+
+    from pspages._http.downloads import Source
+    from pspages._http.endings import Prepared
 
 STRING_NAME = "__psp__"
 # The key in a session.
@@ -107,28 +111,44 @@ class PSPInterface:
         return util.apply_fs_data(object, self.form, **{"req": self.req, **kw})
 
     def redirect(self, location: str, permanent: int = 0, *, status: int | None = None) -> NoReturn:
-        util.redirect(self.req, location, permanent, status=status)
+        """The second argument may be the status, too."""
+        if status is None:
+            status = permanent if permanent in range(301, 309) else 301 if permanent else 302
+        self._end(_endings.prepare_redirect(real_request(self.req), location, status))
+
+    def abort(self, status: int) -> NoReturn:
+        _endings.abort(status)
 
     def only_block(self, name: str) -> None:
         """Make one block the whole response. The code outside blocks still runs."""
         _components.only_block(real_request(self.req), name)
 
     def json(self, value: object, status: int = 200) -> NoReturn:
-        from pspages._http.responses import send_json
+        from pspages._http.responses import prepare_json
 
-        send_json(real_request(self.req), value, status)
+        response = prepare_json(real_request(self.req), value, status)
+        # An error unwinds the blocks around it, so that a transaction rolls back.
+        if status >= 400:
+            response()
+        self._end(response)
 
-    def download(self, path: str | os.PathLike[str], name: str | None = None) -> NoReturn:
-        """Send a file as an attachment. A relative path cannot leave the site."""
-        from pspages._http.responses import send_download
+    def download(self, path: Source, name: str | None = None, *, inline: bool = False) -> NoReturn:
+        """Send a file, bytes or a binary file object. A relative path cannot leave the site."""
+        from pspages._http.downloads import prepare
 
-        send_download(real_request(self.req), self._folder(), os.fspath(path), name)
+        self._end(prepare(real_request(self.req), self._folder(), path, name, inline))
 
     def events(self, iterable: Iterable[object]) -> NoReturn:
         """Send server-sent events until there are no more, or the client has left."""
         from pspages._http.responses import send_events
 
         send_events(real_request(self.req), iterable)
+
+    def event(self, data: object, name: str | None = None, id: object = None) -> object:
+        """An item for `events` that has a name or an id."""
+        from pspages._http.responses import Event
+
+        return Event(data, name, id)
 
     def flash(self, text: str) -> None:
         """Keep a message for this visitor's next call of `flashes`."""
@@ -143,6 +163,15 @@ class PSPInterface:
         if not (has_cookie or FLASHES in vars(request)) or FLASHES not in request.session:
             return []
         return list(request.session.pop(FLASHES))
+
+    def _end(self, response: Prepared) -> NoReturn:
+        response()
+
+    def _deferring(self, keep: Callable[[Request, Prepared], None]) -> PSPInterface:
+        """A copy whose endings hand their response to `keep`, and then do return."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), _end=lambda response: keep(real_request(self.req), response))
+        return copy
 
     def _folder(self) -> str:
         is_file = os.path.isabs(self.filename)
@@ -159,6 +188,8 @@ def _translate(path: str, text: str | None) -> str:
         imports += ", _psp_escape_some, _psp_write_some"
     if "_psp_import(" in python:
         imports += "; from pspages._page.components import import_file as _psp_import"
+    if "_psp_new_ending(" in python:
+        imports += "; from pspages._page.ending import Ending as _psp_new_ending"
     return f"{imports}\n{python}"
 
 
@@ -180,7 +211,9 @@ def handler(req: Request) -> int:
         return apache.HTTP_NOT_FOUND
     if is_routed and os.path.basename(file).startswith("_") and req.prev is None:
         return apache.HTTP_NOT_FOUND
-    PSP(req).run()
+    page = PSP(req)
+    page._page.check_method(req)
+    page.run()
     return apache.OK
 
 

@@ -10,6 +10,8 @@ from typing import Any, NoReturn
 
 from pspages._http.request import Request
 from pspages._imports import importer as _importer
+from pspages._imports.importer import is_site_module as _is_sites
+from pspages._imports.loaders import IMPORTER as _IMPORTER
 from pspages._mod_python import apache, util
 from pspages._mod_python._guards import Gate, is_bare_function
 
@@ -53,10 +55,6 @@ def _locate(req: Request) -> tuple[types.ModuleType, list[str]]:
     return _importer.modules_of(req._app).import_file(file), names
 
 
-def _is_sites(module_name: object) -> bool:
-    return str(module_name).startswith(_importer.PREFIX)
-
-
 def _is_traversable(found: object) -> bool:
     """Only instances of the site's own classes: a library's objects have dangerous methods."""
     return not isinstance(found, type) and _is_sites(type(found).__module__)
@@ -64,7 +62,7 @@ def _is_traversable(found: object) -> bool:
 
 def _is_publishable(found: Any) -> bool:
     if is_bare_function(found):
-        return _importer.IMPORTER in found.__globals__
+        return _IMPORTER in found.__globals__
     if isinstance(found, type | types.ModuleType):
         return False
     if not callable(found):
@@ -77,7 +75,7 @@ def _is_publishable(found: Any) -> bool:
     if not isinstance(inner, types.FunctionType):
         return _is_sites(type(inner).__module__)
     # `from shutil import rmtree` must not publish it. A library decorator's wrapper is a closure.
-    return _importer.IMPORTER in inner.__globals__ or any(
+    return _IMPORTER in inner.__globals__ or any(
         _is_sites(getattr(held, "__module__", None)) for held in Gate.enclosed(inner)
     )
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from types import FunctionType as _FunctionType
 
 from pspages import _native
+from pspages._http.endings import prepare_redirect as _prepare_redirect
 from pspages._http.form import Field as Field
 from pspages._http.form import FieldList as FieldList
 from pspages._http.form import FieldStorage as FieldStorage
@@ -94,22 +95,5 @@ def redirect(
     status: int | None = None,
 ) -> NoReturn:
     """End the request with a redirect, in place of whatever has been written."""
-    request = real_request(req)
-    if not isinstance(location, str):
-        raise TypeError(f"the location must be a str, not {type(location).__name__}")
-    if status not in (None, 301, 302, 303, 307, 308):
-        raise ValueError(f"{status!r} is no status to redirect with")
-    location = "".join(
-        letter if letter.isascii() else "".join(f"%{byte:02X}" for byte in letter.encode())
-        for letter in location
-    )
-    request.err_headers_out["Location"] = location
     usual = apache.HTTP_MOVED_PERMANENTLY if permanent else apache.HTTP_MOVED_TEMPORARILY
-    request.status = status or usual
-    if text is None:
-        link = _native.escape(location, True)
-        text = f'<p>The document has moved <a href="{link}">here</a></p>\n'
-    if not request._content_type_set:
-        request.content_type = "text/html"
-    request._settle(text)
-    raise apache.SERVER_RETURN(apache.DONE)
+    _prepare_redirect(real_request(req), location, usual if status is None else status, text)()

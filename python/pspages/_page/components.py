@@ -6,6 +6,7 @@ from pspages import _native
 from pspages._http.json import tojson
 from pspages._http.request import Request, real_request
 from pspages._page.cover import mark
+from pspages._page.ending import Ending
 from pspages._page_names import raw
 
 TYPE_CHECKING = False
@@ -125,6 +126,7 @@ PAGE_NAMES = {
     "_psp_cover": mark,
     "_psp_import": import_file,
     "_psp_new_blocks": Blocks,
+    "_psp_new_ending": Ending,
     "_psp_only": None,
     "capture": capture,
     "tojson": tojson,

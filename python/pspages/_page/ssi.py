@@ -14,7 +14,7 @@ from urllib.parse import quote, unquote
 
 from pspages import _native
 from pspages._http.request import Request
-from pspages._imports import importer
+from pspages._imports import importer, loaders
 
 MAX_SIZE = 16 << 20
 _ATTRIBUTES = {
@@ -165,7 +165,7 @@ class Document:
     def _python(self, attributes: list[Attribute]) -> None:
         scope = importer.scope_for(self._req._app, os.path.dirname(self._file))
         own = {"filter": IncludeFilter(self._req), "__file__": self._file}
-        self._names.update(own | {importer.IMPORTER: scope})
+        self._names.update(own | {loaders.IMPORTER: scope})
         for attribute in attributes:
             source = attribute.value.replace("\r\n", "\n").rstrip()
             source = source.lstrip(" \t") if attribute.name == "eval" else source

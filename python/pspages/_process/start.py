@@ -13,7 +13,7 @@ import threading  # noqa: F401 - the thread that first imports it passes for the
 
 from pspages import _errors, _native
 from pspages._http import request
-from pspages._imports import importer, spawned
+from pspages._imports import importer, site_globals, spawned
 from pspages._process import shutdown
 
 
@@ -85,6 +85,7 @@ def start(app: _native.App, is_reload: bool, has_threads: bool, shows_values: bo
     sys.stdout, sys.stderr = LogStream("stdout"), LogStream("stderr")
     importer.install()
     request.SERVED_APPS[:] = [app]
+    site_globals.prepare(app)
     if app.settings["location"] and not app.dev:
         from pspages._imports import handlers
 

@@ -24,7 +24,7 @@ def missing(
         except ModuleNotFoundError as error:
             yield target, str(error)
             continue
-        if file and _lacks(file, name):
+        if file and name and _lacks(file, name):
             yield target, f"{os.path.basename(file)} has no `{name}`"
 
 

@@ -1,29 +1,71 @@
-//! Runs every rule that needs only the page itself.
+//! Runs every rule that needs only one page or one module.
 
+use std::path::Path;
+
+use ruff_python_ast::{PySourceType, Stmt};
 use ruff_text_size::TextRange;
 
+use super::shared_state::STACK;
 use super::uses::Uses;
-use super::{contexts, lost_text, python2, shared_state, taint};
+use super::{contexts, lost_text, outside_site, python2, shared_state, taint};
 use crate::compile::analysis::names::Names;
 use crate::compile::analysis::tree::{Tree, with_tree};
 use crate::compile::{self, Files, MAX_WARNINGS, Program};
-use crate::syntax::{Diagnostic, Warning};
+use crate::syntax::{Diagnostic, Source, Span, Warning};
 
 const UNESCAPED: &str =
     "request data reaches the page unescaped; use `<%: %>`, or turn on `autoescape`";
 
+/// How the code will be run, where that decides what is a fault.
+#[derive(Clone, Copy)]
+pub struct Circumstances<'a> {
+    /// Requests share a process.
+    pub has_threads: bool,
+    /// The site's folder, if it is being made into a bundle.
+    pub bundled_root: Option<&'a Path>,
+}
+
 /// A page's warnings, and the names that other files must have for it. Both are empty for a page
-/// that the parser cannot read. `has_threads` means that requests share a process.
-pub fn run(program: &Program, has_threads: bool) -> (Vec<Diagnostic>, Uses) {
+/// that the parser cannot read.
+pub fn run(program: &Program, circumstances: Circumstances) -> (Vec<Diagnostic>, Uses) {
     let examine = |tree: &Tree| {
         let (files, names) = (program.files, Names::resolve(tree.body));
-        (warnings(files, tree, &names, has_threads), Uses::of(files, tree, &names))
+        (warnings(files, tree, &names, circumstances), Uses::of(files, tree, &names))
     };
     let found = with_tree(&program.statements, |tree| tree.is_valid.then(|| examine(tree)));
     found.flatten().unwrap_or_default()
 }
 
-fn warnings(files: &Files, tree: &Tree, names: &Names, has_threads: bool) -> Vec<Diagnostic> {
+/// The warnings of a module that Python has compiled.
+pub fn run_on_module(source: &Source, circumstances: Circumstances) -> Vec<Diagnostic> {
+    let warn = |code, range: TextRange, message| {
+        source.warning(code, Span::new(range.start().to_usize(), range.end().to_usize()), message)
+    };
+    stacker::maybe_grow(STACK, STACK, || {
+        let parsed = ruff_python_parser::parse_unchecked_source(&source.text, PySourceType::Python);
+        about_python(parsed.suite(), &source.path, false, circumstances, warn)
+    })
+}
+
+/// The warnings that pages and modules have in common.
+fn about_python(
+    body: &[Stmt],
+    file: &Path,
+    is_page: bool,
+    circumstances: Circumstances,
+    warn: impl Fn(Warning, TextRange, String) -> Diagnostic,
+) -> Vec<Diagnostic> {
+    let shared = circumstances.has_threads.then(|| shared_state::find(body, is_page));
+    let shared = shared.into_iter().flatten().map(|(at, message)| {
+        warn(Warning::SharedState, at, message).with_note(shared_state::ADVICE)
+    });
+    let outside = circumstances.bundled_root.map(|root| outside_site::find(body, root, file));
+    let outside = outside.into_iter().flatten().take(MAX_WARNINGS);
+    let outside = outside.map(|at| warn(Warning::OutsideSite, at, outside_site::MESSAGE.into()));
+    shared.chain(outside).collect()
+}
+
+fn warnings(files: &Files, tree: &Tree, names: &Names, circumstances: Circumstances) -> Vec<Diagnostic> {
     let warn = |code, range: TextRange, message: String| {
         let (file, span) = tree.place_of(range);
         files[file].source.warning(code, span, message)
@@ -33,10 +75,7 @@ fn warnings(files: &Files, tree: &Tree, names: &Names, has_threads: bool) -> Vec
         warn(Warning::Python2, range, format!("`{name}` is gone from Python 3"))
             .with_note(compile::python2::HINT)
     });
-    let shared = if has_threads { shared_state::in_page(tree.body) } else { Vec::new() };
-    let shared = shared.into_iter().map(|(at, message)| {
-        warn(Warning::SharedState, at, message).with_note(shared_state::ADVICE)
-    });
+    let in_python = about_python(tree.body, &files[0].source.path, true, circumstances, warn);
     // Markup is judged only where the page does not say that it is something else.
     let is_html = !names.attributes.contains("content_type")
         || files.iter().any(|file| file.source.text.contains("text/html"));
@@ -44,5 +83,5 @@ fn warnings(files: &Files, tree: &Tree, names: &Names, has_threads: bool) -> Vec
     let about_text =
         lost_text::warnings(files, tree).into_iter().chain(in_context).take(MAX_WARNINGS);
     let unescaped = unescaped.map(|range| warn(Warning::Unescaped, range, UNESCAPED.into()));
-    unescaped.chain(about_text).chain(python2).chain(shared).collect()
+    unescaped.chain(about_text).chain(python2).chain(in_python).collect()
 }

@@ -8,8 +8,11 @@ use crate::syntax::{Diagnostic, Source, Span, Warning, decode};
 
 /// Warns of handlers that cannot be found. No error: one may be installed just where the site runs.
 pub fn warnings(py: Python, site: &Site) -> PyResult<Vec<Diagnostic>> {
-    let handlers = site.handlers();
-    if handlers.is_empty() || site.settings.check.ignore.contains(&Warning::MissingHandler) {
+    let mut handlers = site.handlers();
+    // Any module will do for `globals`, so it asks for no function.
+    let globals = site.settings.globals.iter();
+    handlers.extend(globals.map(|module| (module.0.as_str(), site.root().into(), "")));
+    if handlers.is_empty() {
         return Ok(Vec::new());
     }
     let path = site.root().join(settings::FILE_NAME);

@@ -1,6 +1,8 @@
 //! One file for each family of warnings. CONTRIBUTING.md shows how to add one.
 
 pub mod all;
+pub mod brackets;
+mod outside_site;
 mod contexts;
 pub mod handlers;
 mod lost_text;

@@ -1,38 +1,20 @@
 //! Code that changes what all the threads of a worker share.
 
 use ruff_python_ast::visitor::{self, Visitor};
-use ruff_python_ast::{Expr, ExprContext, PySourceType, Stmt};
+use ruff_python_ast::{Expr, ExprContext, Stmt};
 use ruff_text_size::{Ranged, TextRange};
 use rustc_hash::FxHashSet;
 
 use crate::compile::MAX_WARNINGS;
 use crate::compile::analysis::names::top_package;
-use crate::syntax::{Diagnostic, Source, Span, Warning};
 
 pub const ADVICE: &str = "to run one request in a process at a time, as Apache's prefork did, \
                           set `isolation = \"process\"` under [server] in psp.toml";
 /// A stack size that is enough for the deepest tree that Python itself compiles.
 pub(super) const STACK: usize = 64 << 20;
 
-/// Each place where a page changes shared state, with what it changes.
-pub fn in_page(body: &[Stmt]) -> Vec<(TextRange, String)> {
-    find(body, true)
-}
-
-/// Warns of changes to shared state in a module that Python has compiled.
-pub fn module_warnings(source: &Source) -> Vec<Diagnostic> {
-    let found = stacker::maybe_grow(STACK, STACK, || {
-        let parsed = ruff_python_parser::parse_unchecked_source(&source.text, PySourceType::Python);
-        find(parsed.suite(), false)
-    });
-    let warn = |(range, message): (TextRange, String)| {
-        let span = Span::new(range.start().to_usize(), range.end().to_usize());
-        source.warning(Warning::SharedState, span, message).with_note(ADVICE)
-    };
-    found.into_iter().map(warn).collect()
-}
-
-fn find(body: &[Stmt], is_page: bool) -> Vec<(TextRange, String)> {
+/// Each place where a page or a module changes shared state, with what it changes.
+pub fn find(body: &[Stmt], is_page: bool) -> Vec<(TextRange, String)> {
     let mut search = Search {
         is_page,
         declared_global: None,

@@ -78,7 +78,7 @@ pub fn is_requested(site: &Site, page: &Path) -> bool {
 
 /// The file of the site that `import name` in a page leads to, unless that is a package.
 pub fn module_file(py: Python, site: &Site, page: &Path, name: &str) -> Option<PathBuf> {
-    let (root, folder) = (site.root().as_os_str(), page.parent()?.as_os_str());
+    let (root, folder) = (site.root().as_os_str(), site.import_folder(page.parent()?).as_os_str());
     let found = hooks::MODULE_FILE.call(py, (root, &site.settings.python_path.0, folder, name));
     let file: Option<PathBuf> = found.and_then(|file| file.extract()).ok()?;
     file.filter(|file| !file.ends_with("__init__.py"))
@@ -86,7 +86,10 @@ pub fn module_file(py: Python, site: &Site, page: &Path, name: &str) -> Option<P
 
 /// The names in each of a site's modules that has been read.
 #[derive(Default)]
-pub struct Modules(HashMap<PathBuf, Option<Names>>);
+pub struct Modules {
+    by_file: HashMap<PathBuf, Option<Names>>,
+    shared: Option<Option<Names>>,
+}
 
 impl Modules {
     /// The names in the module that `import name` in a page leads to.
@@ -96,7 +99,17 @@ impl Modules {
             compile::compile_module(py, file, &bytes).ok()?;
             module_names(&lenient(&bytes))
         };
-        self.0.entry(module_file(py, site, page, name)?).or_insert_with_key(read).clone()
+        self.by_file.entry(module_file(py, site, page, name)?).or_insert_with_key(read).clone()
+    }
+
+    /// The names that the `globals` setting gives to every page. `None` if they cannot be known.
+    pub fn shared_names(&mut self, py: Python, site: &Site) -> Option<Names> {
+        let Some(module) = &site.settings.globals else { return Some(Names::new()) };
+        let read = || {
+            let (root, listed) = (site.root().as_os_str(), &site.settings.python_path.0);
+            hooks::EXPORTED_NAMES.call(py, (root, listed, &module.0)).ok()?.extract().ok()
+        };
+        self.shared.get_or_insert_with(read).clone()
     }
 }
 

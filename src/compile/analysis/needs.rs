@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::names::Names;
-use crate::compile::generated::{COVER, IMPORT, NEW_BLOCKS};
+use crate::compile::generated::{COVER, IMPORT, NEW_BLOCKS, NEW_ENDING};
 
 /// Names and modules with which a page can look at its own namespace.
 const OBSERVERS: &[&str] =
@@ -62,7 +62,7 @@ impl Needs {
                 || names.defines_class
                 || uses_any(&["__import__", "importlib"]),
             defines_class: names.defines_class,
-            components: uses_any(&["capture", "tojson", COVER, IMPORT, NEW_BLOCKS]),
+            components: uses_any(&["capture", "tojson", COVER, IMPORT, NEW_BLOCKS, NEW_ENDING]),
             has_locals: false,
         }
     }

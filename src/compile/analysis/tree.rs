@@ -51,7 +51,7 @@ fn without_text(statements: &[Statement]) -> (String, Vec<Line>) {
             Action::Generated(line) => (line.as_str(), "\n"),
             Action::Text(_) | Action::Pass => ("pass", "\n"),
             Action::Echo { .. } => ("str(", ")\n"),
-            Action::Code(_) | Action::Header(_) => ("", "\n"),
+            Action::Code(_) | Action::Header(_) | Action::Ending { .. } => ("", "\n"),
         };
         let start = python.len();
         python.extend(std::iter::repeat_n(' ', statement.depth));

@@ -1,6 +1,7 @@
 //! Puts text and code in their Python blocks, and named blocks in their layouts.
 
 pub mod branches;
+pub mod endings;
 pub mod futures;
 pub mod hints;
 pub mod layout;

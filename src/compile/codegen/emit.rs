@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::stretch::Stretch;
 use crate::compile::analysis::{Analysis, ListLoop, Lookup, Mirror, Optimization};
+use crate::compile::generated::ENDING;
 use crate::compile::load::files::Files;
 use crate::compile::plan::Outline;
 use crate::compile::printer::Generated;
@@ -121,6 +122,14 @@ impl<'a> Emitter<'a> {
                 self.start_line(statement, 0);
                 self.copy(statement, header.split_at(header.tokens.len() - 1).0);
                 self.out.write(&format!(", {RELOCATE}():"));
+            }
+            Action::Ending { line, place } => {
+                let (psp, call) = line.past_return().split_at(1);
+                self.start_line(statement, 0);
+                self.out.write(&format!("{ENDING}.result = {ENDING}.of("));
+                self.copy(statement, psp);
+                self.out.write(&format!(", {place})"));
+                self.copy(statement, call);
             }
             Action::Code(code) | Action::Header(code) => {
                 self.start_line(statement, 0);

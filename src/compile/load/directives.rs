@@ -15,6 +15,7 @@ pub struct Directives {
     pub imports: Vec<Span>,
     pub syntax: Option<Syntax>,
     pub timeout: Option<Duration>,
+    pub methods: Option<Vec<String>>,
     pub autoescape: Option<bool>,
     pub session: Option<SessionPolicy>,
     pub warnings: Vec<Diagnostic>,
@@ -106,6 +107,10 @@ impl Directives {
                         return expected("a number of seconds in quotes, from 0.001 to 1000000000");
                     }
                 },
+                ("methods", list) => match methods_in(list) {
+                    Some(methods) => self.methods = Some(methods),
+                    None => return expected(r#"a list such as "GET, POST""#),
+                },
                 ("encoding", "") => return expected("a name in quotes"),
                 ("encoding", _) => {}
                 (other, _) => {
@@ -121,6 +126,20 @@ impl Directives {
             self.warnings.push(source.warning(Warning::UnknownDirective, span, message));
         }
     }
+}
+
+/// The methods in a list, with HEAD if it has GET. `None` if it is no such list.
+fn methods_in(list: &str) -> Option<Vec<String>> {
+    let mut methods = Vec::new();
+    for method in list.to_ascii_uppercase().split([',', ' ']).filter(|word| !word.is_empty()) {
+        method.bytes().all(|byte| byte.is_ascii_uppercase() || byte == b'-').then_some(())?;
+        for implied in std::iter::once(method).chain((method == "GET").then_some("HEAD")) {
+            if !methods.iter().any(|known| known == implied) {
+                methods.push(implied.to_owned());
+            }
+        }
+    }
+    Some(methods).filter(|methods| !methods.is_empty())
 }
 
 pub fn block_name<'a>(source: &'a Source, block: &Block) -> &'a str {

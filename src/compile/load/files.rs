@@ -191,11 +191,14 @@ impl Loading<'_> {
         }
         let written = name.of(&self.files[from].source.text).to_owned();
         let candidates = self.candidates(from, &written, is_layout);
+        // A theme's layout extends the next folder's file of the same name.
+        let may_pass_itself = is_layout && matches!(self.options.search_path, SearchPath::Folders(_));
+        let mut has_met_itself = false;
         for path in &candidates {
             match self.by_path.get(path) {
                 Some(known) if self.open.contains(known) => {
-                    let message = format!("`{written}` includes itself, which makes a cycle");
-                    return Err(self.files.error(from, name, message));
+                    has_met_itself = true;
+                    if may_pass_itself { continue } else { break }
                 }
                 Some(&known) => return Ok(known),
                 None => {}
@@ -214,6 +217,10 @@ impl Loading<'_> {
             let source =
                 source.map_err(|error| self.files.with_chain(error, Some((from, name))))?;
             return self.add(source, Some((from, name)));
+        }
+        if has_met_itself {
+            let message = format!("`{written}` includes itself, which makes a cycle");
+            return Err(self.files.error(from, name, message));
         }
         Err(self.not_found(from, name, &candidates))
     }

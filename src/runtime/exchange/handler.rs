@@ -19,7 +19,7 @@ pub struct Handler {
 impl Handler {
     pub fn configured(py: Python, site: &Site, name: &str, location: &Location) -> Self {
         let target = PyString::new(py, name).into_any().unbind();
-        Self { target, folder: site.file_for(&location.path.0) }
+        Self { target, folder: site.handler_folder(location) }
     }
 
     pub fn clone_ref(&self, py: Python) -> Self {

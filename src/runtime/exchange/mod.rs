@@ -18,6 +18,6 @@ pub mod stream;
 
 pub use body::{read_body, whole_body};
 pub use handler::Handler;
-pub use outcome::Outcome;
-pub use request::{InternalRedirect, Member, REQUEST_TYPE, Request};
-pub use state::{Exchange, Forgery};
+pub use outcome::{FileToSend, Outcome};
+pub use request::{InternalRedirect, Member, REQUEST_TYPE, Reason, Request};
+pub use state::{Around, Exchange, Forgery};

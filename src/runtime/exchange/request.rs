@@ -38,8 +38,16 @@ pub struct InternalRedirect {
     pub from: Py<Request>,
     pub to: String,
     pub depth: usize,
-    /// The new URL's output goes into that of [`Self::from`], which then goes on.
-    pub is_include: bool,
+    pub reason: Reason,
+}
+
+/// Why a request goes on to another URL.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reason {
+    Redirect,
+    /// The new URL's output goes into that of the first, which then goes on.
+    Include,
+    ErrorDocument,
 }
 
 /// An attribute of `req` that the runtime reads too, and that handlers may assign anything to.
@@ -110,7 +118,11 @@ impl Request {
 
     /// Whether the output goes into an SSI document, redirected or not.
     pub fn is_included(&self) -> bool {
-        self.redirect.as_ref().is_some_and(|link| link.is_include || link.from.get().is_included())
+        self.redirect.as_ref().is_some_and(|link| link.reason == Reason::Include || link.from.get().is_included())
+    }
+
+    pub fn is_error_document(&self) -> bool {
+        self.redirect.as_ref().is_some_and(|link| link.reason == Reason::ErrorDocument)
     }
 
     /// Fails unless all of this URL's output can still be taken back.

@@ -59,6 +59,13 @@ pub struct State {
     /// What the site's code has assigned to `req.session`.
     pub assigned_session: Option<Py<PyAny>>,
 
+    /// The `around` functions that have started, the outermost first.
+    pub arounds: Vec<Around>,
+    /// The first exception that an error page has answered for.
+    pub answered_error: Option<Py<PyAny>>,
+    /// Names for every page that the request runs: an `Environment`'s globals.
+    pub shared_names: Option<Py<PyDict>>,
+
     // What goes out.
     pub status: StatusCode,
     /// The content type that the site's code has chosen.
@@ -97,6 +104,15 @@ pub struct State {
     // For the development error page: the pages that ran, and the errors that error pages took.
     pub pages: Vec<Arc<Page>>,
     pub handled: Vec<(Arc<Page>, Py<PyAny>)>,
+}
+
+/// An `around` function in one request.
+pub struct Around {
+    pub function: Py<PyAny>,
+    /// The function at its `yield`. `None` before it has got there, and once it has been resumed.
+    pub waiting: Option<Py<PyAny>>,
+    /// What it has assigned on `req`, for the `req` of each later URL.
+    pub attributes: Py<PyDict>,
 }
 
 /// The fields of the request's body.

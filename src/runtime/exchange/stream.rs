@@ -36,7 +36,7 @@ pub fn flush(request: &Bound<Request>) -> PyResult<()> {
     let (py, exchange) = (request.py(), &*request.get().exchange);
     exchange.check_own(py)?;
     let output = exchange.output.get(py);
-    if output.sealed || output.is_captured {
+    if output.sealed || output.is_captured || output.is_held {
         return Ok(());
     }
     drop(output);

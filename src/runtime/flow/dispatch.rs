@@ -4,7 +4,7 @@ use http::StatusCode;
 use pyo3::prelude::*;
 
 use super::phases::{run_all, run_first};
-use super::{guards, respond};
+use super::{around, guards, respond};
 use crate::runtime::errors::{SERVER_RETURN, integer_argument};
 use crate::runtime::exchange::{Request, filters};
 use crate::site::private;
@@ -36,6 +36,7 @@ pub(super) fn dispatch(request: &Bound<Request>) -> PyResult<()> {
 fn run_phases(request: &Bound<Request>) -> PyResult<()> {
     let (py, this) = (request.py(), request.get());
     guards::admit(request)?;
+    around::enter(request, &this.route.all_locations)?;
     run_first(request, Phase::Type)?;
     run_all(request, Phase::Fixup)?;
     // What is included passes through the filters of the document around it.

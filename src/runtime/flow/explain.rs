@@ -3,11 +3,12 @@
 use http::StatusCode;
 use pyo3::prelude::*;
 
+use super::around;
 use super::ending::{outcome_of, report};
 use super::redirect::redirect;
 use crate::hooks;
 use crate::runtime::errors::{Refused, fault_of_client, value_of};
-use crate::runtime::exchange::{Forgery, Outcome, Request, forgery, stream};
+use crate::runtime::exchange::{Forgery, Outcome, Reason, Request, forgery, stream};
 use crate::site::settings::Status;
 use crate::wire::response::status_page;
 
@@ -69,7 +70,8 @@ fn show_document(request: &Bound<Request>, path: &str) -> PyResult<Outcome> {
     if exchange.state.get(py).forgery == Forgery::Refused {
         forgery::disarm(exchange, py)?;
     }
-    redirect(request, path)
+    // A document that leads on to another URL comes under that one's `around` functions.
+    redirect(request, path, Reason::ErrorDocument).map(|outcome| around::leave(request, outcome, 0))
 }
 
 /// An error document that is no path is a URL to go to, or else the page's text.

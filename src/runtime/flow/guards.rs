@@ -5,6 +5,7 @@ use std::sync::Arc;
 use http::StatusCode;
 use pyo3::prelude::*;
 
+use super::around;
 use super::phases::{has_handlers, run_all, run_first};
 use crate::runtime::errors::{ended_with, refused};
 use crate::runtime::exchange::{Forgery, Member, Request, forgery};
@@ -62,6 +63,7 @@ pub fn admit_to_published(request: &Bound<Request>) -> PyResult<Arc<Published>> 
         }
         admit_under(request, locations)?;
     }
+    found.other_locations.iter().try_for_each(|locations| around::enter(request, locations))?;
     this.enter_phase(request.py(), Phase::Content);
     Ok(found)
 }

@@ -6,19 +6,19 @@ use http::StatusCode;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 
+use super::around;
 use super::dispatch::dispatch;
 use super::ending::outcome_of;
 use super::redirect::{link_to, next_request};
 use super::respond::copy_to_output;
-use crate::runtime::exchange::{Member, Outcome, Request, current};
+use crate::runtime::exchange::{Member, Outcome, Reason, Request, current};
 use crate::site::private;
 use crate::site::routing::router;
 use crate::site::{Requester, Route, Target};
 
 pub fn include(request: &Bound<Request>, url: &str) -> PyResult<()> {
     let (py, exchange) = (request.py(), &request.get().exchange);
-    let mut link = link_to(request, url)?;
-    link.is_include = true;
+    let link = link_to(request, url, Reason::Include)?;
     let path = link.to.split('?').next().unwrap_or_default();
     let mut route = router::route(exchange.site(), path, Requester::Internal);
     if route.target == Target::Unavailable(StatusCode::NOT_FOUND)
@@ -68,7 +68,7 @@ fn below_the_document(included: &Bound<Request>) -> PyResult<Outcome> {
     let (start, document) = (output.position(), (output.floor, output.sealed, output.is_muted));
     output.floor = start;
     drop(output);
-    let outcome = match outcome_of(included, dispatch(included)) {
+    let outcome = match around::apart(included, || outcome_of(included, dispatch(included))) {
         Outcome::File(file) => outcome_of(included, copy_to_output(included, &file)),
         other => other,
     };

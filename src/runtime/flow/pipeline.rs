@@ -5,6 +5,7 @@ use std::sync::Arc;
 use http::{Response, StatusCode, header};
 use pyo3::prelude::*;
 
+use super::around;
 use super::dispatch::dispatch;
 use super::ending::{outcome_of, report};
 use super::explain::explain;
@@ -13,7 +14,7 @@ use super::respond::copy_to_output;
 use crate::hooks;
 use crate::runtime::App;
 use crate::runtime::errors::describe;
-use crate::runtime::exchange::{Exchange, Outcome, Request, response, session, stream};
+use crate::runtime::exchange::{Exchange, FileToSend, Outcome, Request, response, session, stream};
 use crate::runtime::page::release;
 use crate::site::settings::Status;
 use crate::site::{Route, Site, Target};
@@ -58,7 +59,7 @@ fn refresh_modules(app: &Bound<App>) -> PyResult<()> {
 /// Does all that can still change the response, and then frees the sessions' locks.
 fn conclude(request: &Bound<Request>, outcome: Outcome) -> Outcome {
     let (py, exchange) = (request.py(), &request.get().exchange);
-    let outcome = pass_through_filters(request, outcome);
+    let outcome = pass_through_filters(request, around::leave(request, outcome, 0));
     report(request, &outcome);
     // An error document that is shown does not make the request a success.
     let has_failed = outcome.has_failed();
@@ -133,8 +134,11 @@ fn send(request: &Bound<Request>, outcome: Outcome, client: &dyn Client) {
             Outcome::Done => response::whole(exchange, py)
                 .map_err(failed)
                 .unwrap_or_else(|()| plain_response(StatusCode::INTERNAL_SERVER_ERROR)),
-            Outcome::File(file) => {
-                with_own_headers(static_file::respond(&file, &exchange.incoming.head))
+            Outcome::File(FileToSend::Static(path)) => {
+                with_own_headers(static_file::respond(&path, &exchange.incoming.head))
+            }
+            Outcome::File(FileToSend::Download(file)) => {
+                with_own_headers(static_file::respond_with_download(file, &exchange.incoming.head))
             }
             Outcome::Status(status) | Outcome::Failed(status, _) => {
                 with_own_headers(plain_response(status))

@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 
 use super::dispatch::dispatch;
 use super::ending::outcome_of;
-use crate::runtime::exchange::{InternalRedirect, Member, Outcome, Request, current};
+use crate::runtime::exchange::{InternalRedirect, Member, Outcome, Reason, Request, current};
 use crate::site::routing::router;
 use crate::site::{Requester, Route};
 
@@ -17,15 +17,15 @@ pub fn internal_redirect(request: &Bound<Request>, to: &str) -> PyResult<()> {
     let (py, exchange) = (request.py(), &request.get().exchange);
     exchange.check_open(py)?;
     exchange.retain_headers(py, |name| name == "set-cookie");
-    exchange.set_verdict(py, Some(redirect(request, to)?));
+    exchange.set_verdict(py, Some(redirect(request, to, Reason::Redirect)?));
     exchange.output.get(py).settle();
     Ok(())
 }
 
 /// Starts the response over, and serves another URL with the same exchange.
-pub(super) fn redirect(request: &Bound<Request>, to: &str) -> PyResult<Outcome> {
+pub(super) fn redirect(request: &Bound<Request>, to: &str, reason: Reason) -> PyResult<Outcome> {
     let (py, exchange) = (request.py(), &request.get().exchange);
-    let link = link_to(request, to)?;
+    let link = link_to(request, to, reason)?;
     let path = link.to.split('?').next().unwrap_or_default();
     let route = router::route(exchange.site(), path, Requester::Internal);
     exchange.start_over(py);
@@ -35,7 +35,7 @@ pub(super) fn redirect(request: &Bound<Request>, to: &str) -> PyResult<Outcome> 
     Ok(outcome_of(&next, dispatch(&next)))
 }
 
-pub(super) fn link_to(request: &Bound<Request>, to: &str) -> PyResult<InternalRedirect> {
+pub(super) fn link_to(request: &Bound<Request>, to: &str, reason: Reason) -> PyResult<InternalRedirect> {
     let exchange = &request.get().exchange;
     let depth = request.get().redirect.as_ref().map_or(1, |redirect| redirect.depth + 1);
     if depth > MAX_INTERNAL_REDIRECTS {
@@ -57,7 +57,7 @@ pub(super) fn link_to(request: &Bound<Request>, to: &str) -> PyResult<InternalRe
         .strip_prefix(&exchange.incoming.mount)
         .filter(|rest| rest.starts_with('/'))
         .unwrap_or(to);
-    Ok(InternalRedirect { from: request.clone().unbind(), to: to.into(), depth, is_include: false })
+    Ok(InternalRedirect { from: request.clone().unbind(), to: to.into(), depth, reason })
 }
 
 pub(super) fn next_request<'py>(
@@ -78,7 +78,7 @@ fn hand_over(from: &Bound<Request>, to: &Bound<Request>) -> PyResult<()> {
         next.set_member(py, member, Some(&previous.member(py, member)?))?;
     }
     let environment = next.member(py, Member::SubprocessEnv)?;
-    let is_include = next.redirect.as_ref().is_some_and(|link| link.is_include);
+    let is_include = next.redirect.as_ref().is_some_and(|link| link.reason == Reason::Include);
     let prefix = if is_include { "" } else { "REDIRECT_" };
     for entry in previous.member(py, Member::SubprocessEnv)?.call_method0("items")?.try_iter()? {
         let (name, value): (Bound<PyAny>, Bound<PyAny>) = entry?.extract()?;

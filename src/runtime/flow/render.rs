@@ -41,7 +41,7 @@ pub fn render(
     vars: &Bound<PyDict>,
     uri: Uri,
 ) -> PyResult<Rendered> {
-    run(app, page, route_of(&app.get().site, page), vars, uri, None, |exchange| {
+    run(app, page, route_of(&app.get().site, page), vars, uri, Caller::default(), |exchange| {
         let (head, body) = response::whole(exchange, app.py())?.into_parts();
         Ok(Rendered {
             status: head.status,
@@ -50,16 +50,24 @@ pub fn render(
     })
 }
 
-/// Renders to text. A `sink` gets the text as it comes, and only the last of it is returned.
+/// What a template's caller brings besides its variables.
+#[derive(Default)]
+pub struct Caller {
+    /// Gets the text as it comes, so that only the last of it is returned.
+    pub sink: Option<Py<PyAny>>,
+    /// Names that the files which the template imports get too.
+    pub shared_names: Option<Py<PyDict>>,
+}
+
 pub fn render_to_text<'py>(
     app: &Bound<'py, App>,
     page: &Arc<Page>,
     route: Arc<Route>,
     vars: &Bound<'py, PyDict>,
-    sink: Option<Py<PyAny>>,
+    caller: Caller,
 ) -> PyResult<Bound<'py, PyString>> {
     let py = app.py();
-    run(app, page, route, vars, Uri::default(), sink, |exchange| {
+    run(app, page, route, vars, Uri::default(), caller, |exchange| {
         let (bytes, binary) = exchange.output.get(py).take();
         Ok(into_text(py, bytes, &binary))
     })
@@ -110,7 +118,7 @@ fn run<T>(
     route: Arc<Route>,
     vars: &Bound<PyDict>,
     uri: Uri,
-    sink: Option<Py<PyAny>>,
+    Caller { sink, shared_names }: Caller,
     collect: impl FnOnce(&Exchange) -> PyResult<T>,
 ) -> PyResult<T> {
     static NO_CONNECTION: LazyLock<Arc<Connection>> = LazyLock::new(Arc::default);
@@ -124,6 +132,7 @@ fn run<T>(
         exchange.output.get(py).limit = CHUNK;
         exchange.state.get(py).sink = sink;
     }
+    exchange.state.get(py).shared_names = shared_names;
     let request = Request::create(py, exchange.clone(), route, None)?;
     let outer = current::request(py);
     exchange.state.get(py).rendered_by = outer.map(|outer| outer.into_any().unbind());

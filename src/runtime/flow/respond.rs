@@ -1,16 +1,16 @@
 //! The answer where no handler gives one: the page, the file or a status.
 
-use std::fs::File;
-use std::io::Read;
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
 
 use http::StatusCode;
+use pyo3::intern;
 use pyo3::prelude::*;
 
 use crate::hooks;
-use crate::runtime::errors::page_error;
-use crate::runtime::exchange::{Member, Outcome, Request, stream};
+use crate::runtime::errors::{ended_with, page_error};
+use crate::runtime::exchange::{FileToSend, Member, Outcome, Request, stream};
 use crate::runtime::page;
 use crate::site::private::{self, other_languages};
 use crate::site::{Page, PageError, Requester, Target, probe};
@@ -30,6 +30,7 @@ pub(super) fn by_default(request: &Bound<Request>) -> PyResult<()> {
         _ if probe::is_file(&file)? && site.is_ssi(&file) => &Target::Ssi,
         _ if probe::is_file(&file)?
             && !other_languages::is_withheld(site.rules(&route.locations), &file)?
+            && private::is_public(site, &file)?
             && !private::is_source(site, &file)?
             && !private::is_private(
                 site,
@@ -50,7 +51,10 @@ pub(super) fn with_target(request: &Bound<Request>, target: &Target, file: &Path
     let exchange = &this.exchange;
     let verdict = match target {
         Target::Page => match page_for(request, file) {
-            Ok(page) => return page::run(&page, request, request, None),
+            Ok(page) => {
+                check_method(request, &page)?;
+                return page::run(&page, request, request, None);
+            }
             Err(PageError::Missing) => Outcome::Status(StatusCode::NOT_FOUND),
             Err(invalid) => return Err(page_error(py, file, invalid)),
         },
@@ -60,7 +64,7 @@ pub(super) fn with_target(request: &Bound<Request>, target: &Target, file: &Path
         Target::Ssi => {
             return hooks::RUN_SSI.call(py, (request, file.as_os_str())).map(drop);
         }
-        Target::File => Outcome::File(file.to_owned()),
+        Target::File => Outcome::File(FileToSend::Static(file.to_owned())),
         Target::Unavailable(status) => Outcome::Status(*status),
         _ => {
             let (status, location) =
@@ -75,6 +79,18 @@ pub(super) fn with_target(request: &Bound<Request>, target: &Target, file: &Path
     Ok(())
 }
 
+/// Refuses a method that the requested page's `methods` does not list.
+pub fn check_method(request: &Bound<Request>, page: &Page) -> PyResult<()> {
+    let (py, this) = (request.py(), request.get());
+    let Some(methods) = &page.compiled.methods else { return Ok(()) };
+    let method: String = request.getattr(intern!(py, "method"))?.extract()?;
+    if methods.contains(&method) || this.is_error_document() {
+        return Ok(());
+    }
+    this.exchange.headers_out(py)?.borrow_mut(py).set("Allow".into(), methods.join(", "))?;
+    Err(ended_with(StatusCode::METHOD_NOT_ALLOWED))
+}
+
 fn page_for(request: &Bound<Request>, file: &Path) -> Result<Arc<Page>, PageError> {
     let (py, site, route) = (request.py(), request.get().site(), &request.get().route);
     if file.as_os_str() == route.file.as_os_str() {
@@ -85,16 +101,17 @@ fn page_for(request: &Bound<Request>, file: &Path) -> Result<Arc<Page>, PageErro
 }
 
 /// Buffers a file that cannot go out as it is: it is filtered, or it is an error document.
-pub(super) fn copy_to_output(request: &Bound<Request>, path: &Path) -> PyResult<()> {
+pub(super) fn copy_to_output(request: &Bound<Request>, file: &FileToSend) -> PyResult<()> {
     let (py, exchange) = (request.py(), &request.get().exchange);
     exchange.output.get(py).sealed = false;
-    let guess = || mime_guess::from_path(path).first_or_octet_stream().to_string();
-    exchange.state.get(py).content_type.get_or_insert_with(guess);
-    let (mut file, mut chunk) = (File::open(path)?, vec![0; CHUNK]);
-    loop {
-        match file.read(&mut chunk)? {
-            0 => return Ok(()),
-            count => stream::write(request, |output| output.push_bytes(&chunk[..count]))?,
-        }
+    if let FileToSend::Static(path) = file {
+        let guess = || mime_guess::from_path(path).first_or_octet_stream().to_string();
+        exchange.state.get(py).content_type.get_or_insert_with(guess);
     }
+    let (file, mut chunk, mut position) = (file.open()?, vec![0; CHUNK], 0);
+    while let count @ 1.. = file.read_at(&mut chunk, position)? {
+        stream::write(request, |output| output.push_bytes(&chunk[..count]))?;
+        position += count as u64;
+    }
+    Ok(())
 }

@@ -6,6 +6,7 @@ use pyo3::types::PyDict;
 
 use super::writer;
 use crate::hooks;
+use crate::runtime::App;
 use crate::runtime::exchange::Request;
 use crate::site::Page;
 
@@ -75,12 +76,27 @@ pub fn new<'py>(
             )?;
         }
     }
-    if !needs.psp {
-        return Ok((globals, None));
+    let psp = needs.psp.then(|| hooks::PSP_INTERFACE.call(py, (req, page.path.as_os_str())));
+    let psp = psp.transpose()?;
+    psp.iter().try_for_each(|psp| globals.set_item(intern!(py, "psp"), psp))?;
+    add_shared_names(&globals, req, request)?;
+    Ok((globals, psp))
+}
+
+/// Adds the names of the `globals` setting, and then an `Environment`'s.
+fn add_shared_names(
+    globals: &Bound<PyDict>,
+    req: &Bound<PyAny>,
+    request: &Bound<Request>,
+) -> PyResult<()> {
+    let (py, exchange) = (req.py(), &request.get().exchange);
+    if let Some(names) = App::globals(exchange.app.bind(py))? {
+        globals.update(names.as_mapping())?;
     }
-    let psp = hooks::PSP_INTERFACE.call(py, (req, page.path.as_os_str()))?;
-    globals.set_item(intern!(py, "psp"), &psp)?;
-    Ok((globals, Some(psp)))
+    let shared = exchange.state.get(py).shared_names.as_ref().map(|names| names.bind(py).clone());
+    let Some(shared) = shared else { return Ok(()) };
+    globals.update(shared.as_mapping())?;
+    globals.set_item(intern!(py, "req"), req)
 }
 
 /// The importer of the page's folder, or for a page in no file, of the requested file's folder.

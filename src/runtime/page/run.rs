@@ -58,6 +58,7 @@ pub fn run(
             .site
             .page(py, &next)
             .map_err(|cause| page_error(py, &next, cause))?;
+        exchange.state.get(py).answered_error.get_or_insert_with(|| exception.clone().unbind());
         make_way_for_error_page(request, req, start);
         let vars = [(
             "exception",

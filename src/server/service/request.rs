@@ -19,10 +19,10 @@ use crate::server::http::reply::{Content, EventStream, Reply, plain_reply};
 use crate::server::http::{access_log, compress, events, proxy, upload};
 use crate::server::threads::call::Job;
 use crate::server::timeout::watchdog::Supervised;
-use crate::site::routing::router;
+use crate::site::routing::{locations, router};
 use crate::site::settings::{AccessLog, Endpoint, Limits};
 use crate::site::{Requester, Route, Target};
-use crate::wire::{Connection, Incoming, static_file, unavailable};
+use crate::wire::{Connection, Incoming, added_headers, static_file, unavailable};
 
 pub struct Service {
     pub server: Arc<ServerState>,
@@ -115,7 +115,10 @@ impl Service {
         let app = server.app.load_full();
         let site = &app.get().site;
         if let Some(status) = over_limit(&incoming.head, &body, &site.settings.limits) {
-            return plain_reply(status);
+            let mut reply = plain_reply(status);
+            let headers = locations::headers_by_path(site, incoming.head.uri.path());
+            added_headers::add(&mut reply, &headers);
+            return reply;
         }
         let route = match router::route_at_once(site, incoming.head.uri.path()) {
             Some(route) => route,
@@ -124,7 +127,7 @@ impl Service {
                 None => return plain_reply(StatusCode::INTERNAL_SERVER_ERROR),
             },
         };
-        let reply = match route.target {
+        let mut reply = match route.target {
             _ if needs_python(site, &route) => {
                 self.run_page(&app, incoming, &route, body).await.unwrap_or_else(plain_reply)
             }
@@ -136,8 +139,9 @@ impl Service {
                 "503: the site's files are gone from {}",
                 site.root().display()
             ));
-            return plain_reply(StatusCode::SERVICE_UNAVAILABLE);
+            reply = plain_reply(StatusCode::SERVICE_UNAVAILABLE);
         }
+        added_headers::add(&mut reply, &route.headers);
         reply
     }
 

@@ -80,18 +80,19 @@ pub fn compile_settings(settings: &Settings) -> String {
     )
 }
 
-#[derive(Serialize, Deserialize, Clone, Copy)]
+#[derive(Serialize, Deserialize, Clone)]
 pub struct PageFacts {
     optimized: bool,
     needs: Needs,
     session: Option<SessionPolicy>,
     timeout: Option<Duration>,
+    methods: Option<Vec<String>>,
 }
 
 impl PageFacts {
     pub fn of(compiled: &Compiled) -> Self {
         let Compiled { optimized, needs, session, timeout, .. } = *compiled;
-        Self { optimized, needs, session, timeout }
+        Self { optimized, needs, session, timeout, methods: compiled.methods.clone() }
     }
 }
 
@@ -142,8 +143,8 @@ impl Precompiled {
     }
 
     pub fn page(&self, py: Python, path: &Path) -> Option<Compiled> {
-        let PageFacts { optimized, needs, session, timeout } =
-            *self.pages.get(self.relative(path)?)?;
+        let PageFacts { optimized, needs, session, timeout, methods } =
+            self.pages.get(self.relative(path)?)?.clone();
         let code = self.code(py, path)?.unbind();
         Some(Compiled {
             code,
@@ -152,6 +153,7 @@ impl Precompiled {
             needs,
             session,
             timeout,
+            methods,
             warnings: Vec::new(),
             inclusions: Vec::new(),
         })

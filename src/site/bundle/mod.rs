@@ -1,5 +1,6 @@
 //! `.pspz` bundles: a zip of a site's files and their code. docs/building.md has the format.
 
+mod folder;
 pub(crate) mod format;
 mod unpack;
 

@@ -5,19 +5,19 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Component, Path};
 
-use tempfile::TempDir;
 use zip::ZipArchive;
 
+use super::folder::Folder;
 use super::format::{
     DIGEST_LABEL, DIGEST_LENGTH, FORMAT, MANIFEST, Manifest, SITE, Toolchain, digest,
 };
 use crate::site::origin::{Origin, identity};
 use crate::syntax::Diagnostic;
 
-/// A site's files. Those of a bundle are deleted when this is dropped.
+/// A site's files. Those of a bundle are deleted when this is dropped, unless they changed.
 pub struct Opened {
     pub origin: Origin,
-    _unpacked: Option<TempDir>,
+    _unpacked: Option<Folder>,
 }
 
 /// Opens a folder or a bundle.
@@ -72,7 +72,7 @@ fn unpack(path: &Path) -> io::Result<Opened> {
     }
     Ok(Opened {
         origin: Origin { root, identity: identity(path), unpacked: Some(folder) },
-        _unpacked: Some(temporary),
+        _unpacked: Some(Folder::new(temporary)?),
     })
 }
 

@@ -2,13 +2,13 @@
 
 use std::io;
 
-use http::StatusCode;
+use http::{HeaderMap, StatusCode};
 
 use super::closed_folders;
 use super::spellings;
 use super::spellings::Spellings;
 use crate::site::private::other_languages;
-use crate::site::{Phase, Route, Site, Target, probe};
+use crate::site::{Phase, Route, Site, Target, probe, url};
 
 pub(in crate::site) fn apply(site: &Site, route: &mut Route) -> io::Result<()> {
     let real = probe::real_path(&route.file)?;
@@ -38,6 +38,16 @@ pub(in crate::site) fn apply(site: &Site, route: &mut Route) -> io::Result<()> {
     }
     route.other_locations = [direct, others].concat();
     route.other_locations.retain(|other| !other.is_empty() && *other != own);
+    let all = route.other_locations.iter().flatten().chain(&own).copied();
+    route.all_locations = spellings::weakest_first(site, all.collect());
+    route.headers = site.rules(&route.all_locations).headers();
     route.locations = own;
     Ok(())
+}
+
+/// The headers for a request that is answered before it has led to any file.
+pub fn headers_by_path(site: &Site, raw_path: &str) -> HeaderMap {
+    let whole = url::as_shown(raw_path);
+    let below = site.settings.url_prefix.as_ref().and_then(|prefix| prefix.strip_from(&whole));
+    site.rules(&spellings::of_path(site, below.unwrap_or(&whole))).headers()
 }

@@ -1,7 +1,7 @@
 //! From a URL to the file that answers it and the guards that hold for it.
 
 mod closed_folders;
-mod locations;
+pub mod locations;
 pub mod parameters;
 pub mod published;
 pub mod router;

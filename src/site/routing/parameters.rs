@@ -1,9 +1,9 @@
-//! Pages and folders such as `[id].psp` and `[user]`, which stand for any one segment of a URL.
+//! Pages and folders such as `[id].psp` and `[user]`, which stand for segments of a URL.
 
 use std::io;
 use std::path::Path;
 
-use crate::site::folders::{Listing, Parameter};
+use crate::site::folders::{Listing, Parameter, Parameters};
 use crate::site::{Site, probe};
 
 #[derive(Debug, thiserror::Error)]
@@ -24,57 +24,99 @@ pub struct Match {
     pub passes_real_name: bool,
 }
 
-/// The `id` in `[id]` or `[id].psp`.
-pub fn name_in(file_name: &str) -> Option<&str> {
-    let (name, rest) = file_name.strip_prefix('[')?.split_once(']')?;
-    let is_word = name.chars().all(|letter| letter.is_alphanumeric() || letter == '_');
-    (is_word && !name.is_empty() && (rest.is_empty() || rest.starts_with('.'))).then_some(name)
+/// A file's or a folder's name that starts with a parameter.
+#[derive(Clone, Copy)]
+pub struct Name<'a> {
+    /// The `id` in `[id].json.psp`.
+    pub parameter: &'a str,
+    /// It is written `[...rest]`, and takes any number of segments.
+    pub takes_rest: bool,
+    /// The `.json.psp` in `[id].json.psp`.
+    pub after: &'a str,
+}
+
+impl<'a> Name<'a> {
+    pub fn parse(file_name: &'a str) -> Option<Self> {
+        let (inside, after) = file_name.strip_prefix('[')?.split_once(']')?;
+        let parameter = inside.strip_prefix("...").unwrap_or(inside);
+        let is_word = parameter.chars().all(|letter| letter.is_alphanumeric() || letter == '_');
+        (is_word && !parameter.is_empty() && (after.is_empty() || after.starts_with('.')))
+            .then_some(Self { parameter, takes_rest: parameter != inside, after })
+    }
+
+    /// The `.json` in `[id].json.psp`.
+    fn suffix(self) -> &'a str {
+        self.after.rsplit_once('.').map_or("", |(suffix, _)| suffix)
+    }
+
+    /// Whether a folder of this name matches any URL.
+    pub fn routes_as_folder(self) -> bool {
+        self.after.is_empty() && !self.takes_rest
+    }
+
+    /// Whether a page of this name matches any URL.
+    pub fn routes_as_page(self) -> bool {
+        !self.after.contains(['[', ']']) && (!self.takes_rest || self.suffix().is_empty())
+    }
 }
 
 /// Puts each parameter's value in its place: `/[user]/[id].psp` becomes `/ada/7.psp`.
 pub fn fill(path: &str, values: &[(String, String)]) -> String {
     let mut unused: Vec<_> = values.iter().collect();
     let filled = path.rsplit('/').map(|segment| {
-        let Some(name) = name_in(segment).filter(|_| !unused.is_empty()) else {
+        let Some(name) = Name::parse(segment).filter(|_| !unused.is_empty()) else {
             return segment.to_owned();
         };
         // A symlink may lead to a parameter of another name.
-        let place = unused.iter().rposition(|(known, _)| known == name);
+        let place = unused.iter().rposition(|(known, _)| known == name.parameter);
         let (_, value) = unused.remove(place.unwrap_or(unused.len() - 1));
-        [value, &segment[name.len() + "[]".len()..]].concat()
+        [value, name.after].concat()
     });
     let mut segments: Vec<_> = filled.collect();
     segments.reverse();
     segments.join("/")
 }
 
-pub fn in_folder(site: &Site, folder: &Path) -> Result<Parameter, Error> {
+pub fn in_folder(site: &Site, folder: &Path) -> Result<Parameters, Error> {
     let known = site.listings.of(folder);
     known.read(site.fresh_for(), || list(site, folder), Listing::clone)?.map_err(Error::Clash)
 }
 
 fn list(site: &Site, folder: &Path) -> io::Result<Listing> {
-    let mut found = Parameter::default();
+    let mut found = Parameters::default();
     for entry in probe::found(folder, folder.read_dir())?.into_iter().flatten() {
         let Some(entry) = probe::found(folder, entry)? else { continue };
         let file_name = entry.file_name().to_string_lossy().into_owned();
-        let Some(name) = name_in(&file_name) else { continue };
-        let is_folder = file_name.ends_with(']') && probe::is_folder(&entry.path())?;
-        if !is_folder && !site.is_page(&entry.path()) {
+        let Some(name) = Name::parse(&file_name) else { continue };
+        let is_folder = name.routes_as_folder() && probe::is_folder(&entry.path())?;
+        if !(is_folder || (name.routes_as_page() && site.is_page(&entry.path()))) {
             continue;
         }
-        let has_twin = !is_folder && found.page.is_some();
-        if let Some(other) = found.page.as_ref().or(found.folder.as_ref())
-            && (found.name != name || has_twin)
-        {
+        let new = Parameter { name: name.parameter.into(), file_name: file_name.clone() };
+        if let Some(Parameter { file_name: other, .. }) = add(&mut found, name, is_folder, new) {
             let folder = folder.display();
             let clash = format!("{other} and {file_name} in {folder} would answer the same URLs");
             return Ok(Err(clash));
         }
-        found.name = name.into();
-        *(if is_folder { &mut found.folder } else { &mut found.page }) = Some(file_name);
     }
+    found.with_suffix.sort_by_key(|(suffix, _)| std::cmp::Reverse(suffix.len()));
     Ok(Ok(found))
+}
+
+/// Adds a parameter to its kind. Returns another that it clashes with.
+fn add(all: &mut Parameters, name: Name, is_folder: bool, new: Parameter) -> Option<Parameter> {
+    // A page and a folder may share a segment, if they give it one name.
+    let unlike = |other: &Option<Parameter>| other.clone().filter(|it| it.name != name.parameter);
+    match name.suffix() {
+        _ if is_folder => all.folder.replace(new).or_else(|| unlike(&all.page)),
+        _ if name.takes_rest => all.rest.replace(new),
+        "" => all.page.replace(new).or_else(|| unlike(&all.folder)),
+        suffix => {
+            let twin = all.with_suffix.iter().find(|(known, _)| known == suffix).cloned();
+            all.with_suffix.push((suffix.into(), new));
+            twin.map(|(_, twin)| twin)
+        }
+    }
 }
 
 /// Matches a path against names with parameters. `path` is decoded and in normal form, so no
@@ -96,33 +138,63 @@ fn below(site: &Site, folder: &Path, path: &str) -> Result<Option<Match>, Error>
         return Ok(has_index.then(as_it_is));
     }
     let (segment, rest) = path[1..].split_at(path[1..].find('/').unwrap_or(path.len() - 1));
-    let within =
-        |name: &str, inner: Match| Match { path: format!("/{name}{}", inner.path), ..inner };
     let real = folder.join(segment);
     let is_real_folder = probe::is_folder(&real)?;
-    if name_in(segment).is_none() {
+    if Name::parse(segment).is_none() {
         if is_real_folder && let Some(inner) = below(site, &real, rest)? {
             return Ok(Some(within(segment, inner)));
         }
         let extensions = site.clean_extensions().filter(|&extension| extension != "py");
         let is_named = |extension| probe::is_file(&folder.join(format!("{segment}.{extension}")));
-        if probe::is_file(&real)? || probe::any(extensions, is_named)? {
+        // Beside a folder of its name, a page takes no further path.
+        let may_be_page = !is_real_folder || rest.len() <= 1;
+        if probe::is_file(&real)? || (may_be_page && probe::any(extensions, is_named)?) {
             return Ok(Some(as_it_is()));
         }
     }
-    let parameter = in_folder(site, folder)?;
-    let found = match (parameter.page, parameter.folder) {
-        (Some(page), _) if rest.is_empty() => {
-            Some(Match { path: format!("/{page}"), ..Match::default() })
-        }
-        (_, Some(inner)) => {
-            below(site, &folder.join(&inner), rest)?.map(|found| within(&inner, found))
-        }
-        _ => None,
-    };
-    Ok(found.map(|mut found| {
-        found.values.insert(0, (parameter.name, segment.into()));
-        found.passes_real_name |= is_real_folder;
-        found
+    let found = by_parameter(site, folder, path, segment, rest)?;
+    Ok(found.map(|found| Match {
+        passes_real_name: found.passes_real_name || is_real_folder,
+        ..found
     }))
+}
+
+fn within(name: &str, inner: Match) -> Match {
+    Match { path: format!("/{name}{}", inner.path), ..inner }
+}
+
+/// Tries a folder's parameters, the narrowest first. `path` is a slash, `segment` and `rest`.
+fn by_parameter(
+    site: &Site,
+    folder: &Path,
+    path: &str,
+    segment: &str,
+    rest: &str,
+) -> Result<Option<Match>, Error> {
+    let all = in_folder(site, folder)?;
+    let binding = |parameter: &Parameter, value: &str, mut inner: Match| {
+        inner.values.insert(0, (parameter.name.clone(), value.into()));
+        within(&parameter.file_name, inner)
+    };
+    // As after a real page's name, a last slash is `path_info`.
+    let slash = if path.ends_with('/') { "/" } else { "" };
+    let page = |parameter: &Parameter, value: &str| {
+        binding(parameter, value, Match { path: slash.into(), ..Match::default() })
+    };
+    let is_last = rest == slash;
+    for (suffix, parameter) in all.with_suffix.iter().filter(|_| is_last) {
+        if let Some(value) = segment.strip_suffix(suffix).filter(|it| !matches!(*it, "" | "." | ".."))
+        {
+            return Ok(Some(page(parameter, value)));
+        }
+    }
+    let plain = all.page.as_ref().filter(|_| is_last);
+    if (plain.is_none() || rest == "/")
+        && let Some(parameter) = &all.folder
+        && let Some(inner) = below(site, &folder.join(&parameter.file_name), rest)?
+    {
+        return Ok(Some(binding(parameter, segment, inner)));
+    }
+    let whole = || Some(page(all.rest.as_ref()?, path.trim_matches('/')));
+    Ok(plain.map(|parameter| page(parameter, segment)).or_else(whole))
 }

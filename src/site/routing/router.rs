@@ -68,7 +68,8 @@ fn kept(
             Failure::Refused(status) => status,
             Failure::Unreadable(error) => probe::refusal(raw_path, &error),
         };
-        Route::new(raw_path, site.root().into(), Target::Refused(status))
+        let headers = locations::headers_by_path(site, raw_path);
+        Route { headers, ..Route::new(raw_path, site.root().into(), Target::Refused(status)) }
     }));
     if may_cache(site, requester)
         && (route.has_handlers || matches!(route.target, Target::Page | Target::File | Target::Ssi))
@@ -88,6 +89,9 @@ fn resolve(site: &Site, raw_path: &str, requester: Requester) -> Result<Route, F
     // A rule's target is as it is written, but a folder's slash is added to the URL that was used.
     if let (Target::Redirect(_, to), false) = (&mut route.target, is_by_rule) {
         to.insert_str(0, &url::encode_path(prefix));
+    }
+    if is_by_rule {
+        route.headers = locations::headers_by_path(site, raw_path);
     }
     route.omits_prefix = below.is_none() && site.settings.url_prefix.is_some();
     Ok(route)
@@ -142,7 +146,7 @@ fn exists(site: &Site, path: &str, requester: Requester) -> io::Result<bool> {
 fn with_parameters(site: &Site, path: &str, requester: Requester) -> io::Result<Route> {
     let asked = locate(site, path, requester, None)?;
     // Asked for by its own name, such a page would lack its parameter.
-    let names_parameter = asked.uri.split('/').any(|name| parameters::name_in(name).is_some());
+    let names_parameter = asked.uri.split('/').any(|name| parameters::Name::parse(name).is_some());
     if !site.settings.clean_urls || (probe::is_file(&asked.file)? && !names_parameter) {
         return Ok(asked);
     }
@@ -262,7 +266,11 @@ fn locate(
         Target::Page
     } else if is_file && site.is_ssi(&file) {
         Target::Ssi
-    } else if is_file && rest.is_empty() && !private::is_source(site, &file)? {
+    } else if is_file
+        && rest.is_empty()
+        && (private::is_public(site, &file)? || is_error_document(site, path, requester))
+        && !private::is_source(site, &file)?
+    {
         Target::File
     } else {
         Target::Unavailable(StatusCode::NOT_FOUND)
@@ -274,7 +282,34 @@ fn locate(
         (route.parameters, route.passes_real_name) = (values.clone(), *passes_real_name);
     }
     locations::apply(site, &mut route)?;
+    // A handler, such as the publisher, may have an index of its own for the folder.
+    if is_folder
+        && site.rules(&route.locations).handlers(Phase::Content).is_none()
+        && let Some(page) = page_beside(site, path.strip_suffix('/').unwrap_or(path))?
+    {
+        return locate(site, &(page + rest), requester, matched);
+    }
     Ok(route)
+}
+
+/// Under `clean_urls`, the URL path of the page that answers for a folder without an index.
+fn page_beside(site: &Site, folder: &str) -> io::Result<Option<String>> {
+    if folder.is_empty() || !site.settings.clean_urls {
+        return Ok(None);
+    }
+    for extension in site.settings.page_extensions.iter() {
+        let page = format!("{folder}.{}", extension.trim_start_matches('.'));
+        if probe::is_file(&walk(site, &page)?.0)? {
+            return Ok(index_of(site, &format!("{folder}/"))?.is_none().then_some(page));
+        }
+    }
+    Ok(None)
+}
+
+/// Whether the site itself asks for a file that psp.toml names, which then need not be `public`.
+fn is_error_document(site: &Site, path: &str, requester: Requester) -> bool {
+    let is_this = |named: &String| url::decode(named).is_ok_and(|named| named == path);
+    requester == Requester::Internal && site.settings.error_documents.values().any(is_this)
 }
 
 /// A rule's target, as an encoded path and what becomes of the query.

@@ -79,6 +79,11 @@ pub(in crate::site) fn of_published(
     Ok(found)
 }
 
+/// The locations of a path by itself, whatever file it may lead to.
+pub(super) fn of_path(site: &Site, path: &str) -> Locations {
+    locations_for(site, &Url { to_file: path, path_info: "", file: Path::new(path) })
+}
+
 /// A folder on the way to a file.
 pub(in crate::site) struct Folder {
     pub path: PathBuf,
@@ -148,7 +153,8 @@ fn with_parameters(site: &Site, route: &Route, url: &Url) -> (Locations, Vec<Loc
 /// For `[id].psp`, the URLs of the real files that would answer: `7.psp` does for `7` and `7.psp`.
 fn as_file_names(url: &Url, filled: &str) -> Vec<String> {
     let name = url.to_file.rsplit('/').next().unwrap_or_default();
-    let extension = parameters::name_in(name).map_or("", |inside| &name[inside.len() + 2..]);
+    let after = parameters::Name::parse(name).map_or("", |name| name.after);
+    let extension = after.rfind('.').map_or("", |dot| &after[dot..]);
     let Some(stem) = filled.strip_suffix(extension).filter(|_| !extension.is_empty()) else {
         return Vec::new();
     };
@@ -184,11 +190,11 @@ fn applies(location: &Location, path: &str, file: &Path) -> bool {
 }
 
 /// Shorter paths first, a parameter before a value in its place, and then in the file's order.
-fn weakest_first(site: &Site, mut locations: Locations) -> Locations {
+pub(super) fn weakest_first(site: &Site, mut locations: Locations) -> Locations {
     locations.sort_by_key(|&index| {
         let path = &site.settings.location[index].path.0;
         let names = path.split('/');
-        let real_names = names.clone().filter(|name| parameters::name_in(name).is_none());
+        let real_names = names.clone().filter(|name| parameters::Name::parse(name).is_none());
         (names.count(), real_names.count(), path.len(), index)
     });
     locations.dedup();

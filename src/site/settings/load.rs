@@ -58,7 +58,7 @@ impl Override {
     fn apply(&self, settings: &Settings) -> Result<Settings, Diagnostic> {
         let mut all = to_value(settings);
         let text = self.value.as_str();
-        let is_list = all.pointer(&self.key).is_some_and(Value::is_array);
+        let is_list = self.key == "/public" || all.pointer(&self.key).is_some_and(Value::is_array);
         let mut attempt = |value| {
             *all.pointer_mut(&self.key).ok_or("there is no such setting")? = value;
             serde_json::from_value(all.clone()).map_err(|error| error.to_string())

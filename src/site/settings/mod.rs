@@ -5,7 +5,7 @@ mod schema;
 mod values;
 
 pub use load::{FILE_NAME, Override, load, overridden};
-pub use schema::{AccessLog, Isolation, Limits, Location, Server, Settings};
+pub use schema::{AccessLog, Imports, Isolation, Limits, Location, Server, Settings};
 pub use values::{
     Bytes, EncodingName, Endpoint, Names, Network, Pattern, Seconds, Status, WebOrigin,
 };

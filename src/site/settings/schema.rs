@@ -28,6 +28,9 @@ pub struct Settings {
     pub trusted_origins: Vec<values::WebOrigin>,
     pub ssi: bool,
     pub python_path: Names,
+    pub imports: Imports,
+    pub globals: Option<values::ModuleName>,
+    pub public: Option<values::PublicPaths>,
     pub debug: Option<bool>,
     pub options: BTreeMap<String, values::Text>,
     pub aliases: BTreeMap<UrlPath, PathBuf>,
@@ -39,6 +42,14 @@ pub struct Settings {
     pub server: Server,
     pub limits: Limits,
     pub check: Check,
+}
+
+/// Where `import` in a site's code looks, and what the modules are named.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Imports {
+    Folders,
+    Python,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -65,6 +76,9 @@ impl Default for Settings {
             trusted_origins: Vec::new(),
             ssi: false,
             python_path: Names::default(),
+            imports: Imports::Folders,
+            globals: None,
+            public: None,
             debug: None,
             options: BTreeMap::new(),
             aliases: BTreeMap::new(),
@@ -119,6 +133,10 @@ pub struct Location {
     pub handler: Option<Names>,
     pub log_handler: Option<Names>,
     pub cleanup_handler: Option<Names>,
+    #[serde(default)]
+    pub around: Names,
+    #[serde(default)]
+    pub headers: values::Headers,
     pub auth_type: Option<String>,
     pub auth_name: Option<String>,
     pub require: Option<Names>,

@@ -1,9 +1,11 @@
 //! The kinds of value in psp.toml, each checked as it is read so that an error has a line.
 
+use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use encoding_rs::Encoding;
+use http::{HeaderMap, HeaderName, HeaderValue, header};
 use ipnet::IpNet;
 use regex::Regex;
 use serde::{Deserialize, Serialize};
@@ -184,6 +186,83 @@ stored_as!(UrlPath, String, |text| plain_path(&text).map(Self), |path| (if path.
 } else {
     &path.0
 }));
+
+/// The files and folders that `public` lists, as URL paths.
+#[derive(Debug, Clone)]
+pub struct PublicPaths(pub Vec<UrlPath>);
+
+stored_as!(
+    PublicPaths,
+    Names,
+    |names| {
+        let path = |name: &String| {
+            let is_plain = !name.is_empty() && name.split('/').all(|segment| segment != "..");
+            let path = plain_path(&format!("/{name}")).ok().filter(|_| is_plain).map(UrlPath);
+            path.ok_or_else(|| {
+                format!(r#"expected a file or a folder such as "static", with no wildcard, not {name:?}"#)
+            })
+        };
+        names.iter().map(path).collect::<Result<_, _>>().map(Self)
+    },
+    |paths| paths.0
+);
+
+/// A module's name, as an `import` statement has it.
+#[derive(Debug, Clone)]
+pub struct ModuleName(pub String);
+
+stored_as!(
+    ModuleName,
+    String,
+    |name| {
+        let is_word = |word: &str| {
+            !word.is_empty() && word.chars().all(|letter| letter.is_alphanumeric() || letter == '_')
+        };
+        match name.split('.').all(is_word) && !name.ends_with(".py") {
+            true => Ok(Self(name)),
+            false => Err(r#"expected a module's name, such as "helpers", without .py"#.into()),
+        }
+    },
+    |name| &name.0
+);
+
+/// The headers that a location adds to its responses.
+#[derive(Debug, Clone, Default)]
+pub struct Headers(pub HeaderMap);
+
+fn added_header(name: &str, value: &str) -> Result<(HeaderName, HeaderValue), String> {
+    const OWN: [HeaderName; 5] = [
+        header::CONNECTION,
+        header::CONTENT_ENCODING,
+        header::CONTENT_LENGTH,
+        header::CONTENT_TYPE,
+        header::TRANSFER_ENCODING,
+    ];
+    match (HeaderName::try_from(name), HeaderValue::try_from(value)) {
+        (Ok(parsed), _) if OWN.contains(&parsed) => Err(format!("each response has its own {name}")),
+        (Ok(name), Ok(value)) => Ok((name, value)),
+        (Err(_), _) => Err(format!("{name:?} is not a valid header name")),
+        (_, Err(_)) => Err(format!("{name} cannot hold a line break or another control character")),
+    }
+}
+
+stored_as!(
+    Headers,
+    BTreeMap<String, Text>,
+    |table| {
+        let mut headers = HeaderMap::new();
+        for (written, value) in &table {
+            let (name, value) = added_header(written, &value.0)?;
+            if headers.try_insert(name, value).map_err(|_| "there are too many headers")?.is_some() {
+                return Err(format!("{written} is given twice; names ignore case"));
+            }
+        }
+        Ok(Self(headers))
+    },
+    |headers| (headers.0.iter())
+        .map(|(name, value)| (name.as_str(), String::from_utf8_lossy(value.as_bytes())))
+        .collect::<BTreeMap<_, _>>()
+);
 
 /// One URL path, which unlike a prefix keeps its last slash.
 #[derive(Debug, Clone)]

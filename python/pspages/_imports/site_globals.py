@@ -1,0 +1,28 @@
+"""The names that ``globals`` in psp.toml gives to every page."""
+
+from __future__ import annotations
+
+from pspages import _native
+from pspages._imports import importer
+
+# These belong to the request, whatever the module has imported for its own use.
+_OF_THE_REQUEST = ("req", "form", "session", "psp")
+
+
+def names(app: _native.App) -> dict[str, object]:
+    module = importer.modules_of(app).scope(app.root).import_module(app.settings["globals"])
+    listed = getattr(module, "__all__", None)
+    public = [name for name in vars(module) if not name.startswith("_")]
+    return {
+        name: getattr(module, name)
+        for name in (public if listed is None else listed)
+        if name not in _OF_THE_REQUEST
+    }
+
+
+def prepare(app: _native.App) -> None:
+    """Does at a site's start what must not wait for its first page."""
+    if app.settings["imports"] == "python":
+        importer.modules_of(app)
+    if app.settings["globals"] and not app.dev:
+        names(app)
