@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 def _settings(**given: bool | str | None) -> list[tuple[str, str]]:
     """As the text that would stand in an environment variable."""
-    texts = {name: value for name, value in given.items() if name in ("encoding", "syntax", "imports")}
+    texts = {
+        name: value for name, value in given.items() if name in ("encoding", "syntax", "imports")
+    }
     flags = {name: None if on is None else str(bool(on)).lower() for name, on in given.items()}
     return [(name, str(value)) for name, value in (flags | texts).items() if value is not None]
 

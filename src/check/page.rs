@@ -123,7 +123,8 @@ impl<'a> Checker<'a> {
         let (files, sources) = self.read_files(path, &options);
         let result = files.and_then(|files| {
             let program = Program::new(&files, &options)?;
-            let (mut warnings, uses) = rules::all::run(&program, circumstances(self.site, self.purpose));
+            let (mut warnings, uses) =
+                rules::all::run(&program, circumstances(self.site, self.purpose));
             let (mut compiled, _) = compile::compile_program(py, program, &options)?;
             warnings.retain(|warning| !files.silences(warning, &options));
             compiled.warnings.extend(warnings);

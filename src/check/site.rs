@@ -9,8 +9,8 @@ use pyo3::types::PyBytes;
 use serde::{Deserialize, Serialize};
 
 use super::page::{Checked, Checker, Memory, Purpose, Sources, circumstances};
-use super::rules::{all, brackets, handlers};
 use super::rules::undefined::SiteNames;
+use super::rules::{all, brackets, handlers};
 use crate::site::bundle::{self, PageFacts};
 use crate::site::files::{has_extension, walk};
 use crate::site::{Origin, Settings, Site, Stamp, private};

@@ -52,7 +52,13 @@ impl TemplatePage {
         {
             return Ok(text);
         }
-        render_to_text(self.app.bind(py), page, self.route.clone(), vars, Caller { sink, shared_names })
+        render_to_text(
+            self.app.bind(py),
+            page,
+            self.route.clone(),
+            vars,
+            Caller { sink, shared_names },
+        )
     }
 
     /// The template's layouts and included files.

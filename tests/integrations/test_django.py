@@ -22,6 +22,8 @@ django.setup()
 urlpatterns = [path("<name>", lambda request, name: render(request, f"shop/{name}.psp", {"who": "<"}))]
 for name in "good", "fails", "wrong", "none":
     print(Client(raise_request_exception=False).get(f"/{name}", HTTP_ACCEPT="text/html").content.decode(), end="\\0")
+reply = Client().get("/good")
+print(reply.context["who"], *(template.name for template in reply.templates), end="")
 """
 
 
@@ -36,8 +38,9 @@ def test_pages_and_the_debug_page(tmp_path):
     printed = subprocess.check_output(
         [sys.executable, "-c", PROGRAM], cwd=tmp_path, text=True, timeout=120
     )
-    good, fails, wrong, none, _ = printed.split("\0")
+    good, fails, wrong, none, used = printed.split("\0")
     assert good.startswith('[&lt; True <input type="hidden" name="csrfmiddlewaretoken"')
     assert "fails.psp</code>, error at line <strong>2</strong>" in fails
     assert "wrong.psp</code>, error at line <strong>3</strong>" in wrong
     assert "TemplateDoesNotExist" in none and "templates/shop/none.psp" in none
+    assert used == "< shop/good.psp base.psp"

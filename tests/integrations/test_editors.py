@@ -10,7 +10,6 @@ from pathlib import Path
 
 import pytest
 from harness import ROOT, missing, program, write
-from pspages._tools import members
 
 EXTENSION = ROOT / "editors/vscode"
 PAGE = """<%@ extends file="_base.psp" %><%@ import file="_ui.psp" as="ui" %>
@@ -83,13 +82,6 @@ def test_in_neovim_as_the_manual_sets_it_up(tmp_path):
         len("é😀 <%= ".encode()),
         "undefined-name",
     )
-
-
-def test_every_described_member_exists():
-    for owner, about in members.ABOUT.items():
-        assert about.keys() <= (
-            dict(members.describe(owner)).keys() if owner else members.GIVEN_NAMES
-        )
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import doctest
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 import pspages
 import pytest
 from harness import ROOT, program, write
+from pspages._tools import about, members
 
 DOCUMENTS = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
@@ -19,7 +21,7 @@ def blocks(document):
     return [
         found
         for found in BLOCK.findall(document.read_text())
-        if found[0] in ("psp", "html", "python", "toml", "ini", "console", "pycon")
+        if found[0] in ("psp", "html", "css", "python", "toml", "ini", "console", "pycon")
     ]
 
 
@@ -29,6 +31,9 @@ def test_examples(document, serve, tmp_path, monkeypatch):
         tmp_path / "site",
         {"index.html": "", **{name: text for _, name, text in blocks(document) if name}},
     )
+    # What the manual has its reader export.
+    for name, value in re.findall(r"^export (\w+)=(\S+)", document.read_text(), re.MULTILINE):
+        monkeypatch.setenv(name, value.replace("$HOME", str(tmp_path)))
     port = serve(root=site).port
     monkeypatch.chdir(site)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
@@ -77,3 +82,15 @@ def test_every_setting_is_documented(tmp_path):
         for key in table
         if f"`{key}`" not in text
     ] == []
+
+
+def test_the_reference_is_what_editors_show():
+    reference = runpy.run_path(ROOT / "lint/reference.py")
+    assert reference["FILE"].read_text() == reference["text"](), "run lint/reference.py"
+
+
+@pytest.mark.parametrize("owner", members.CLASSES)
+def test_every_member_is_described(owner):
+    inherited = {*dir(dict)} if owner == "session" else {"hlist", "vlist_validator"}
+    listed = [*about.MEMBERS[owner], *about.OLD_MEMBERS[owner]]
+    assert sorted(listed) == sorted(dict(members.describe(owner)).keys() - inherited)

@@ -50,7 +50,11 @@ def test_the_tour(serve, browser, tmp_path):
         1,
     ]
     assert "nothing at <code>/issues/&lt;i&gt;" in site.get("/issues/%3Ci%3E", other).text
-    assert "That did not work" in site.post("/issues/", headers=other).text
+    # The missing file's field fails it after the insert, which is rolled back.
+    assert site.post("/issues/", b"title=Lost", headers=other).status == 400
+    assert "Lost" not in site.get("/issues/export", other).text
+    assert "That did not work" in site.post("/issues/", b"title=a&title=b", headers=other).text
+    assert [site.get(path).status for path in ("/logout", "/static/style.css")] == [405, 200]
 
     write(tmp_path, {"state/pspages-tracker/tracker.sqlite": "damaged" * 1000})
     browser.get(f"http://127.0.0.1:{site.port}/issues/1")

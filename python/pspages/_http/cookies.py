@@ -30,7 +30,7 @@ class CookieText(str):
 
 
 def pairs(header: str) -> Iterator[tuple[str, str]]:
-    """Each name and its value as sent. Never fails: any site on the domain can write this header."""
+    """Each name and its value as sent. Never fails: any site on the domain can write to it."""
     for pair in re.findall(r'[^;=]*= *"[^"=]*" *(?=;|$)|[^;]+', header):
         if not pair.isascii():
             try:  # noqa: SIM105

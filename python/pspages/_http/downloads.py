@@ -25,7 +25,7 @@ _RUNS_SCRIPTS = r"html|[/+]xml\b|/xsl|^multipart/|^message/"
 
 
 def prepare(req: Request, folder: str, source: Source, name: str | None, inline: bool) -> Prepared:
-    """Takes hold of the content now, since the blocks that the page leaves may close or delete it."""
+    """Takes hold of the content now, since leaving the page's blocks may close or delete it."""
     req._check_unsent()
     if isinstance(source, str | os.PathLike):
         own_name: object = os.fspath(source)
@@ -87,7 +87,9 @@ def _content_of(source: bytes | bytearray | memoryview | IO[bytes]) -> bytes | I
     if isinstance(source, io.BytesIO):
         return source.getvalue()
     if not hasattr(source, "read") or not isinstance(source.read(0), bytes):
-        raise TypeError(f"a download is a path, bytes or a binary file, not {type(source).__name__}")
+        raise TypeError(
+            f"a download is a path, bytes or a binary file, not {type(source).__name__}"
+        )
     import shutil
     import tempfile
 

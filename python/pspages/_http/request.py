@@ -109,7 +109,9 @@ class Request(RequestFacts):
         if max_age is not None:
             max_age = int(max_age if isinstance(max_age, int | float) else max_age.total_seconds())
         attributes = {"Max-Age": max_age, "Path": path, "Domain": domain, "SameSite": samesite}
-        cookies.send(self, name, value, attributes | {"Secure": bool(secure), "HttpOnly": bool(httponly)})
+        cookies.send(
+            self, name, value, attributes | {"Secure": bool(secure), "HttpOnly": bool(httponly)}
+        )
 
     def delete_cookie(self, name: str, *, path: str = "/", domain: str | None = None) -> None:
         self.set_cookie(name, "", max_age=0, path=path, domain=domain)

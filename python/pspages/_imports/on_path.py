@@ -1,4 +1,4 @@
-"""``imports = "python"``: a site's folders on ``sys.path``, and its modules under ordinary names."""
+"""``imports = "python"``: a site's folders on ``sys.path``, and its modules' ordinary names."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class OnPath:
-    """Finds what Python would, and has it loaded as site code: for hot reload, and from a bundle."""
+    """Finds what Python would, and loads it as site code: for hot reload, and from a bundle."""
 
     def __init__(self, files: SiteFiles, scope: object) -> None:
         self._files, self._scope = files, scope
@@ -72,7 +72,7 @@ class OnPath:
         return spec
 
     def alias(self, name: str, file: str) -> ModuleSpec | None:
-        """A spec that leads to the file's shortest ordinary name, if it has one that is not this."""
+        """A spec that leads to the file's shortest ordinary name, if that is another."""
         for folder in sorted(self._folders, key=len, reverse=True):
             stem = os.path.relpath(file, folder).removesuffix(".py").removesuffix("/__init__")
             if is_within(file, folder) and "." not in stem and _file_of(stem.split("/")) == file:

@@ -1,4 +1,4 @@
-"""An ending on its way out of a page's blocks. ``src/compile/blocks/endings.rs`` writes the calls."""
+"""An ending on its way out of a page's blocks. See ``src/compile/blocks/endings.rs``."""
 
 from __future__ import annotations
 

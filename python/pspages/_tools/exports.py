@@ -34,9 +34,10 @@ def names(root: str, python_path: list[str], module: str) -> set[str] | None:
 def _listed(tree: ast.Module) -> set[str] | None:
     for node in tree.body:
         match node:
-            case (
-                ast.Assign([ast.Name("__all__")], ast.List(items) | ast.Tuple(items))
-                | ast.AnnAssign(ast.Name("__all__"), _, ast.List(items) | ast.Tuple(items))
-            ) if all(isinstance(item, ast.Constant) for item in items):
+            case ast.Assign(
+                [ast.Name("__all__")], ast.List(items) | ast.Tuple(items)
+            ) | ast.AnnAssign(ast.Name("__all__"), _, ast.List(items) | ast.Tuple(items)) if all(
+                isinstance(item, ast.Constant) for item in items
+            ):
                 return set(map(ast.literal_eval, items))
     return None

@@ -65,7 +65,12 @@ fn about_python(
     shared.chain(outside).collect()
 }
 
-fn warnings(files: &Files, tree: &Tree, names: &Names, circumstances: Circumstances) -> Vec<Diagnostic> {
+fn warnings(
+    files: &Files,
+    tree: &Tree,
+    names: &Names,
+    circumstances: Circumstances,
+) -> Vec<Diagnostic> {
     let warn = |code, range: TextRange, message: String| {
         let (file, span) = tree.place_of(range);
         files[file].source.warning(code, span, message)

@@ -6,11 +6,13 @@ use crate::site::Site;
 use crate::site::routing::parameters::{self, Name};
 use crate::syntax::{Diagnostic, Warning};
 
-const FORMS: &str = "a parameter is written [id].psp, [id].json.psp or [...rest].psp, and a folder [id]";
+const FORMS: &str =
+    "a parameter is written [id].psp, [id].json.psp or [...rest].psp, and a folder [id]";
 
 /// An error if the page, or a folder above it, answers the same URLs as another.
 pub fn clash(site: &Site, page: &Path) -> Option<Diagnostic> {
-    let is_parameter = |path: &&Path| path.file_name().and_then(|it| Name::parse(it.to_str()?)).is_some();
+    let is_parameter =
+        |path: &&Path| path.file_name().and_then(|it| Name::parse(it.to_str()?)).is_some();
     let mut named = page.ancestors().filter(|_| site.settings.clean_urls).filter(is_parameter);
     named.find_map(|path| {
         let clash = parameters::in_folder(site, path.parent()?).err()?;

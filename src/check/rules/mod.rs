@@ -2,10 +2,10 @@
 
 pub mod all;
 pub mod brackets;
-mod outside_site;
 mod contexts;
 pub mod handlers;
 mod lost_text;
+mod outside_site;
 mod python2;
 pub mod raw_imports;
 pub mod shared_state;

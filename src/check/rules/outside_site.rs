@@ -34,7 +34,9 @@ impl Search<'_> {
     fn depth(&self, path: &Expr) -> Option<isize> {
         match path {
             Expr::Name(name) => self.depths.get(name.id.as_str()).copied(),
-            Expr::Attribute(member) if &*member.attr == "parent" => Some(self.depth(&member.value)? - 1),
+            Expr::Attribute(member) if &*member.attr == "parent" => {
+                Some(self.depth(&member.value)? - 1)
+            }
             Expr::Subscript(item) => {
                 let list = item.value.as_attribute_expr().filter(|it| &*it.attr == "parents")?;
                 let index = item.slice.as_number_literal_expr()?.value.as_int()?.as_u8()?;

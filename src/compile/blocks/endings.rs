@@ -157,7 +157,8 @@ impl Rewriter<'_, '_> {
             start..end.unwrap_or(suite.end)
         };
         let next = |before: &Clause| {
-            let goes_on = before.end < suite.end && is_continuation(keyword(&self.input[before.end]));
+            let goes_on =
+                before.end < suite.end && is_continuation(keyword(&self.input[before.end]));
             goes_on.then(|| starting(before.end))
         };
         std::iter::successors(Some(starting(suite.start)), next).collect()
@@ -174,7 +175,8 @@ impl Rewriter<'_, '_> {
         let (first, statement) = (whole.start, &self.input[whole.start]);
         let go_on_leaving = format!("if {}: break", call("is_from", &whole));
         if let Action::Code(line) = statement.action {
-            let (depth, action) = (statement.depth + place.deeper, Action::Ending { line, place: first });
+            let (depth, action) =
+                (statement.depth + place.deeper, Action::Ending { line, place: first });
             self.out.push(Statement { depth, action, ..*statement });
             self.add(first, place, go_on_leaving);
             // The name `psp` may stand for something else, whose call has ended nothing.

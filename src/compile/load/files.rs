@@ -192,7 +192,8 @@ impl Loading<'_> {
         let written = name.of(&self.files[from].source.text).to_owned();
         let candidates = self.candidates(from, &written, is_layout);
         // A theme's layout extends the next folder's file of the same name.
-        let may_pass_itself = is_layout && matches!(self.options.search_path, SearchPath::Folders(_));
+        let may_pass_itself =
+            is_layout && matches!(self.options.search_path, SearchPath::Folders(_));
         let mut has_met_itself = false;
         for path in &candidates {
             match self.by_path.get(path) {

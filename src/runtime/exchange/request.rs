@@ -118,7 +118,9 @@ impl Request {
 
     /// Whether the output goes into an SSI document, redirected or not.
     pub fn is_included(&self) -> bool {
-        self.redirect.as_ref().is_some_and(|link| link.reason == Reason::Include || link.from.get().is_included())
+        self.redirect
+            .as_ref()
+            .is_some_and(|link| link.reason == Reason::Include || link.from.get().is_included())
     }
 
     pub fn is_error_document(&self) -> bool {

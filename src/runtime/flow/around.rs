@@ -18,9 +18,12 @@ pub(super) fn enter(request: &Bound<Request>, locations: &[usize]) -> PyResult<(
         if this.is_error_document() {
             break;
         }
-        let function = Handler::configured(py, this.site(), name, location).function(request, AROUND)?;
+        let function =
+            Handler::configured(py, this.site(), name, location).function(request, AROUND)?;
         match attributes_from(request, &function)? {
-            Some(attributes) => hooks::SHARE_ATTRIBUTES.call(py, (request, attributes)).map(drop)?,
+            Some(attributes) => {
+                hooks::SHARE_ATTRIBUTES.call(py, (request, attributes)).map(drop)?
+            }
             None => start(request, &function)?,
         }
     }
@@ -28,7 +31,10 @@ pub(super) fn enter(request: &Bound<Request>, locations: &[usize]) -> PyResult<(
 }
 
 /// What a function has assigned on `req`, if it has started in this request.
-fn attributes_from(request: &Bound<Request>, function: &Bound<PyAny>) -> PyResult<Option<Py<PyDict>>> {
+fn attributes_from(
+    request: &Bound<Request>,
+    function: &Bound<PyAny>,
+) -> PyResult<Option<Py<PyDict>>> {
     let py = request.py();
     let nth = |index: usize| {
         let state = request.get().exchange.state.get(py);
@@ -122,7 +128,11 @@ pub(super) fn leave(request: &Bound<Request>, outcome: Outcome, kept: usize) -> 
 }
 
 /// Returns the last exception that a function has raised of its own, and what that means.
-fn resume_all(request: &Bound<Request>, outcome: &Outcome, kept: usize) -> Option<(PyErr, Outcome)> {
+fn resume_all(
+    request: &Bound<Request>,
+    outcome: &Outcome,
+    kept: usize,
+) -> Option<(PyErr, Outcome)> {
     let (py, exchange) = (request.py(), &request.get().exchange);
     let innermost = || {
         let mut state = exchange.state.get(py);
@@ -146,7 +156,8 @@ fn cause_of<'py>(request: &Bound<'py, Request>, outcome: &Outcome) -> Option<Bou
         let state = request.get().exchange.state.get(py);
         (state.answered_error.as_ref().map(|error| error.bind(py).clone()), state.status)
     };
-    let ending = |status: StatusCode| (status.as_u16() >= 400).then(|| value_of(py, &ended_with(status)));
+    let ending =
+        |status: StatusCode| (status.as_u16() >= 400).then(|| value_of(py, &ended_with(status)));
     match outcome {
         Outcome::Failed(_, error) => Some(value_of(py, error)),
         Outcome::Status(status) => answered.or_else(|| ending(*status)),

@@ -35,7 +35,11 @@ pub(super) fn redirect(request: &Bound<Request>, to: &str, reason: Reason) -> Py
     Ok(outcome_of(&next, dispatch(&next)))
 }
 
-pub(super) fn link_to(request: &Bound<Request>, to: &str, reason: Reason) -> PyResult<InternalRedirect> {
+pub(super) fn link_to(
+    request: &Bound<Request>,
+    to: &str,
+    reason: Reason,
+) -> PyResult<InternalRedirect> {
     let exchange = &request.get().exchange;
     let depth = request.get().redirect.as_ref().map_or(1, |redirect| redirect.depth + 1);
     if depth > MAX_INTERNAL_REDIRECTS {

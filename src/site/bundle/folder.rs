@@ -20,7 +20,11 @@ pub struct Folder {
 impl Folder {
     /// Takes over a folder that has just been filled.
     pub fn new(temporary: TempDir) -> io::Result<Self> {
-        Ok(Self { as_unpacked: contents(temporary.path())?, temporary, process: std::process::id() })
+        Ok(Self {
+            as_unpacked: contents(temporary.path())?,
+            temporary,
+            process: std::process::id(),
+        })
     }
 
     /// Why the folder must not be deleted, if there is a reason.

@@ -153,10 +153,8 @@ fn below(site: &Site, folder: &Path, path: &str) -> Result<Option<Match>, Error>
         }
     }
     let found = by_parameter(site, folder, path, segment, rest)?;
-    Ok(found.map(|found| Match {
-        passes_real_name: found.passes_real_name || is_real_folder,
-        ..found
-    }))
+    Ok(found
+        .map(|found| Match { passes_real_name: found.passes_real_name || is_real_folder, ..found }))
 }
 
 fn within(name: &str, inner: Match) -> Match {
@@ -183,7 +181,8 @@ fn by_parameter(
     };
     let is_last = rest == slash;
     for (suffix, parameter) in all.with_suffix.iter().filter(|_| is_last) {
-        if let Some(value) = segment.strip_suffix(suffix).filter(|it| !matches!(*it, "" | "." | ".."))
+        if let Some(value) =
+            segment.strip_suffix(suffix).filter(|it| !matches!(*it, "" | "." | ".."))
         {
             return Ok(Some(page(parameter, value)));
         }

@@ -239,7 +239,9 @@ fn added_header(name: &str, value: &str) -> Result<(HeaderName, HeaderValue), St
         header::TRANSFER_ENCODING,
     ];
     match (HeaderName::try_from(name), HeaderValue::try_from(value)) {
-        (Ok(parsed), _) if OWN.contains(&parsed) => Err(format!("each response has its own {name}")),
+        (Ok(parsed), _) if OWN.contains(&parsed) => {
+            Err(format!("each response has its own {name}"))
+        }
         (Ok(name), Ok(value)) => Ok((name, value)),
         (Err(_), _) => Err(format!("{name:?} is not a valid header name")),
         (_, Err(_)) => Err(format!("{name} cannot hold a line break or another control character")),
