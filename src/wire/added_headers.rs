@@ -13,7 +13,8 @@ pub fn add<T>(response: &mut Response<T>, added: &HeaderMap) {
     for (name, value) in added {
         let is_caching = name == CACHE_CONTROL;
         let is_own = |known: &HeaderValue| !(is_caching && known == FOR_COOKIES);
-        if !(is_caching && is_error) && !headers.get_all(name).iter().any(is_own) {
+        let is_wanted = !(is_caching && is_error);
+        if is_wanted && !headers.get_all(name).iter().any(is_own) {
             let _ = headers.try_append(name, value.clone());
         }
     }

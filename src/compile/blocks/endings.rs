@@ -35,7 +35,7 @@ pub fn leave_blocks<'a>(files: &Files, statements: Vec<Statement<'a>>) -> Vec<St
         input: &statements,
         out: Vec::with_capacity(statements.len()),
     };
-    rewriter.suite(0..statements.len(), Place { deeper: 0, is_in_loop: false });
+    rewriter.suite(0..statements.len(), Place::default());
     rewriter.out
 }
 
@@ -78,6 +78,15 @@ fn keyword<'a>(statement: &'a Statement) -> &'a str {
     }
 }
 
+fn is_loop(statement: &Statement) -> bool {
+    matches!(keyword(statement), "for" | "while")
+}
+
+fn has_jump(statement: &Statement) -> bool {
+    matches!(statement.action, Action::Code(line)
+        if line.simple_statements().any(|part| matches!(part.word(0), "break" | "continue")))
+}
+
 /// Whether no `break` can leave a header's block.
 fn is_boundary(statement: &Statement) -> bool {
     matches!(statement.action, Action::Header(header)
@@ -87,16 +96,20 @@ fn is_boundary(statement: &Statement) -> bool {
 /// For each statement: whether it is an ending with a block to leave, or a header that one leaves.
 fn leaving_statements(files: &Files, statements: &[Statement]) -> Vec<bool> {
     let (mut leaves, mut open) = (vec![false; statements.len()], Vec::<usize>::new());
+    // The headers of `with` and `try` statements, with all of their clauses.
+    let mut is_watching = vec![false; statements.len()];
     for (index, statement) in statements.iter().enumerate() {
+        let before = open.iter().find(|&&other| statements[other].depth == statement.depth);
+        is_watching[index] = matches!(statement.action, Action::Header(header)
+        if match header.keyword() {
+            "with" | "try" => true,
+            word => is_continuation(word) && before.is_some_and(|&other| is_watching[other]),
+        });
         open.retain(|&header| statements[header].depth < statement.depth);
         if has_ending(files, statement) {
             let boundary = open.iter().rposition(|&header| is_boundary(&statements[header]));
             let around = &open[boundary.map_or(0, |boundary| boundary + 1)..];
-            let is_watching = |&header: &usize| {
-                matches!(statements[header].action, Action::Header(header)
-                    if matches!(header.keyword(), "with" | "try"))
-            };
-            if around.iter().any(is_watching) {
+            if around.iter().any(|&header| is_watching[header]) {
                 around.iter().chain([&index]).for_each(|&index| leaves[index] = true);
             }
         }
@@ -105,12 +118,14 @@ fn leaving_statements(files: &Files, statements: &[Statement]) -> Vec<bool> {
     leaves
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Place {
     /// How many blocks have been added around here.
     deeper: usize,
     /// The loop that endings break out of is open here.
     is_in_loop: bool,
+    /// The statements that the page's own `break` leaves here, if they have an ending.
+    repeated: Option<(usize, usize)>,
 }
 
 impl Place {
@@ -165,9 +180,15 @@ impl Rewriter<'_, '_> {
     }
 
     fn clause(&mut self, clause: Clause, place: Place) {
-        let is_in_loop = place.is_in_loop && !is_boundary(&self.input[clause.start]);
+        let first = &self.input[clause.start];
+        let is_in_loop = place.is_in_loop && !is_boundary(first);
+        let repeated = place.repeated.filter(|_| is_in_loop && !is_loop(first));
+        // In a `finally`, a jump takes the place of the ending, as it would of a `return`.
+        if let Some((start, end)) = repeated.filter(|_| has_jump(first)) {
+            self.add(clause.start, place, call("cancel", &(start..end)));
+        }
         self.keep(clause.start, place);
-        self.suite(clause.start + 1..clause.end, Place { is_in_loop, ..place });
+        self.suite(clause.start + 1..clause.end, Place { is_in_loop, repeated, ..place });
     }
 
     /// An ending, or a compound statement that one leaves.
@@ -190,6 +211,9 @@ impl Rewriter<'_, '_> {
         for clause in clauses {
             let is_in_loop = !is_boundary(&self.input[clause.start]);
             let mut inner = Place { is_in_loop, ..place };
+            if is_loop(&self.input[clause.start]) {
+                inner.repeated = Some((clause.start, clause.end));
+            }
             self.keep(clause.start, place);
             if clause == body && is_caught {
                 self.add(clause.start, place.inside(1), format!("with {}:", call("raising", body)));

@@ -64,6 +64,9 @@ fn conclude(request: &Bound<Request>, outcome: Outcome) -> Outcome {
     // An error document that is shown does not make the request a success.
     let has_failed = outcome.has_failed();
     let outcome = buffer_file_if_needed(request, explain(request, outcome));
+    // Its traceback holds the failed page's names.
+    let answered_error = exchange.state.get(py).answered_error.take();
+    drop(answered_error);
     release::before_response(exchange, py);
     let outcome =
         if has_failed || outcome.has_failed() { outcome } else { commit(request, outcome) };
