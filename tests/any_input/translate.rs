@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use pspages::check::rules;
+use pspages::check::rules::{self, all::Circumstances};
 use pspages::compile::{Files, Input, Options, Program, Syntax};
 
 /// The bytes are a page and, after a NUL, every file that it asks for.
@@ -20,7 +20,8 @@ fn check_as(bytes: &[u8], syntax: Syntax, selects_blocks: bool) {
         Options { gives_hints: true, syntax, selects_blocks, ..Options::new(Path::new("/")) };
     let translated = Files::load(Input::File(path), &options, &mut loader).and_then(|files| {
         let program = Program::new(&files, &options)?;
-        rules::all::run(&program, true);
+        let circumstances = Circumstances { has_threads: true, bundled_root: Some(options.root) };
+        rules::all::run(&program, circumstances);
         for generated in [program.generate(true), program.generate(false)] {
             for piece in &generated.pieces {
                 let copy = piece.generated.of(&generated.python);
