@@ -47,6 +47,7 @@ lint: $(VENV)/installed $(VENV)/group-dev
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
+	$(BIN)/psp check --types --deny-warnings pages
 	$(BIN)/python -m mypy.stubtest pspages._native
 
 # Wheels for Linux link against glibc 2.17, by way of zig.

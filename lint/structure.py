@@ -28,6 +28,7 @@ LAYERS = {
     "python/pspages": "_native _constants _absent _errors _old_names _hooks _page_names _imports "
     "_http _page _template _wsgi _dev _mod_python types _process _tools _migrate _compare "
     "__init__ coverage django __main__",
+    "python/pspages/_tools": "types",
     "python/pspages/_migrate": "code apache",
     "python/pspages/_migrate/code": "fixers",
 }

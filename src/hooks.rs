@@ -110,6 +110,8 @@ pub static EXPORTED_NAMES: Hook = package("exported_names");
 pub static MODULE_FILE: Hook = package("module_file");
 pub static GIVEN_NAMES: Hook = package("given_names");
 pub static DESCRIBE_MEMBERS: Hook = package("describe_members");
+pub static CHECK_TYPES: Hook = package("check_types");
+pub static HAS_MYPY: Hook = package("has_mypy");
 pub static COMPARE: Hook = package("compare");
 pub static MIGRATE: Hook = package("migrate");
 

@@ -48,6 +48,8 @@ HOOKS = {
     "given_names": "_tools.members:GIVEN_NAMES",
     "describe_members": "_tools.members:describe",
     "correct_live_lines": "_imports.live_lines:install",
+    "check_types": "_tools.types.mypy_run:check",
+    "has_mypy": "_tools.types.mypy_run:has_mypy",
     "compare": "_compare:run",
     "migrate": "_migrate:run",
 }

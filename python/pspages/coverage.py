@@ -1,6 +1,8 @@
 """A plugin for coverage.py: ``plugins = pspages.coverage``."""
 
 import contextlib
+import functools
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import FrameType
@@ -25,8 +27,10 @@ def coverage_init(registry: Any, options: Mapping[str, str]) -> None:
 class _Plugin(CoveragePlugin):
     def __init__(self, encoding: str | None) -> None:
         self._encoding = encoding
+        self._exclusions: list[str] = []
 
     def configure(self, config: Any) -> None:
+        self._exclusions = config.get_option("report:exclude_lines")
         # From Python 3.14 the default core is one that runs no plugins. Older releases of
         # coverage.py have neither that default nor this option.
         with contextlib.suppress(ConfigError):
@@ -41,7 +45,7 @@ class _Plugin(CoveragePlugin):
         return _Tracer(filename) if is_page else None
 
     def file_reporter(self, filename: str) -> FileReporter:
-        return _Reporter(filename, self._encoding)
+        return _Reporter(filename, self._encoding, self._exclusions)
 
     def find_executable_files(self, src_dir: str) -> Iterable[str]:
         return map(str, Path(src_dir).rglob("*.psp"))
@@ -60,16 +64,37 @@ class _Tracer(FileTracer):
 
 
 class _Reporter(FileReporter):
-    def __init__(self, filename: str, encoding: str | None) -> None:
+    def __init__(self, filename: str, encoding: str | None, exclusions: list[str]) -> None:
         super().__init__(filename)
+        self._exclusions = exclusions
         self._bytes, self._encoding = Path(filename).read_bytes(), encoding
 
     def source(self) -> str:
         return _native.decode_document(self._bytes, self._encoding) or self._bytes.decode("latin-1")
 
     def lines(self) -> set[int]:
+        return {number for number, *_, is_measured in self._code if is_measured} - self._excluded
+
+    def excluded_lines(self) -> set[int]:
+        return self._excluded
+
+    @functools.cached_property
+    def _code(self) -> list[tuple[int, int, int, str, bool]]:
         try:
-            lines = _native.code_lines(self.filename, self._bytes, self._encoding)
+            return _native.code_lines(self.filename, self._bytes, self._encoding)
         except SyntaxError as error:
             raise NotPython(str(error)) from error
-        return {number for number, _, is_measured in lines if is_measured}
+
+    @functools.cached_property
+    def _excluded(self) -> set[int]:
+        """As in a module, a match on a header leaves out its whole block."""
+        text, matched = re.sub(r"\r\n?", "\n", self.source()), set[int]()
+        for pattern in self._exclusions:
+            for found in re.finditer(pattern, text, re.MULTILINE):
+                first = text.count("\n", 0, found.start()) + 1
+                matched.update(range(first, first + found[0].count("\n") + 1))
+        excluded = set[int]()
+        for first, last, last_of_block, *_ in self._code:
+            if not matched.isdisjoint(range(first, last + 1)):
+                excluded.update(range(first, last_of_block + 1))
+        return excluded

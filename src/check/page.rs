@@ -6,8 +6,10 @@ use std::path::{Path, PathBuf};
 
 use pyo3::prelude::*;
 
+use super::extra::ExtraTemplates;
 use super::rules::all::Circumstances;
-use super::rules::undefined::{self, Names, SiteNames};
+use super::rules::site_names::SiteNames;
+use super::rules::undefined::{self, Names};
 use super::rules::uses::{Owner, Uses};
 use super::rules::{self, brackets, raw_imports};
 use crate::compile::{self, Compiled, Files, Input, Options, Program};
@@ -29,6 +31,7 @@ pub struct Checker<'a> {
     read: &'a dyn Fn(&Path) -> io::Result<Vec<u8>>,
     memory: &'a mut Memory,
     pub(super) purpose: Purpose,
+    pub(super) extra: ExtraTemplates,
 }
 
 /// What a [`Checker`] has learnt of a site's files.
@@ -83,7 +86,8 @@ impl<'a> Checker<'a> {
         read: &'a dyn Fn(&Path) -> io::Result<Vec<u8>>,
         memory: &'a mut Memory,
     ) -> Self {
-        Self { site, site_names, read, memory, purpose: Purpose::Check }
+        let (purpose, extra) = (Purpose::Check, ExtraTemplates::default());
+        Self { site, site_names, read, memory, purpose, extra }
     }
 
     /// The errors and warnings of a page, and of every file that it imports however indirectly.
@@ -119,7 +123,7 @@ impl<'a> Checker<'a> {
     }
 
     fn load(&mut self, py: Python, path: &Path) -> Loaded {
-        let options = Options { gives_hints: true, ..self.site.options() };
+        let options = Options { gives_hints: true, ..self.extra.options_for(self.site, path) };
         let (files, sources) = self.read_files(path, &options);
         let result = files.and_then(|files| {
             let program = Program::new(&files, &options)?;
@@ -162,8 +166,14 @@ impl<'a> Checker<'a> {
         let Memory { summaries, modules, .. } = self.memory;
         let shared = modules.shared_names(py, site);
         let names_of = |owner: &Owner| match owner {
+            // The program that renders it adds names, and has a path of its own for modules.
+            _ if self.extra.has(site, page) => None,
             Owner::Page => {
-                let own = uses.defined.as_ref().filter(|_| undefined::is_requested(site, page))?;
+                let has_no_caller = || {
+                    undefined::is_requested(site, page)
+                        && !self.site_names.runs_computed_pages(site)
+                };
+                let own = uses.defined.as_ref().filter(|_| uses.declares || has_no_caller())?;
                 Some(own | shared.as_ref()?)
             }
             Owner::Module(name) => modules.names(py, site, page, name),

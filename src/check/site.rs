@@ -8,15 +8,16 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use serde::{Deserialize, Serialize};
 
+use super::extra::ExtraTemplates;
 use super::page::{Checked, Checker, Memory, Purpose, Sources, circumstances};
-use super::rules::undefined::SiteNames;
-use super::rules::{all, brackets, handlers};
+use super::rules::site_names::SiteNames;
+use super::rules::{all, brackets, handlers, public_data, shadowed_module};
 use crate::site::bundle::{self, PageFacts};
 use crate::site::files::{has_extension, walk};
 use crate::site::{Origin, Settings, Site, Stamp, private};
 use crate::syntax::decode::lenient;
 use crate::syntax::tags::has_only_formats;
-use crate::syntax::{Diagnostic, Severity, Source};
+use crate::syntax::{Diagnostic, Severity, Source, Warning};
 use crate::{compile, hooks};
 
 /// Enough files to be worth a trip to another process.
@@ -43,10 +44,15 @@ struct Job {
     root: PathBuf,
     settings: Settings,
     purpose: Purpose,
+    extra: ExtraTemplates,
 }
 
 /// The pages, templates and modules at or below `path`.
-pub fn sources(site: &Site, path: &Path) -> Result<Vec<PathBuf>, Diagnostic> {
+pub fn sources(
+    site: &Site,
+    path: &Path,
+    extra: &ExtraTemplates,
+) -> Result<Vec<PathBuf>, Diagnostic> {
     if !path.is_dir() {
         return Ok(vec![path.to_owned()]);
     }
@@ -60,6 +66,7 @@ pub fn sources(site: &Site, path: &Path) -> Result<Vec<PathBuf>, Diagnostic> {
             && private::has_tags(entry.path()).map_err(unreadable)?;
         let is_template = (is_named || has_extension(entry.path(), &["tmpl"]))
             && !Stamp::bytes_of(entry.path()).is_ok_and(|text| has_only_formats(&text));
+        let is_template = is_template || extra.has(site, entry.path());
         if entry.path().is_file()
             && (site.is_page(entry.path()) || has_extension(entry.path(), &["py"]) || is_template)
         {
@@ -78,10 +85,11 @@ pub fn examine_all(
     site: &Site,
     files: &[PathBuf],
     purpose: Purpose,
+    extra: &ExtraTemplates,
     progress: impl Fn(usize),
 ) -> PyResult<Vec<Finding>> {
     let (id, root) = (getrandom::u64().map_err(std::io::Error::other)?, site.root().to_owned());
-    let job = Job { id, root, settings: site.settings.clone(), purpose };
+    let job = Job { id, root, settings: site.settings.clone(), purpose, extra: extra.clone() };
     let job = serde_json::to_string(&job).map_err(std::io::Error::from)?;
     let mut findings: Vec<Finding> = Vec::with_capacity(files.len());
     let mut seen: HashSet<_> =
@@ -105,41 +113,61 @@ pub fn examine_all(
     Ok(findings)
 }
 
-/// What there is to report, once each. An included file is judged where it is included.
+/// What there is to report, once each.
 pub fn diagnostics(findings: &[Finding]) -> Vec<Diagnostic> {
+    let mut seen = HashSet::new();
+    let all = judged_alone(findings).flat_map(|finding| &finding.diagnostics);
+    all.filter(|one| seen.insert(one.one_line())).cloned().collect()
+}
+
+/// All but the included files and layouts, which are judged as part of their pages.
+pub(super) fn judged_alone(findings: &[Finding]) -> impl Iterator<Item = &Finding> {
     let needed: HashSet<_> = findings.iter().flat_map(|finding| &finding.sources.all).collect();
     let imported: HashSet<_> = findings.iter().flat_map(|it| &it.sources.imports).collect();
     // Pages that only include each other have nobody else to judge them.
-    let judged: HashSet<_> = findings
+    let parts: HashSet<_> = findings
         .iter()
         .filter(|finding| !needed.contains(&finding.path) || imported.contains(&finding.path))
         .flat_map(|finding| &finding.sources.all)
         .filter(|path| !imported.contains(path))
         .collect();
-    let mut seen = HashSet::new();
     findings
         .iter()
-        .filter(|finding| !judged.contains(&finding.path))
-        .filter(|finding| !(finding.is_module && imported.contains(&finding.path)))
-        .flat_map(|finding| &finding.diagnostics)
-        .filter(|one| seen.insert(one.one_line()))
-        .cloned()
-        .collect()
+        .filter(move |finding| !parts.contains(&finding.path))
+        .filter(move |finding| !(finding.is_module && imported.contains(&finding.path)))
 }
 
 /// The warnings about a site as a whole: its settings, and the names of its files.
 pub fn site_warnings(py: Python, site: &Site) -> PyResult<Vec<Diagnostic>> {
     let mut found = handlers::warnings(py, site)?;
-    found.extend(walk(site.root()).flatten().filter_map(|it| brackets::lookalike(site, it.path())));
+    found.extend(shadowed_module::warnings(py, site)?);
+    for entry in walk(site.root()).flatten() {
+        found.extend(brackets::lookalike(site, entry.path()));
+        found.extend(public_data::warning(site, entry.path()));
+    }
+    let aliased = site.settings.aliases.values().map(|target| site.root().join(target));
+    let aliased = aliased.filter_map(|folder| folder.canonicalize().ok());
+    for folder in aliased.filter(|folder| !folder.starts_with(site.root())) {
+        found
+            .extend(walk(&folder).flatten().filter_map(|it| public_data::warning(site, it.path())));
+    }
     found.retain(|warning| !is_ignored(site, warning));
     Ok(found)
 }
 
-fn is_ignored(site: &Site, warning: &Diagnostic) -> bool {
+/// The warning for a folder that has no file to check.
+pub fn nothing_checked(site: &Site, folder: &Path) -> Option<Diagnostic> {
+    let message = "this folder has no page, template or module, so nothing was checked";
+    let warning = Diagnostic::warning_about(Warning::NothingChecked, folder, message)
+        .with_note("name other kinds of template with `--extension .html`");
+    Some(warning).filter(|warning| !is_ignored(site, warning))
+}
+
+pub(super) fn is_ignored(site: &Site, warning: &Diagnostic) -> bool {
     warning.code.is_some_and(|code| site.settings.check.ignore.contains(&code))
 }
 
-fn is_module(site: &Site, file: &Path) -> bool {
+pub(super) fn is_module(site: &Site, file: &Path) -> bool {
     has_extension(file, &["py"]) && !site.is_page(file)
 }
 
@@ -163,7 +191,7 @@ pub fn examine_batch<'py>(
     are_imported: bool,
 ) -> PyResult<Vec<(String, Option<Bound<'py, PyBytes>>)>> {
     static LATEST: Mutex<Option<JobState>> = Mutex::new(None);
-    let Job { id, root, settings, purpose } =
+    let Job { id, root, settings, purpose, extra } =
         serde_json::from_str(job).map_err(std::io::Error::from)?;
     let known = LATEST.lock().take().filter(|progress| progress.job == id);
     let mut progress = match known {
@@ -176,7 +204,7 @@ pub fn examine_batch<'py>(
     };
     let JobState { site, site_names, memory, .. } = &mut progress;
     let mut checker = Checker::new(site, site_names, &Stamp::bytes_of, memory);
-    checker.purpose = purpose;
+    (checker.purpose, checker.extra) = (purpose, extra);
     let examined = files.into_iter().map(|path| {
         let is_module = !are_imported && is_module(site, &path);
         let mut finding = Finding { is_module, path, ..Finding::default() };

@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 
 use super::check::counted;
 use super::shared::{Exit, shown, write_atomically};
-use crate::check::{self, Purpose};
+use crate::check::{self, ExtraTemplates, Purpose};
 use crate::pack;
 use crate::site::{Origin, Site};
 
@@ -28,11 +28,13 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
     }
     // No environment variables: the same folder must give the same bundle everywhere.
     let site = Site::open(Origin::folder(&arguments.site)?, &[], false)?;
-    let files = check::sources(&site, site.root())?;
+    let extra = ExtraTemplates::default();
+    let files = check::sources(&site, site.root(), &extra)?;
     let bar = ProgressBar::new(files.len() as u64)
         .with_style(ProgressStyle::with_template("compiling {wide_bar} {pos}/{len}")?);
-    let findings =
-        check::examine_all(py, &site, &files, Purpose::Build, |done| bar.set_position(done as u64));
+    let findings = check::examine_all(py, &site, &files, Purpose::Build, &extra, |done| {
+        bar.set_position(done as u64)
+    });
     bar.finish_and_clear();
     let findings = findings?;
     let diagnostics = check::diagnostics(&findings);

@@ -1,12 +1,14 @@
 //! Lets coverage.py see each line by its own file, though one code object holds several files.
 
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::blocks::extents::Extent;
 use super::blocks::futures::{is_docstring, is_future};
 use super::generated;
 use super::load::files::Files;
 use super::statement::{Action, Statement, TokenRun, is_continuation};
-use crate::syntax::Source;
+use crate::syntax::Span;
 use crate::syntax::tree::{Node, all_nodes};
 
 static IS_MEASURING: AtomicBool = AtomicBool::new(false);
@@ -50,25 +52,38 @@ pub(super) fn add_marks<'a>(files: &Files, statements: Vec<Statement<'a>>) -> Ve
 /// A logical line of a file's Python, or an echo.
 pub struct CodeLine<'a> {
     pub number: usize,
+    /// The last line of the code itself.
+    pub last: usize,
+    /// The last line of the block that the code starts. Without one, the same as `last`.
+    pub last_of_block: usize,
     pub python: &'a str,
     pub is_measured: bool,
 }
 
-pub fn code_lines<'a>(source: &'a Source, nodes: &'a [Node]) -> Vec<CodeLine<'a>> {
+/// The lines of the first file. `blocks` are that file's.
+pub fn code_lines<'a>(files: &'a Files, blocks: &[Extent]) -> Vec<CodeLine<'a>> {
+    let source = &files[0].source;
+    let block_ends: HashMap<_, _> = blocks.iter().map(|it| (it.span.start, it.span.end)).collect();
+    let line_of = |offset| source.locate(offset).0;
+    let code_line = |span: Span, is_measured| CodeLine {
+        number: line_of(span.start),
+        last: line_of(span.end),
+        last_of_block: line_of(block_ends.get(&span.start).map_or(span.end, |end| end - 1)),
+        python: span.of(&source.text),
+        is_measured,
+    };
     let token_run = |tokens| TokenRun { text: &source.text, tokens };
     let mut found = Vec::new();
-    for node in all_nodes(nodes) {
+    for node in all_nodes(&files[0].nodes) {
         match node {
             Node::Code(code) => found.extend(code.lines.iter().filter_map(|line| {
                 let line = token_run(&line.tokens);
-                let number = source.locate(line.span()?.start).0;
-                Some(CodeLine { number, python: line.source(), is_measured: can_be_marked(line) })
+                // In `else: x = 1` the mark goes between the two parts.
+                Some(code_line(line.span()?, can_be_marked(line) || line.inline_suite().is_some()))
             })),
             Node::Echo(echo) => {
                 let end = token_run(&echo.tokens).span().map_or(echo.open.end, |span| span.end);
-                let (number, python) =
-                    (source.locate(echo.open.start).0, &source.text[echo.open.end..end]);
-                found.push(CodeLine { number, python, is_measured: true });
+                found.push(code_line(Span::new(echo.open.end, end), true));
             }
             _ => {}
         }

@@ -13,8 +13,10 @@ mod printer;
 mod program;
 pub mod python2;
 pub mod statement;
+pub mod typed;
 
 pub use analysis::Needs;
+pub use blocks::extents::{Extent, extents};
 pub use code::{Compiled, compile, compile_module, compile_program};
 pub use codegen::emit::{EACH, ESCAPE, ESCAPE_SOME, RELOCATE, STRETCH, WRITE, WRITE_SOME};
 pub use load::directives::{block_name, import_name};

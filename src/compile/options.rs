@@ -31,7 +31,7 @@ pub enum Syntax {
 }
 
 /// Where a template engine's files are, if not in the root alone.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub enum SearchPath {
     #[default]
     Root,

@@ -19,12 +19,21 @@ pub struct Program<'a> {
     pub warnings: Vec<Diagnostic>,
 }
 
+/// A page's statements in the order in which they run, before any is rewritten; and its warnings.
+pub(super) fn as_written<'a>(
+    files: &'a Files,
+    options: &Options,
+) -> Result<(Vec<Statement<'a>>, Vec<Diagnostic>), Diagnostic> {
+    let mut structure = Structure::new(files, options);
+    layout::expand(files, options, &mut structure)?;
+    let (mut statements, warnings) = structure.finish();
+    futures::hoist(&mut statements);
+    Ok((statements, warnings))
+}
+
 impl<'a> Program<'a> {
     pub fn new(files: &'a Files, options: &Options) -> Result<Self, Diagnostic> {
-        let mut structure = Structure::new(files, options);
-        layout::expand(files, options, &mut structure)?;
-        let (mut statements, mut warnings) = structure.finish();
-        futures::hoist(&mut statements);
+        let (statements, mut warnings) = as_written(files, options)?;
         let statements = endings::leave_blocks(files, coverage::add_marks(files, statements));
         let analysis = Analysis::of(&statements, options);
         warnings.extend(files.iter().flat_map(|file| file.directives.warnings.iter().cloned()));

@@ -23,7 +23,7 @@ const DIRECTIVES: [(&str, &[&str], &str); 7] = [
     ("super", &[], "Stands for the layout's version of this block."),
     (
         "page",
-        &["syntax", "autoescape", "encoding", "session", "timeout"],
+        &["syntax", "autoescape", "encoding", "session", "timeout", "methods"],
         "Settings for this page.",
     ),
 ];
@@ -43,7 +43,9 @@ pub fn offers(py: Python, document: &Document, offset: usize) -> Vec<CompletionI
         Cursor::Value { attribute, .. } => plain(values_of(attribute), CompletionItemKind::VALUE),
         Cursor::Name { owner: Some(owner), .. } => {
             let imported = definition::imported_as(document, owner);
-            let functions = imported.iter().flat_map(|files| outline::functions(&files[0].source));
+            let functions = imported.iter().flat_map(|files| {
+                outline::functions(&files[0].source, document.site.settings.syntax)
+            });
             let functions = functions.map(|name| item(&name, CompletionItemKind::FUNCTION, ""));
             let members = members_of(py, owner).into_iter();
             members

@@ -10,10 +10,6 @@ use super::workspace::Workspace;
 use crate::check::{Checker, Memory};
 use crate::syntax::{Diagnostic, Severity};
 
-/// Errors that prove nothing about an included file, which may open a block that its page closes.
-const ABOUT_BLOCKS: [&str; 4] =
-    ["never closed with `<% end", "no block to", "unexpected indent", "expected an indented"];
-
 pub fn of(py: Python, workspace: &mut Workspace, uri: &Url) -> Vec<lsp_types::Diagnostic> {
     let document = match workspace.document(uri) {
         Some(Ok(document)) => document,
@@ -25,8 +21,8 @@ pub fn of(py: Python, workspace: &mut Workspace, uri: &Url) -> Vec<lsp_types::Di
     let found =
         Checker::new(site, document.site_names, &read, &mut memory).page_and_imports(py, path);
     let is_wanted = |one: &&Diagnostic| {
-        let may_be_right =
-            !site.is_page(path) && ABOUT_BLOCKS.iter().any(|words| one.message.contains(words));
+        // An included file may open a block that its page closes.
+        let may_be_right = one.is_about_blocks && !site.is_page(path);
         (one.path == *path || one.severity == Severity::Error) && !may_be_right
     };
     found.iter().filter(is_wanted).map(|one| translated(one, one.path == *path)).collect()

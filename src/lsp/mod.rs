@@ -4,6 +4,7 @@ mod completion;
 mod cursor;
 mod definition;
 mod diagnostics;
+mod messages;
 mod outline;
 mod positions;
 mod server;

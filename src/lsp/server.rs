@@ -1,6 +1,6 @@
 //! The protocol's messages, on standard input and output.
 
-use std::io::{self, BufReader};
+use std::io::{self, BufReader, Write};
 
 use lsp_server::{ErrorCode, Message, Notification, Request, Response};
 use lsp_types::notification::{
@@ -20,7 +20,7 @@ use serde::Deserialize;
 use serde_json::{Value, from_value, json};
 
 use super::workspace::Workspace;
-use super::{completion, definition, diagnostics, outline, positions};
+use super::{completion, definition, diagnostics, messages, outline, positions};
 
 /// What every request about a document has.
 #[derive(Deserialize)]
@@ -31,28 +31,65 @@ struct About {
     position: Position,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    New,
+    Running,
+    ShutDown,
+}
+
 /// Runs the language server. Returns whether the editor ended it in good order.
 pub fn serve(py: Python) -> io::Result<bool> {
     let (mut input, mut workspace) = (BufReader::new(io::stdin()), Workspace::default());
-    let mut is_shut_down = false;
-    while let Some(message) = Message::read(&mut input)? {
+    let mut stage = Stage::New;
+    while let Some(message) = messages::read(&mut input)? {
         match message {
-            Message::Request(request) => {
-                is_shut_down |= request.method == Shutdown::METHOD;
-                send(answer(py, &mut workspace, request).into())?;
+            Err((code, cause)) => send_error_without_id(code, &cause)?,
+            Ok(Message::Request(request)) => {
+                let response = match advance(&mut stage, &request.method) {
+                    Ok(()) => answer(py, &mut workspace, request),
+                    Err((code, cause)) => Response::new_err(request.id, code as i32, cause.into()),
+                };
+                send(response.into())?;
             }
-            Message::Notification(notice) if notice.method == Exit::METHOD => break,
-            Message::Notification(notice) => {
+            Ok(Message::Notification(notice)) if notice.method == Exit::METHOD => break,
+            Ok(Message::Notification(notice)) if stage == Stage::Running => {
                 for uri in take_note(&mut workspace, notice).unwrap_or_default() {
                     let diagnostics = diagnostics::of(py, &mut workspace, &uri);
                     let found = PublishDiagnosticsParams { uri, diagnostics, version: None };
                     send(Notification::new(PublishDiagnostics::METHOD.into(), found).into())?;
                 }
             }
-            Message::Response(_) => {}
+            Ok(_) => {}
         }
     }
-    Ok(is_shut_down)
+    Ok(stage == Stage::ShutDown)
+}
+
+/// Moves on to the stage that a request leads to, or says why it cannot be answered now.
+fn advance(stage: &mut Stage, method: &str) -> Result<(), (ErrorCode, &'static str)> {
+    *stage = match (*stage, method) {
+        (Stage::New, Initialize::METHOD) => Stage::Running,
+        (Stage::New, _) => {
+            return Err((ErrorCode::ServerNotInitialized, "send `initialize` first"));
+        }
+        (Stage::Running, Initialize::METHOD) => {
+            return Err((ErrorCode::InvalidRequest, "the server is initialized already"));
+        }
+        (Stage::Running, Shutdown::METHOD) => Stage::ShutDown,
+        (Stage::Running, _) => Stage::Running,
+        (Stage::ShutDown, _) => return Err((ErrorCode::InvalidRequest, "the server is shut down")),
+    };
+    Ok(())
+}
+
+/// A [`Response`] cannot have the null id that answers an unreadable message.
+fn send_error_without_id(code: ErrorCode, cause: &str) -> io::Result<()> {
+    let error = json!({ "code": code as i32, "message": cause });
+    let body = json!({ "jsonrpc": "2.0", "id": null, "error": error }).to_string();
+    let mut output = io::stdout().lock();
+    write!(output, "Content-Length: {}\r\n\r\n{body}", body.len())?;
+    output.flush()
 }
 
 fn send(message: Message) -> io::Result<()> {
@@ -93,8 +130,12 @@ fn answer(py: Python, workspace: &mut Workspace, request: Request) -> Response {
         HoverRequest::METHOD => {
             json!(at.and_then(|(page, cursor)| completion::hover(py, page, *cursor)))
         }
-        DocumentSymbolRequest::METHOD => json!(at.map(|(page, _)| outline::symbols(&page.source))),
-        FoldingRangeRequest::METHOD => json!(at.map(|(page, _)| outline::folds(&page.source))),
+        DocumentSymbolRequest::METHOD => {
+            json!(at.map(|(page, _)| outline::symbols(&page.source, page.site.settings.syntax)))
+        }
+        FoldingRangeRequest::METHOD => {
+            json!(at.map(|(page, _)| outline::folds(&page.source, page.site.settings.syntax)))
+        }
         _ => {
             return Response::new_err(
                 id,

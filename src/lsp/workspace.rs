@@ -27,10 +27,19 @@ pub struct Document<'a> {
     texts: &'a HashMap<PathBuf, (Url, String)>,
 }
 
-/// The real path behind a URI. The file itself need not have been saved yet.
+/// The real path behind a URI. Neither the file nor its folder need exist yet, and an untitled
+/// document counts as a page in the working directory.
 fn real_path(uri: &Url) -> Option<PathBuf> {
-    let path = uri.to_file_path().ok()?;
-    Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
+    let path = match uri.scheme() {
+        "untitled" => std::env::current_dir().ok()?.join(uri.as_str().replace('/', ":") + ".psp"),
+        _ => uri.to_file_path().ok()?,
+    };
+    let folder = existing_folder(&path)?;
+    Some(folder.canonicalize().ok()?.join(path.strip_prefix(folder).ok()?))
+}
+
+fn existing_folder(file: &Path) -> Option<&Path> {
+    file.ancestors().skip(1).find(|folder| folder.is_dir())
 }
 
 impl Workspace {
@@ -50,7 +59,7 @@ impl Workspace {
     pub fn document(&mut self, uri: &Url) -> Option<Result<Document<'_>, Diagnostic>> {
         let path = real_path(uri)?;
         let source = Source::new(&path, self.texts.get(&path)?.1.trim_start_matches('\u{feff}'));
-        let root = Origin::root_around(path.parent()?);
+        let root = Origin::root_around(existing_folder(&path)?);
         if !self.sites.get(root).is_some_and(|(settings, ..)| settings.is_current()) {
             let stamp = Stamp::read(&root.join(FILE_NAME)).1;
             match Origin::folder(root)

@@ -31,6 +31,7 @@ pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(is_session_id, module)?)?;
     module.add_function(wrap_pyfunction!(log, module)?)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add_function(wrap_pyfunction!(nearest_name, module)?)?;
     module.add_function(wrap_pyfunction!(parse_header, module)?)?;
     module.add_function(wrap_pyfunction!(parse_query, module)?)?;
     module.add_function(wrap_pyfunction!(python2_hint, module)?)?;
@@ -116,6 +117,12 @@ fn log(py: Python, level: &str, message: &Bound<PyString>, request: Option<Bound
 #[pyfunction]
 fn main(py: Python, arguments: Vec<OsString>) -> i32 {
     crate::cli::main(py, arguments)
+}
+
+#[pyfunction]
+fn nearest_name(name: &str, own: Vec<String>, given: Vec<String>) -> Option<String> {
+    let all = own.into_iter().chain(given.iter().cloned()).collect();
+    check::nearest(name, &all, &given.into_iter().collect()).cloned()
 }
 
 #[pyfunction]

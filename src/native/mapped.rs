@@ -6,12 +6,14 @@ use std::path::PathBuf;
 use pyo3::exceptions::{PySyntaxError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::compile::{Files, Input, Options, Program, coverage};
+use crate::compile::{Files, Input, Options, Program, Syntax, coverage, extents};
 use crate::site::Stamp;
 use crate::syntax::{Diagnostic, decode, parse};
 
 /// `python[start:end]` is a copy of the file's text from the last offset. Offsets count characters.
 type Piece = (usize, usize, String, usize);
+/// The fields of a [`coverage::CodeLine`].
+type CodeLine = (usize, usize, usize, String, bool);
 /// Each file's text and encoding.
 type Texts = BTreeMap<String, (String, &'static str)>;
 
@@ -46,18 +48,23 @@ pub fn page_python(
     Ok((generated.python, pieces, texts.collect()))
 }
 
-/// Each line of Python and each echo in one file: its number, its text, and whether coverage counts it.
+/// Each line of Python and each echo in one file.
 #[pyfunction]
-pub fn code_lines(
-    path: PathBuf,
-    data: &[u8],
-    encoding: Option<&str>,
-) -> PyResult<Vec<(usize, String, bool)>> {
-    let source = decode::page(&path, data, known_encoding(encoding)?).map_err(syntax_error)?;
-    let nodes = parse(&source.text)
-        .map_err(|fault| syntax_error(source.error(fault.span, fault.message)))?;
-    let lines = coverage::code_lines(&source, &nodes).into_iter();
-    Ok(lines.map(|line| (line.number, line.python.into(), line.is_measured)).collect())
+pub fn code_lines(path: PathBuf, data: &[u8], encoding: Option<&str>) -> PyResult<Vec<CodeLine>> {
+    let read_as = |syntax| {
+        let source = decode::page(&path, data, known_encoding(encoding)?).map_err(syntax_error)?;
+        let nodes = parse(&source.text)
+            .map_err(|fault| syntax_error(source.error(fault.span, fault.message)))?;
+        let files = Files::alone(source, nodes, syntax);
+        let (blocks, is_valid) = extents(&files);
+        let lines = coverage::code_lines(&files, &blocks).into_iter();
+        let lines = lines
+            .map(|it| (it.number, it.last, it.last_of_block, it.python.into(), it.is_measured));
+        PyResult::Ok((lines.collect(), is_valid))
+    };
+    // The site's syntax is not known here, but a block that relies on classic rules has no `end`.
+    let (lines, is_valid) = read_as(Syntax::Modern)?;
+    Ok(if is_valid { lines } else { read_as(Syntax::Classic)?.0 })
 }
 
 #[pyfunction]

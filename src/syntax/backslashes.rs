@@ -15,9 +15,9 @@ pub type NameLookup<'a> = &'a dyn Fn(&str) -> Option<char>;
 
 pub struct Decoded {
     pub text: String,
-    /// The first escape that changed the text: which piece of the run, and how many backslashes
-    /// come before it in that piece.
-    pub first_change: Option<(usize, usize)>,
+    /// The first escape that is unlikely to be meant: which piece of the run, and how many
+    /// backslashes come before it in that piece.
+    pub first_slip: Option<(usize, usize)>,
 }
 
 impl Run {
@@ -34,15 +34,15 @@ impl Run {
 
     pub fn decode(self, lookup: NameLookup) -> Decoded {
         if !self.text.contains('\\') {
-            return Decoded { text: self.literal(), first_change: None };
+            return Decoded { text: self.literal(), first_slip: None };
         }
         let mut text = String::with_capacity(self.text.len());
-        let mut first_change = None;
+        let mut first_slip = None;
         let mut at = 0;
         while at < self.text.len() {
             let before = text.len();
-            if let Some((end, change)) = self.decode_word(at, &mut text, lookup) {
-                first_change = first_change.or(change);
+            if let Some((end, slip)) = self.decode_word(at, &mut text, lookup) {
+                first_slip = first_slip.or(slip);
                 at = end;
             } else {
                 // Python refuses this word, so it is no escape: `C:\users\bob` keeps its `\b` too.
@@ -53,26 +53,27 @@ impl Run {
                 at += word.len();
             }
         }
-        let first_change = first_change.map(|at| {
+        let first_slip = first_slip.map(|at| {
             let piece = self.seams.partition_point(|&seam| seam <= at) - 1;
             (piece, self.text[self.seams[piece]..at].matches('\\').count())
         });
-        Decoded { text, first_change }
+        Decoded { text, first_slip }
     }
 
-    /// Decodes through the next white space. Returns where it stopped and the first change.
+    /// Decodes through the next white space. Returns where it stopped and the first slip.
     fn decode_word(
         &self,
         mut at: usize,
         out: &mut String,
         lookup: NameLookup,
     ) -> Option<(usize, Option<usize>)> {
-        let mut change = None;
+        let mut slip = None;
         while let Some(character) = self.text[at..].chars().next() {
             if character == '\\' {
                 let (meaning, length) = self.escape(at, out, lookup)?;
                 out.extend(meaning);
-                change = change.or((length > 1).then_some(at));
+                let is_slip = meaning.is_some_and(|meaning| self.is_slip(at, length, meaning));
+                slip = slip.or(is_slip.then_some(at));
                 at += length;
                 if meaning.is_none() {
                     break;
@@ -85,7 +86,14 @@ impl Run {
                 break;
             }
         }
-        Some((at, change))
+        Some((at, slip))
+    }
+
+    /// Nobody wants a control character in a page, and `\276F` is CSS that octal has cut in two.
+    fn is_slip(&self, at: usize, length: usize, meaning: char) -> bool {
+        let is_octal = self.text[at + 1..].starts_with(|next: char| next.is_ascii_digit());
+        let goes_on = self.text[at + length..].starts_with(|next: char| next.is_ascii_hexdigit());
+        meaning.is_control() || (length > 1 && is_octal && goes_on)
     }
 
     /// Whether mod_python saw `\n`, `\r` or `\t` here, and so doubled the backslash.

@@ -39,6 +39,8 @@ pub struct Diagnostic {
     pub message: String,
     pub place: Option<Box<Place>>,
     pub notes: Vec<String>,
+    /// The error is in how blocks open and close, which an including page may put right.
+    pub is_about_blocks: bool,
 }
 
 impl Diagnostic {
@@ -51,6 +53,7 @@ impl Diagnostic {
             message: message.into(),
             place: None,
             notes: Vec::new(),
+            is_about_blocks: false,
         }
     }
 

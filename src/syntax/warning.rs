@@ -18,6 +18,13 @@ pub enum Warning {
     MissingHandler,
     BracketName,
     OutsideSite,
+    EndingInBlock,
+    Shadowed,
+    ShadowedModule,
+    PublicData,
+    NothingChecked,
+    /// What mypy finds, which is reported as an error.
+    Type,
 }
 
 impl Warning {

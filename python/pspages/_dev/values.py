@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-import difflib
 import itertools
 import re
 import reprlib
 from collections.abc import Iterable
 from types import FrameType, FunctionType, ModuleType
 from typing import Any
+
+from pspages import _native
+from pspages._page_names import PAGE_NAMES
 
 MASK = "••••••"
 MAX_ROWS = 100
@@ -84,11 +86,16 @@ def variables_of(frame: FrameType) -> list[tuple[str, object]]:
 def suggestion(error: BaseException, frame: FrameType | None) -> str | None:
     """For a name or an attribute that is not there."""
     if isinstance(error, NameError) and frame:
-        known = [*frame.f_locals, *frame.f_globals, *frame.f_builtins, *_LEFT_OUT]
+        own = [*frame.f_locals, *frame.f_globals]
+        given = [*frame.f_builtins, *PAGE_NAMES, *_LEFT_OUT]
     elif isinstance(error, AttributeError):
-        known = dir(error.obj)
+        own, given = dir(error.obj), []
     else:
         return None
-    others = [name for name in known if isinstance(name, str) and name != error.name]
-    nearest = difflib.get_close_matches(error.name or "", others, 1, 0.75)
-    return f"Did you mean {nearest[0]}?" if nearest else None
+
+    def others(names: list[str]) -> list[str]:
+        return [it for it in names if isinstance(it, str) and it.isidentifier() and it != wanted]
+
+    wanted = str(error.name or "")
+    nearest = wanted.isidentifier() and _native.nearest_name(wanted, others(own), others(given))
+    return f"Did you mean {nearest}?" if nearest else None

@@ -43,9 +43,9 @@ def pairs(header: str) -> Iterator[tuple[str, str]]:
             yield name, value.strip(" \t")
 
 
-def received(req: Request) -> dict[str, str]:
+def received(req: Request) -> dict[str, CookieText]:
     """Of two with one name the first holds, which a browser gives for the longer path."""
-    cookies: dict[str, str] = {}
+    cookies: dict[str, CookieText] = {}
     for name, value in pairs(req.headers_in.get("Cookie", "")):
         cookies.setdefault(name, CookieText(_unquote(value)))
     return cookies

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from pspages._http.connection import Connection, Server
+    from pspages._http.cookies import CookieText
     from pspages._http.file_info import FileInfo
 
 METHODS = (
@@ -22,20 +23,24 @@ METHODS = (
 )  # fmt: skip
 
 
-class initially:
-    """An attribute that is worked out on first use, and that handlers may assign to."""
+if TYPE_CHECKING:
+    from functools import cached_property as initially
+else:
 
-    def __init__(self, compute: Callable[[Any], object]) -> None:
-        self._compute = compute
+    class initially:
+        """An attribute that is worked out on first use, and that handlers may assign to."""
 
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
+        def __init__(self, compute: Callable[[Any], object]) -> None:
+            self._compute = compute
 
-    def __get__(self, req: _native.Request | None, owner: type) -> Any:
-        if req is None:
-            return self
-        req._check_open()
-        return vars(req).setdefault(self._name, self._compute(req))
+        def __set_name__(self, owner: type, name: str) -> None:
+            self._name = name
+
+        def __get__(self, req: _native.Request | None, owner: type) -> Any:
+            if req is None:
+                return self
+            req._check_open()
+            return vars(req).setdefault(self._name, self._compute(req))
 
 
 def starts_as(value: object) -> Any:
@@ -68,7 +73,7 @@ class RequestFacts(_native.Request):
         return str(self._authority[0]).strip("[]")
 
     @initially
-    def parsed_uri(self) -> tuple[object, ...]:
+    def parsed_uri(self) -> tuple[Any, ...]:
         from urllib.parse import unquote
 
         path, mark, query = self.unparsed_uri.partition("?")
@@ -87,7 +92,7 @@ class RequestFacts(_native.Request):
         return METHODS.index(method) if method in METHODS else len(METHODS)
 
     @initially
-    def json(self) -> object:
+    def json(self) -> Any:
         from pspages._http.json import of_body
 
         return of_body(self)
@@ -97,7 +102,7 @@ class RequestFacts(_native.Request):
         return self._visitors_path
 
     @initially
-    def cookies(self) -> dict[str, str]:
+    def cookies(self) -> dict[str, CookieText]:
         from pspages._http.cookies import received
 
         return received(self)

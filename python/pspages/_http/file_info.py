@@ -2,6 +2,7 @@
 
 import os
 import stat
+from typing import Any
 
 from pspages import _constants
 
@@ -24,6 +25,20 @@ class FileInfo:
     """What is known of a file, by attribute or by ``apache.FINFO_*`` index."""
 
     __module__ = "pspages.types"
+    # All but `fname` and `filetype` are None for a file that is not there.
+    protection: Any
+    inode: Any
+    device: Any
+    nlink: Any
+    user: Any
+    group: Any
+    size: Any
+    atime: Any
+    mtime: Any
+    ctime: Any
+    fname: str
+    name: Any
+    filetype: int
 
     def __init__(self, path: str, wanted: int = 0) -> None:
         vars(self).update(
@@ -39,7 +54,7 @@ class FileInfo:
         self.protection = int(f"{found.st_mode & 0o777:o}", 16)
         self.valid = _constants.APR_FINFO_NORM
 
-    def __getitem__(self, index: int) -> object:
+    def __getitem__(self, index: int) -> Any:
         return getattr(self, FIELDS[index])
 
     def __repr__(self) -> str:

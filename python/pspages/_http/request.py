@@ -11,6 +11,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
     from datetime import timedelta
+    from typing import Any
 
 # The site of this worker, for code that asks outside a request.
 SERVED_APPS: list[_native.App] = []
@@ -187,7 +188,7 @@ class Request(RequestFacts):
         self.user, self.ap_auth_type = credentials[0].decode("latin-1"), "Basic"
         return credentials[1].decode("latin-1")
 
-    def get_remote_host(self, type: int = 1, str_is_ip: object = None) -> object:
+    def get_remote_host(self, type: int = 1, str_is_ip: object = None) -> Any:
         from pspages._http.connection import remote_host
 
         name = remote_host(self.useragent_ip, type)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from types import ModuleType
     from typing import Any
 
+    from pspages._http.connection import Server
     from pspages._http.file_info import FileInfo
 
 make_table = table
@@ -32,7 +33,7 @@ _ABSENT = (
 )  # fmt: skip
 
 
-def __getattr__(name: str) -> object:
+def _missing(name: str) -> object:
     if name == "main_server":
         from pspages._http.connection import Server
 
@@ -41,6 +42,12 @@ def __getattr__(name: str) -> object:
     if name in _ABSENT:
         raise_absent(f"apache.{name}")
     raise AttributeError(f"module 'mod_python.apache' has no attribute {name!r}")
+
+
+if TYPE_CHECKING:
+    main_server: Server
+else:
+    __getattr__ = _missing
 
 
 def _app() -> _native.App:

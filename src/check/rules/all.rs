@@ -7,9 +7,10 @@ use ruff_text_size::TextRange;
 
 use super::shared_state::STACK;
 use super::uses::Uses;
-use super::{contexts, lost_text, outside_site, python2, shared_state, taint};
+use super::{contexts, endings, lost_text, outside_site, python2, shadowed, shared_state, taint};
 use crate::compile::analysis::names::Names;
 use crate::compile::analysis::tree::{Tree, with_tree};
+use crate::compile::statement::Action;
 use crate::compile::{self, Files, MAX_WARNINGS, Program};
 use crate::syntax::{Diagnostic, Source, Span, Warning};
 
@@ -43,7 +44,7 @@ pub fn run_on_module(source: &Source, circumstances: Circumstances) -> Vec<Diagn
     };
     stacker::maybe_grow(STACK, STACK, || {
         let parsed = ruff_python_parser::parse_unchecked_source(&source.text, PySourceType::Python);
-        about_python(parsed.suite(), &source.path, false, circumstances, warn)
+        about_python(parsed.suite(), &source.path, None, circumstances, warn)
     })
 }
 
@@ -51,10 +52,18 @@ pub fn run_on_module(source: &Source, circumstances: Circumstances) -> Vec<Diagn
 fn about_python(
     body: &[Stmt],
     file: &Path,
-    is_page: bool,
+    page: Option<&Tree>,
     circumstances: Circumstances,
     warn: impl Fn(Warning, TextRange, String) -> Diagnostic,
 ) -> Vec<Diagnostic> {
+    let is_page = page.is_some();
+    let is_deferred = |node: &Stmt| {
+        page.is_some_and(|it| {
+            matches!(it.statements[it.index_of(node)].action, Action::Ending { .. })
+        })
+    };
+    let endings = endings::find(body, is_page, &is_deferred).into_iter();
+    let endings = endings.map(|(at, message)| warn(Warning::EndingInBlock, at, message.into()));
     let shared = circumstances.has_threads.then(|| shared_state::find(body, is_page));
     let shared = shared.into_iter().flatten().map(|(at, message)| {
         warn(Warning::SharedState, at, message).with_note(shared_state::ADVICE)
@@ -62,7 +71,7 @@ fn about_python(
     let outside = circumstances.bundled_root.map(|root| outside_site::find(body, root, file));
     let outside = outside.into_iter().flatten().take(MAX_WARNINGS);
     let outside = outside.map(|at| warn(Warning::OutsideSite, at, outside_site::MESSAGE.into()));
-    shared.chain(outside).collect()
+    endings.chain(shared).chain(outside).collect()
 }
 
 fn warnings(
@@ -80,7 +89,7 @@ fn warnings(
         warn(Warning::Python2, range, format!("`{name}` is gone from Python 3"))
             .with_note(compile::python2::HINT)
     });
-    let in_python = about_python(tree.body, &files[0].source.path, true, circumstances, warn);
+    let in_python = about_python(tree.body, &files[0].source.path, Some(tree), circumstances, warn);
     // Markup is judged only where the page does not say that it is something else.
     let is_html = !names.attributes.contains("content_type")
         || files.iter().any(|file| file.source.text.contains("text/html"));
@@ -88,5 +97,6 @@ fn warnings(
     let about_text =
         lost_text::warnings(files, tree).into_iter().chain(in_context).take(MAX_WARNINGS);
     let unescaped = unescaped.map(|range| warn(Warning::Unescaped, range, UNESCAPED.into()));
-    unescaped.chain(about_text).chain(python2).chain(in_python).collect()
+    let shadowed = shadowed::warnings(files, tree);
+    unescaped.chain(about_text).chain(python2).chain(shadowed).chain(in_python).collect()
 }

@@ -13,6 +13,8 @@ const REQUEST_DATA: &[&str] = &[
     "args",
     "json",
     "params",
+    "path",
+    "cookies",
     "uri",
     "unparsed_uri",
     "parsed_uri",
@@ -27,20 +29,44 @@ const REQUEST_DATA: &[&str] = &[
     "readlines",
 ];
 const READERS: &[&str] = &["FieldStorage", "get_cookie", "get_cookies"];
-/// Calls whose result is harmless, or that say the author has thought about it.
-const CLEANERS: &[&str] = &[
-    "escape",
-    "raw",
-    "tojson",
-    "int",
-    "float",
-    "len",
-    "bool",
-    "quote",
-    "quote_plus",
-    "urlencode",
-    "has_key",
+/// Functions and methods whose result holds their arguments' text. What any other makes of them,
+/// such as the rows that a query finds, is not the visitor's.
+const PASSERS: &[&str] = &[
+    "str",
+    "repr",
+    "ascii",
+    "unicode",
+    "bytes",
+    "format",
+    "format_map",
+    "join",
+    "replace",
+    "substitute",
+    "safe_substitute",
+    "unquote",
+    "unquote_plus",
+    "unescape",
+    "parse_qs",
+    "parse_qsl",
+    "loads",
+    "dumps",
+    "pformat",
+    "basename",
+    "dirname",
+    "list",
+    "tuple",
+    "set",
+    "dict",
+    "sorted",
+    "reversed",
+    "enumerate",
+    "zip",
+    "iter",
+    "next",
 ];
+/// Methods whose result has none of their owner's text.
+const MEASURES: &[&str] =
+    &["has_key", "count", "find", "rfind", "index", "startswith", "endswith", "isdigit"];
 
 /// For each raw echo that shows request data, the first place in it that does.
 pub fn unescaped_echoes<'a>(tree: &'a Tree<'a>) -> Vec<TextRange> {
@@ -178,10 +204,20 @@ impl<'a> Visitor<'a> for Search<'_, 'a> {
                 self.note(attribute.value.range());
             }
             Expr::Call(call) => match callee(call) {
-                Some((name, _)) if CLEANERS.contains(&name) => {}
+                // As in `form.get("page", type=int)`.
+                _ if call.arguments.find_keyword("type").is_some() => {}
                 Some((name, place)) if READERS.contains(&name) => self.note(place),
-                _ => visitor::walk_expr(self, node),
+                Some((name, _)) if MEASURES.contains(&name) || escapes_by_hand(name, call) => {}
+                Some((name, _)) if PASSERS.contains(&name) => visitor::walk_expr(self, node),
+                Some(("get" | "getfirst" | "pop" | "setdefault", _)) => {
+                    self.visit_expr(&call.func);
+                    let default = call.arguments.find_argument_value("default", 1);
+                    default.into_iter().for_each(|default| self.visit_expr(default));
+                }
+                _ => self.visit_expr(&call.func),
             },
+            // A key only chooses.
+            Expr::Subscript(item) => self.visit_expr(&item.value),
             Expr::FString(_) => {
                 let mut inside = self.taint.search();
                 visitor::walk_expr(&mut inside, node);
@@ -205,6 +241,11 @@ impl<'a> Visitor<'a> for Search<'_, 'a> {
 fn is_request_data(attribute: &ast::ExprAttribute) -> bool {
     attribute.value.as_name_expr().is_some_and(|name| name.id == "req")
         && REQUEST_DATA.contains(&attribute.attr.as_str())
+}
+
+fn escapes_by_hand(name: &str, call: &ast::ExprCall) -> bool {
+    let first = call.arguments.args.first().and_then(Expr::as_string_literal_expr);
+    name == "replace" && first.is_some_and(|text| text.value.to_str() == "<")
 }
 
 /// The `f` in `f()` or `x.f()`, and where it stands.

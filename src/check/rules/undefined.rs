@@ -1,16 +1,13 @@
 //! Names that nothing defines. Where that cannot be known, it says nothing.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use pyo3::prelude::*;
 
 use super::uses::{Owner, Uses, module_names};
 use crate::compile::{self, Files, MAX_WARNINGS};
 use crate::hooks;
-use crate::site::expiring::Expiring;
-use crate::site::files::{has_extension, walk};
 use crate::site::routing::router;
 use crate::site::{Phase, Requester, Site, Stamp, Target, private, url};
 use crate::syntax::decode::lenient;
@@ -55,7 +52,7 @@ pub fn warnings(
 }
 
 /// The name that `name` may be a slip for. Of two that are as near, the site's own wins.
-fn nearest<'a>(name: &str, names: &'a Names, given: &Names) -> Option<&'a String> {
+pub fn nearest<'a>(name: &str, names: &'a Names, given: &Names) -> Option<&'a String> {
     // The distance is dear, and at least the number of one name's characters that the other lacks.
     let lacking = |one: &str, other: &str| one.chars().filter(|&it| !other.contains(it)).count();
     let ranked = names
@@ -110,39 +107,5 @@ impl Modules {
             hooks::EXPORTED_NAMES.call(py, (root, listed, &module.0)).ok()?.extract().ok()
         };
         self.shared.get_or_insert_with(read).clone()
-    }
-}
-
-/// The attributes that any of a site's code assigns. Finding them reads the whole site.
-#[derive(Default)]
-pub struct SiteNames(Expiring<HashSet<String>>);
-
-impl SiteNames {
-    /// Whether the site's code may put the name in the built-ins or in a module, from outside.
-    pub fn may_be_assigned(&self, site: &Site, name: &str) -> bool {
-        const INSTALLED_BY_GETTEXT: [&str; 5] =
-            ["_", "gettext", "ngettext", "pgettext", "npgettext"];
-        let search = || {
-            let files = walk(site.root()).flatten().map(walkdir::DirEntry::into_path);
-            let code =
-                files.filter(|file| site.is_page(file) || has_extension(file, &["py", "inc"]));
-            let mut names = HashSet::new();
-            for bytes in code.filter_map(|file| Stamp::bytes_of(&file).ok()) {
-                let text = lenient(&bytes);
-                let assigned =
-                    text.split('=').filter_map(|before| before.trim_end().rsplit_once('.'));
-                let attributes = assigned.map(|(_, attribute)| attribute);
-                names.extend(
-                    attributes
-                        .filter(|name| !name.contains(char::is_whitespace))
-                        .map(str::to_owned),
-                );
-                if text.contains("install(") {
-                    names.extend(INSTALLED_BY_GETTEXT.map(str::to_owned));
-                }
-            }
-            Ok(names)
-        };
-        self.0.read(Duration::from_secs(5), search, |names| names.contains(name)).unwrap_or(true)
     }
 }

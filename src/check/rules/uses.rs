@@ -23,6 +23,8 @@ pub struct Uses {
     /// The names that the page defines. `None` where code makes names that its text does not show.
     pub defined: Option<BTreeSet<String>>,
     pub unresolved: Vec<Use>,
+    /// The file says what its caller supplies, with bare annotations.
+    pub declares: bool,
 }
 
 pub struct Use {
@@ -65,7 +67,9 @@ impl Uses {
         search.visit_body(tree.body);
         let Search { mut found, assigned, .. } = search;
         found.retain(|one| one.owner == Owner::Page || !assigned.contains(one.name.as_str()));
-        Self { defined: defined(names), unresolved: found }
+        let mut bare = names.annotated.iter().filter(|it| it.value.is_none());
+        let declares = bare.any(|it| tree.place_of(it.range()).0 == 0);
+        Self { defined: defined(names), unresolved: found, declares }
     }
 }
 

@@ -12,5 +12,5 @@ pub mod tree;
 pub use lookup::Lookup;
 pub use mirror::Mirror;
 pub use needs::Needs;
-pub use optimization::{ListLoop, Optimization};
+pub use optimization::{Annotated, ListLoop, Optimization};
 pub use page::Analysis;

@@ -24,6 +24,8 @@ pub struct Names<'a> {
     pub shadowed: NameSet<'a>,
     /// Names that something may unbind, or bind from another scope.
     pub volatile: NameSet<'a>,
+    /// The top-level statements that give a name a type, with or without a value.
+    pub annotated: Vec<&'a ast::StmtAnnAssign>,
     pub attributes: NameSet<'a>,
     /// The top-level packages that the page imports, and the names that it takes from modules.
     pub imported: NameSet<'a>,
@@ -207,7 +209,12 @@ impl<'a> Visitor<'a> for Resolver<'a> {
                 self.names.needs_module |= import.is_lazy;
                 self.names.imported.insert(import.module.as_deref().map_or("", top_package));
             }
-            // A module evaluates and keeps annotations, and a function does not.
+            Stmt::AnnAssign(declaration) if declaration.simple => {
+                if self.scopes.is_empty() {
+                    self.names.annotated.push(declaration);
+                }
+            }
+            // A module evaluates annotations, and a function does not.
             Stmt::Return(_) | Stmt::AnnAssign(_) => self.note_function_only(),
             _ => {}
         }

@@ -4,6 +4,7 @@
 //! loop and every use follows such a binding, so that neither the value it had before nor the one
 //! it keeps afterwards is ever read.
 
+use ruff_text_size::Ranged;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::bindings::Bindings;
@@ -27,6 +28,14 @@ pub struct Optimization {
     /// The loops over one variable, by their headers.
     pub list_loops: FxHashMap<usize, ListLoop>,
     pub mirrors: Vec<Mirror>,
+    /// The top-level `name: type` parts of each statement that has any, in order.
+    pub annotated: FxHashMap<usize, Vec<Annotated>>,
+}
+
+pub struct Annotated {
+    pub whole: Span,
+    pub name: Span,
+    pub annotation: Span,
 }
 
 pub struct ListLoop {
@@ -71,7 +80,16 @@ impl Optimization {
                 ListLoop { variable: each.variable.into(), items: each.items, binds_last },
             )
         });
+        let mut annotated = FxHashMap::<_, Vec<_>>::default();
+        for &node in &names.annotated {
+            let [whole, name, annotation] =
+                [node.range(), node.target.range(), node.annotation.range()]
+                    .map(|range| tree.place_of(range).1);
+            let parts = annotated.entry(tree.index_of(node)).or_default();
+            parts.push(Annotated { whole, name, annotation });
+        }
         Some(Self {
+            annotated,
             globals,
             has_locals: !locals.is_empty(),
             joins_output: !names.bound_anywhere.contains("req"),

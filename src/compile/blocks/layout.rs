@@ -49,11 +49,8 @@ pub fn expand<'a>(
         size: 0,
         tokens: 0,
     };
-    let layout_of =
-        |&file: &FileId| Some(files[file].targets[&files[file].directives.extends?.start]);
-    let chain: Vec<_> = std::iter::successors(Some(0), layout_of)
-        .map(|file| expansion.enter(file, autoescape))
-        .collect();
+    let chain: Vec<_> =
+        files.layout_chain().map(|file| expansion.enter(file, autoescape)).collect();
     for (rank, &within) in chain.iter().enumerate() {
         let (nodes, is_child) = (&files[within.file].nodes, rank + 1 < chain.len());
         if !is_child && rank > 0 {

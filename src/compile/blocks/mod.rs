@@ -2,6 +2,7 @@
 
 pub mod branches;
 pub mod endings;
+pub mod extents;
 pub mod futures;
 pub mod hints;
 pub mod layout;

@@ -122,11 +122,8 @@ impl<'a> Structure<'a> {
                     return Err(self.files.error(at.file, Span::new(at.at, at.at), message));
                 }
                 Closing::End => {
-                    return Err(self.files.error(
-                        file,
-                        span,
-                        "this block is never closed with `<% end %>`",
-                    ));
+                    let message = "this block is never closed with `<% end %>`";
+                    return Err(self.files.block_error(file, span, message));
                 }
                 Closing::Region => break,
             }
@@ -270,11 +267,8 @@ impl<'a> Structure<'a> {
         let (header, suite) = inline.map_or((line, None), |(header, suite)| (header, Some(suite)));
         let continued = self.close_for(header.keyword(), indent.is_none())?;
         if continued.is_none() && !self.top().after_block && is_continuation(header.keyword()) {
-            return Err(self.files.error(
-                file,
-                span,
-                format!("this `{}` has no block to go on from", header.keyword()),
-            ));
+            let message = format!("this `{}` has no block to go on from", header.keyword());
+            return Err(self.files.block_error(file, span, message));
         }
         let closing = match continued {
             Some(closing) => closing,
@@ -320,7 +314,7 @@ impl<'a> Structure<'a> {
         } else {
             "unindent does not match any outer indentation level"
         };
-        Err(self.files.error(file, span, message))
+        Err(self.files.block_error(file, span, message))
     }
 
     fn leave_blocks(&mut self, column: usize) -> Done {
@@ -352,7 +346,7 @@ impl<'a> Structure<'a> {
 
     fn end(&mut self, file: FileId, word: Span) -> Done {
         let Some(closed) = self.close_innermost()? else {
-            return Err(self.files.error(file, word, "this `end` has no block to close"));
+            return Err(self.files.block_error(file, word, "this `end` has no block to close"));
         };
         if self.muted {
             self.branches.note_spanning(closed.suite);
@@ -427,7 +421,8 @@ impl<'a> Structure<'a> {
     fn close(&mut self) -> Result<Level<'a>, Diagnostic> {
         let Level { header: (file, span), has_body, spans_tags, .. } = *self.top();
         if !has_body && !spans_tags {
-            return Err(self.files.error(file, span, "expected an indented block after this line"));
+            let message = "expected an indented block after this line";
+            return Err(self.files.block_error(file, span, message));
         }
         if !has_body {
             self.push(file, span.start, Action::Pass);

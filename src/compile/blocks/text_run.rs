@@ -10,7 +10,7 @@ use crate::syntax::backslashes::Run;
 pub const BACKSLASH: &str = "this backslash is read as a Python escape and changes the text; double it, or set \
                          `literal_backslashes = true` in psp.toml";
 
-/// Joins pieces of text into one string. Also returns the first backslash that changed the text.
+/// Joins pieces of text into one string. Also returns the first backslash that spoils the text.
 pub fn join(
     files: &Files,
     pieces: &[(FileId, Span)],
@@ -23,7 +23,7 @@ pub fn join(
         return (run.literal(), None);
     }
     let decoded = run.decode(&character_named);
-    let changed = decoded.first_change.and_then(|(piece, skipped)| {
+    let changed = decoded.first_slip.and_then(|(piece, skipped)| {
         let (file, span) = pieces[piece];
         let start = span.start + written(&pieces[piece]).match_indices('\\').nth(skipped)?.0;
         Some((file, Span::new(start, start + 2)))

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::stretch::Stretch;
-use crate::compile::analysis::{Analysis, ListLoop, Lookup, Mirror, Optimization};
+use crate::compile::analysis::{Analysis, Annotated, ListLoop, Lookup, Mirror, Optimization};
 use crate::compile::generated::ENDING;
 use crate::compile::load::files::Files;
 use crate::compile::plan::Outline;
@@ -40,6 +40,7 @@ pub fn emit(
         files,
         statements,
         out: Generated::default(),
+        optimization,
         joining: optimization.filter(|plan| plan.joins_output),
         may_rebind_str: analysis.may_rebind_str,
         relocates: files.len() > 1,
@@ -62,6 +63,7 @@ struct Emitter<'a> {
     files: &'a Files,
     statements: &'a [Statement<'a>],
     out: Generated,
+    optimization: Option<&'a Optimization>,
     /// The plan, if neighbouring output may share a call.
     joining: Option<&'a Optimization>,
     may_rebind_str: bool,
@@ -131,6 +133,12 @@ impl<'a> Emitter<'a> {
                 self.out.write(&format!(", {place})"));
                 self.copy(statement, call);
             }
+            Action::Code(code)
+                if let Some(parts) = self.optimization.and_then(|it| it.annotated.get(&index)) =>
+            {
+                self.start_line(statement, 0);
+                self.annotated_line(statement, code, parts);
+            }
             Action::Code(code) | Action::Header(code) => {
                 self.start_line(statement, 0);
                 self.copy(statement, code);
@@ -144,6 +152,27 @@ impl<'a> Emitter<'a> {
             self.out.write(&format!("{RELOCATE}()"));
         }
         index + 1
+    }
+
+    /// Gives `x: T = 1` the meaning in a function that it has in a module. Only in brackets may a
+    /// global have an annotation, and up to Python 3.13 a module evaluates that.
+    fn annotated_line(&mut self, statement: &Statement, code: TokenRun, parts: &[Annotated]) {
+        let Some(Span { mut start, end }) = code.span() else { return };
+        let mut copy = |before, span| {
+            self.out.write(before);
+            self.out.copy(statement.file, code.text, span);
+        };
+        for &Annotated { whole, name, annotation } in parts {
+            copy("", Span::new(start, name.start));
+            copy("(", name);
+            copy(")", Span::new(name.end, whole.end));
+            if cfg!(not(Py_3_14)) {
+                copy("; (", annotation);
+                copy(")", Span::new(whole.end, whole.end));
+            }
+            start = whole.end;
+        }
+        copy("", Span::new(start, end));
     }
 
     fn lookup(&self, index: usize) -> Option<&'a Lookup> {

@@ -83,6 +83,21 @@ impl Files {
         Ok(loading.files)
     }
 
+    /// One file without those that it names. `syntax` holds unless the file chooses its own.
+    pub fn alone(source: Source, nodes: Vec<Node>, syntax: Syntax) -> Self {
+        let directives = Directives::read(&source, &nodes).unwrap_or_default();
+        let is_modern = directives.syntax.unwrap_or(syntax) == Syntax::Modern;
+        let (wanted_by, targets, imported) = Default::default();
+        Self(vec![File { source, nodes, directives, wanted_by, targets, imported, is_modern }])
+    }
+
+    /// The page, its layout, that one's layout, and so on.
+    pub fn layout_chain(&self) -> impl Iterator<Item = FileId> {
+        let layout_of =
+            |&file: &FileId| Some(self[file].targets[&self[file].directives.extends?.start]);
+        std::iter::successors(Some(0), layout_of)
+    }
+
     /// The directives through which a file came into the page, innermost first.
     pub fn chain(&self, file: FileId) -> impl Iterator<Item = (&Source, usize)> {
         self.chain_from(self[file].wanted_by)
@@ -105,6 +120,10 @@ impl Files {
 
     pub fn error(&self, file: FileId, span: Span, message: impl Into<String>) -> Diagnostic {
         self.with_chain(self[file].source.error(span, message), self[file].wanted_by)
+    }
+
+    pub fn block_error(&self, file: FileId, span: Span, message: impl Into<String>) -> Diagnostic {
+        Diagnostic { is_about_blocks: true, ..self.error(file, span, message) }
     }
 
     fn with_chain(&self, error: Diagnostic, wanted_by: Option<(FileId, Span)>) -> Diagnostic {

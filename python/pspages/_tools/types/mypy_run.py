@@ -1,0 +1,72 @@
+"""Runs mypy over a site, with the settings of the working directory. No page or module is run."""
+
+import json
+import os
+import tempfile
+from collections.abc import Iterable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from pspages._tools.types import given
+from pspages._tools.types.findings import Finding, Translator
+from pspages._tools.types.mirror import Mirror, parse, read_module
+from pspages._tools.types.modules import SiteSettings
+
+# mypy's cache repeats errors with the paths of an earlier run, so a path counts from here.
+_FOLDER = "_psp_mirror"
+_STOPPED = 2
+
+
+def has_mypy() -> bool:
+    return find_spec("mypy") is not None
+
+
+def check(
+    site: tuple[str, list[str], bool, str | None],
+    pages: list[tuple[str, str]],
+    modules: list[str],
+    wanted: list[str],
+) -> list[Finding]:
+    """The findings in the `wanted` files. `pages` has each page's path and its Python."""
+    if not wanted:
+        return []
+    attributes = _request_attributes([*dict(pages).values(), *map(read_module, set(modules))])
+    with tempfile.TemporaryDirectory(prefix="psp-types-") as temporary:
+        folder = Path(temporary, _FOLDER)
+        mirror = Mirror(folder, SiteSettings(*site), dict(pages))
+        names = [mirror.add(path) for path in wanted]
+        mirror.write(attributes)
+        errors, has_stopped = _mypy(folder, names)
+    translator, files = Translator(mirror.page_names, attributes), set(wanted)
+    findings: list[Finding] = []
+    for error in errors:
+        copy = mirror.copies.get(error["file"].rpartition(f"{_FOLDER}/")[2])
+        if copy and (copy.original in files or has_stopped):
+            findings += filter(None, [translator.finding(copy, error)])
+    if has_stopped and not findings:
+        causes = (f"{error['file']}:{error['line']}: {error['message']}" for error in errors)
+        raise RuntimeError(f"mypy stopped: {'; '.join(causes)}")
+    return findings
+
+
+def _request_attributes(texts: Iterable[str | None]) -> set[str]:
+    trees = filter(None, map(parse, filter(None, texts)))
+    return {name for tree in trees for name in given.assigned_on_request(tree)}
+
+
+def _mypy(folder: Path, modules: list[str]) -> tuple[list[dict[str, Any]], bool]:
+    """The errors, and whether one of them kept mypy from checking the rest."""
+    from mypy import api
+
+    path = os.pathsep.join(filter(None, [str(folder), os.environ.get("MYPYPATH")]))
+    with mock.patch.dict(os.environ, MYPYPATH=path):
+        output, complaint, status = api.run(
+            ["--output=json", *(f"--module={name}" for name in dict.fromkeys(modules))]
+        )
+    found = [json.loads(line) for line in output.splitlines() if line.startswith("{")]
+    errors = [one for one in found if one["severity"] == "error"]
+    if status and not found:
+        raise RuntimeError(f"mypy failed: {(complaint or output).strip()}")
+    return errors, status == _STOPPED

@@ -1,0 +1,68 @@
+//! Files that a site keeps for itself, and that any visitor could fetch.
+
+use std::path::Path;
+
+use crate::site::files::{has_extension, has_text};
+use crate::site::routing::router;
+use crate::site::{Phase, Requester, Site, Target, url};
+use crate::syntax::{Diagnostic, Warning};
+
+const DATABASES: [&str; 13] = [
+    "sqlite",
+    "sqlite3",
+    "sqlite-wal",
+    "sqlite3-wal",
+    "db",
+    "db3",
+    "db-wal",
+    "dbm",
+    "gdbm",
+    "mdb",
+    "sql",
+    "pickle",
+    "pkl",
+];
+/// In these formats only the name tells settings from a document.
+const GENERAL_FORMATS: [&str; 3] = ["json", "yaml", "yml"];
+const ADVICE: &str =
+    "move it out of the site, or list what visitors may fetch as `public` in psp.toml";
+
+pub fn warning(site: &Site, file: &Path) -> Option<Diagnostic> {
+    let kind = kind_of(file).filter(|_| file.is_file())?;
+    let path = site.direct_url(file).ok()??;
+    let route = router::route(site, &url::encode_path(&path), Requester::Client);
+    let rules = site.rules(&route.locations);
+    let guards = [Phase::HeaderParser, Phase::Access, Phase::Authentication, Phase::Content];
+    let is_guarded = rules.denies()
+        || !rules.list(|location| &location.require).is_empty()
+        || rules.setting(|location| location.allow_from.as_ref()).is_some()
+        || guards.into_iter().any(|phase| rules.handlers(phase).is_some());
+    (route.target == Target::File && route.file == file && !is_guarded).then(|| {
+        let message = format!("any visitor can fetch this {kind} as {path}");
+        Diagnostic::warning_about(Warning::PublicData, file, message).with_note(ADVICE)
+    })
+}
+
+fn kind_of(file: &Path) -> Option<&'static str> {
+    let stem = file.file_stem()?.to_str()?.to_lowercase();
+    let is = |extensions: &[&str]| has_extension(file, extensions);
+    let sounds_private =
+        ["settings", "secret", "credential", "database"].iter().any(|word| stem.contains(word));
+    // Windows leaves a Thumbs.db in folders of pictures, and a talk may be a `.key` file.
+    if is(&DATABASES) && stem != "thumbs" {
+        Some("database")
+    } else if is(&["p12", "pfx", "jks"])
+        || (is(&["key"]) && file.metadata().is_ok_and(|it| it.len() < 64 << 10))
+        || (is(&["pem"]) && has_text(file, b"private key").unwrap_or(true))
+    {
+        Some("key")
+    } else if is(&["log"]) || stem.ends_with(".log") {
+        Some("log")
+    } else if is(&["toml", "ini", "cfg", "conf", "env"])
+        || (is(&GENERAL_FORMATS) && (sounds_private || (stem == "config" && !is(&["json"]))))
+    {
+        Some("settings file")
+    } else {
+        None
+    }
+}
