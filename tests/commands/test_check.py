@@ -6,7 +6,12 @@ import pytest
 from harness import write
 
 IMPORT = '<%@ import file="_ui.psp" as="ui" %>'
+MODERN = '<%@ page syntax="modern" %>'
+EXTENDS = '<%@ extends file="_{}.psp" %>'
+USE = '<%@ block name="a" %><%= item %><%@ endblock %>'
 OTHERS = {
+    "_menu.psp": '<% for item in "ab": %><% end %><%@ block name="a" %><%@ endblock %>',
+    "_default.psp": '<% item = item or 2 %><%@ block name="a" %><%@ endblock %>',
     "_ui.psp": "<% def card(x): %><%= x %><% end %>",
     "_base.psp": '<%@ block name="a" %><%@ endblock %>',
     "lib.py": "total = 1",
@@ -26,6 +31,18 @@ WARNINGS = {
     '<a data-x="<%= tojson(1) %>">': ("unsafe-context", "single quotes"),
     "<% x = 1 %><%- x %>": ("foreign-tag", "<%="),
     '<%@ page syntax="modern" %>' + IMPORT: ("unescaped", "does not escape"),
+    r"C:\boot": ("backslash", "double it"),
+    r"<style>a::after { content: '\276F' }</style>": ("backslash", "double it"),
+    "<%= ', '.join(map(str, [])) + '{}'.format(req.path) %>": ("unescaped", "request data"),
+    "<%= {}.get(1, req.cookies['a']) %>": ("unescaped", "request data"),
+    "<% with os.scandir(): psp.redirect('/') %>": ("ending-in-block", "roll back"),
+    MODERN + "<% with os.scandir(): util.redirect(req, '/') %>": ("ending-in-block", "roll back"),
+    MODERN + "<%\ntry: psp.json({}, 422)\nexcept: pass\n%>": ("ending-in-block", "catches"),
+    "<% import contextlib, pspages as p %><% with contextlib.suppress(Exception): p.abort(403) %>": (
+        "ending-in-block",
+        "catches",
+    ),
+    EXTENDS.format("menu") + "<% item = 1 %>" + USE: ("shadowed", "_menu.psp:1"),
 }
 QUIET = [
     "<%= planted %><% import open, lib %><%= open.sep %>",
@@ -37,7 +54,18 @@ QUIET = [
     "<a onclick='f(<%= tojson(req.args) %>)'<%: req.args %>><script type='text/html'><%: req.args %></script>",
     "<% req.content_type = 'text/plain' %><a b=<%: req.args %>>",
     "<% endif = None %><% endif %>",
-    "<%-- ignore: backslash, undefined-name --%><%= nothing %>\\\\",
+    "<%-- ignore: backslash, undefined-name --%><%= nothing %>\\b",
+    r"<script>say(\'a\', '\u00a0', '\\d')</script>",
+    "<% names = {} %><%= names[form['k']] %><%= names.get(form['k']) %><%= form.get('n', type=int) %>",
+    "<% import lib %><%= str(lib).count(form['k']) %><%= form['q'].replace('<', '&lt;') %>",
+    "<% with open('x') as log, lock: psp.redirect('/') %><% lock = 1 %>",
+    "<% with os.scandir(): psp.json({}, 404) %>",
+    "<%\nwith os.scandir():\n    def later(): psp.redirect('/')\n%>",
+    "<%\ntry: psp.abort(403)\nexcept Exception as error: raise error\n%>",
+    "<%\nfrom textwrap import dedent as redirect\nwith os.scandir(): redirect('')\n%>",
+    MODERN + "<% with os.scandir(): psp.redirect('/') %>",
+    MODERN + EXTENDS.format("default") + "<% item = 1 %>" + USE,
+    MODERN + EXTENDS.format("menu") + "<% item = 1 %>" + USE.replace("<%=", "<% item = 2 %><%="),
 ]
 
 
@@ -122,3 +150,61 @@ def test_an_imported_file_is_a_page_whatever_its_extension(psp, tmp_path, text, 
 def test_a_name_that_is_not_utf_8_is_named(psp, tmp_path):
     write(tmp_path / "site", {"caf\udce9.psp": ""})
     assert ".psp: error: its name is not UTF-8" in psp("check", "site").stdout
+
+
+def findings(psp, *arguments):
+    found = json.loads(psp("check", "--format", "json", *arguments).stdout)
+    return [(it["code"], it["file"]) for it in found]
+
+
+@pytest.mark.parametrize(
+    "code", ["PSP(req, name).run()", "env.get_template(name)", "exec(psp.parse(name))"]
+)
+def test_a_computed_name_may_give_any_page_variables(psp, tmp_path, code):
+    write(tmp_path, {"index.psp": "PSP (Python Server Pages) <%= given %>"})
+    assert findings(psp) == [("undefined-name", "index.psp")]
+    write(tmp_path, {"run.py": code})
+    assert findings(psp) == []
+
+
+def test_a_template_that_declares_has_no_other_variables(psp, tmp_path):
+    write(
+        tmp_path, {"_a.psp": "<% user: str %><%= user %>", "_b.psp": "<% user: str %><%= usre %>"}
+    )
+    assert findings(psp) == [("undefined-name", "_b.psp")]
+
+
+def test_public_data(psp, tmp_path):
+    served = {"a.db": "", "dump.sql": "INSERT INTO a", "db.ini": "Password=1", "error.log.1": ""}
+    harmless = {
+        "Thumbs.db": "",
+        "schema.sql": "create",
+        "setup.cfg": "",
+        "ca.pem": "",
+        "in/a.db": "",
+    }
+    settings = (
+        'aliases = { "/far" = "../far" }\nlocation = [{ path = "/in", require = "valid-user" }]'
+    )
+    write(tmp_path / "site", served | harmless | {"index.psp": "", "psp.toml": settings})
+    write(tmp_path, {"far/b.sqlite": ""})
+    expected = [*(f"site/{name}" for name in sorted(served)), "far/b.sqlite"]
+    assert findings(psp, "site") == [("public-data", name) for name in expected]
+
+
+@pytest.mark.parametrize(
+    ("imports", "files"), [("python", ["lib/email/__init__.py"]), ("folders", [])]
+)
+def test_shadowed_module(psp, tmp_path, imports, files):
+    write(tmp_path, {"lib/email/__init__.py": "", "html/a.psp": "", "shop/json.py": ""})
+    write(tmp_path, {"psp.toml": f'imports = "{imports}"\npython_path = ["lib"]'})
+    assert findings(psp) == [("shadowed-module", name) for name in files]
+
+
+def test_templates_of_another_program(psp, tmp_path):
+    page = '<%@ extends file="base.html" %><% user: str %><% print(request) %>'
+    write(tmp_path, {"templates/base.html": "", "shop/templates/shop/list.html": page})
+    assert [code for code, _ in findings(psp)] == ["nothing-checked"]
+    assert findings(psp, "--extension", ".html") == []
+    write(tmp_path, {"templates/base.html": "<%= 1 + %>"})
+    assert findings(psp, "--extension", "html") == [(None, "templates/base.html")]

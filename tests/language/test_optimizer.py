@@ -114,7 +114,8 @@ def with_files(page, files):
         ("x = f'{vars()}'", False),
         ("from sys import _getframe as frame", False),
         ("from os import *", False),
-        ("x: int = 1", False),
+        ("x: int = 1", True),
+        ("os.x: int = 1", False),
         ("x = [" + "1, " * 30_000 + "]", False),
     ],
     ids=lambda value: str(value)[:40],
@@ -179,3 +180,15 @@ def test_a_comprehensions_variable_does_not_hide_the_pages():
         pspages.Template("<%= [t for t in a] %><%= [t for _ in a] %>").render(a=[1], t=5)
         == "[1][5]"
     )
+
+
+@pytest.mark.parametrize("code", [
+    "n: int", "n: int; n += 1", "n: (int) = (2); m: 'é' = n; n = m", "if n: n: list[\n int] = [n]",
+    "n: print(n) = 5", "n: Missing", "m: int\nm",
+])  # fmt: skip
+def test_annotations_mean_the_same_when_optimised(psp, tmp_path, code):
+    page = f"<%\nn = 1\n{code}\n# end\n%><% for i in 'ab': %><%= i %><%= n %><% end %>"
+    write(tmp_path, {"a.psp": page, "plain/a.psp": page, "plain/psp.toml": "optimize = false"})
+    assert "def _psp_page" in psp("compile", "a.psp").stdout
+    optimised, plain = psp("render", "a.psp"), psp("render", "plain/a.psp")
+    assert (optimised.returncode, optimised.stdout) == (plain.returncode, plain.stdout)

@@ -7,7 +7,7 @@ use crate::site::routing::router;
 use crate::site::{Phase, Requester, Site, Target, url};
 use crate::syntax::{Diagnostic, Warning};
 
-const DATABASES: [&str; 13] = [
+const DATABASES: [&str; 12] = [
     "sqlite",
     "sqlite3",
     "sqlite-wal",
@@ -18,12 +18,11 @@ const DATABASES: [&str; 13] = [
     "dbm",
     "gdbm",
     "mdb",
-    "sql",
     "pickle",
     "pkl",
 ];
-/// In these formats only the name tells settings from a document.
-const GENERAL_FORMATS: [&str; 3] = ["json", "yaml", "yml"];
+const SETTINGS: [&str; 5] = ["toml", "ini", "cfg", "conf", "env"];
+const PRIVATE_NAMES: [&str; 4] = ["settings", "secret", "credential", "database"];
 const ADVICE: &str =
     "move it out of the site, or list what visitors may fetch as `public` in psp.toml";
 
@@ -46,20 +45,23 @@ pub fn warning(site: &Site, file: &Path) -> Option<Diagnostic> {
 fn kind_of(file: &Path) -> Option<&'static str> {
     let stem = file.file_stem()?.to_str()?.to_lowercase();
     let is = |extensions: &[&str]| has_extension(file, extensions);
-    let sounds_private =
-        ["settings", "secret", "credential", "database"].iter().any(|word| stem.contains(word));
+    let is_called = |words: &[&str]| words.iter().any(|word| stem.contains(word));
+    let holds =
+        |words: &[&str]| words.iter().any(|it| has_text(file, it.as_bytes()).unwrap_or(true));
     // Windows leaves a Thumbs.db in folders of pictures, and a talk may be a `.key` file.
-    if is(&DATABASES) && stem != "thumbs" {
+    if (is(&DATABASES) && stem != "thumbs")
+        || (is(&["sql"]) && holds(&["insert into", "from stdin"]))
+    {
         Some("database")
     } else if is(&["p12", "pfx", "jks"])
         || (is(&["key"]) && file.metadata().is_ok_and(|it| it.len() < 64 << 10))
-        || (is(&["pem"]) && has_text(file, b"private key").unwrap_or(true))
+        || (is(&["pem"]) && holds(&["private key"]))
     {
         Some("key")
     } else if is(&["log"]) || stem.ends_with(".log") {
         Some("log")
-    } else if is(&["toml", "ini", "cfg", "conf", "env"])
-        || (is(&GENERAL_FORMATS) && (sounds_private || (stem == "config" && !is(&["json"]))))
+    } else if (is(&SETTINGS) && (is_called(&["config"]) || holds(&["passw", "secret", "token"])))
+        || ((is(&SETTINGS) || is(&["json", "yaml", "yml"])) && is_called(&PRIVATE_NAMES))
     {
         Some("settings file")
     } else {

@@ -17,6 +17,8 @@ from pspages._tools.types.modules import SiteSettings
 # mypy's cache repeats errors with the paths of an earlier run, so a path counts from here.
 _FOLDER = "_psp_mirror"
 _STOPPED = 2
+# The native parser gives wrong columns after a character that is not ASCII.
+_FLAGS = ("--output=json", "--no-native-parser")
 
 
 def has_mypy() -> bool:
@@ -63,7 +65,7 @@ def _mypy(folder: Path, modules: list[str]) -> tuple[list[dict[str, Any]], bool]
     path = os.pathsep.join(filter(None, [str(folder), os.environ.get("MYPYPATH")]))
     with mock.patch.dict(os.environ, MYPYPATH=path):
         output, complaint, status = api.run(
-            ["--output=json", *(f"--module={name}" for name in dict.fromkeys(modules))]
+            [*_FLAGS, *(f"--module={name}" for name in dict.fromkeys(modules))]
         )
     found = [json.loads(line) for line in output.splitlines() if line.startswith("{")]
     errors = [one for one in found if one["severity"] == "error"]
