@@ -64,14 +64,17 @@ def test_right_code_has_no_finding(check):
     assert check(SHARED | RIGHT) == []
 
 
-def test_each_finding_is_at_its_place_on_every_run(check):
+def test_each_finding_is_at_its_place_on_every_run(check, tmp_path):
     def place(name, text):
         lines = text.partition("¦")[0].split("\n")
         return name, len(lines), len(lines[-1]) + 1, "type"
 
     files = SHARED | {name: text.replace("¦", "") for name, text in WRONG.items()}
     expected = sorted(place(name, text) for name, text in WRONG.items())
-    assert check(files) == check({}) == expected
+    assert check(files) == expected
+    # Without a namesake of a standard module here, mypy keeps its cache.
+    (tmp_path / "calendar.py").unlink()
+    assert check({}) == check({}) == expected
     assert check({}, "c.psp") == [place("c.psp", WRONG["c.psp"])]
 
 

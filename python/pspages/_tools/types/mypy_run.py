@@ -2,8 +2,10 @@
 
 import json
 import os
+import sys
 import tempfile
 from collections.abc import Iterable
+from contextlib import chdir
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -12,11 +14,12 @@ from unittest import mock
 from pspages._tools.types import given
 from pspages._tools.types.findings import Finding, Translator
 from pspages._tools.types.mirror import Mirror, parse, read_module
-from pspages._tools.types.modules import SiteSettings
+from pspages._tools.types.modules import SiteSettings, source_in
 
 # mypy's cache repeats errors with the paths of an earlier run, so a path counts from here.
 _FOLDER = "_psp_mirror"
 _STOPPED = 2
+_SETTINGS = ("mypy.ini", ".mypy.ini", "pyproject.toml", "setup.cfg")
 # The native parser gives wrong columns after a character that is not ASCII.
 _FLAGS = ("--output=json", "--no-native-parser")
 
@@ -63,10 +66,18 @@ def _mypy(folder: Path, modules: list[str]) -> tuple[list[dict[str, Any]], bool]
     from mypy import api
 
     path = os.pathsep.join(filter(None, [str(folder), os.environ.get("MYPYPATH")]))
-    with mock.patch.dict(os.environ, MYPYPATH=path):
-        output, complaint, status = api.run(
-            [*_FLAGS, *(f"--module={name}" for name in dict.fromkeys(modules))]
-        )
+    arguments = [*_FLAGS, *(f"--module={name}" for name in dict.fromkeys(modules))]
+    here = Path.cwd()
+    # mypy would take a calendar.py in the working directory for the standard library's.
+    hides_library = any(source_in(str(here), name) for name in sys.stdlib_module_names)
+    if hides_library:
+        settings = filter(Path.is_file, (here / name for name in _SETTINGS))
+        arguments.append(f"--config-file={next(settings, '')}")
+    with (
+        mock.patch.dict(os.environ, MYPYPATH=path),
+        chdir(folder.parent if hides_library else here),
+    ):
+        output, complaint, status = api.run(arguments)
     found = [json.loads(line) for line in output.splitlines() if line.startswith("{")]
     errors = [one for one in found if one["severity"] == "error"]
     if status and not found:
