@@ -15,13 +15,14 @@ pub struct ExtraTemplates {
 }
 
 impl ExtraTemplates {
-    /// A name may mean a file in any of `paths`, or in a folder `templates` below one.
+    /// A name may mean a file in any of `paths`, or in a folder `templates` or `psp` below one.
     pub fn new(extensions: &[String], paths: &[PathBuf]) -> Self {
         let given = paths.iter().filter(|_| !extensions.is_empty());
         let given = given.filter_map(|path| path.canonicalize().ok()).filter(|path| path.is_dir());
         let folders = given.flat_map(|folder| {
             let below = walk(&folder).flatten().map(walkdir::DirEntry::into_path);
-            below.filter(|path| path.ends_with("templates") && path.is_dir()).chain([folder])
+            let is_named = |path: &PathBuf| path.ends_with("templates") || path.ends_with("psp");
+            below.filter(move |path| is_named(path) && path.is_dir()).chain([folder])
         });
         Self { extensions: extensions.into(), search_path: SearchPath::Folders(folders.collect()) }
     }

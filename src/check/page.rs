@@ -15,7 +15,7 @@ use super::rules::{self, brackets, raw_imports};
 use crate::compile::{self, Compiled, Files, Input, Options, Program};
 use crate::site::Site;
 use crate::site::settings::Isolation;
-use crate::syntax::Diagnostic;
+use crate::syntax::{Diagnostic, Warning};
 
 #[derive(Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Purpose {
@@ -130,6 +130,9 @@ impl<'a> Checker<'a> {
             let (mut warnings, uses) =
                 rules::all::run(&program, circumstances(self.site, self.purpose));
             let (mut compiled, _) = compile::compile_program(py, program, &options)?;
+            // In another program's template, `form` is no request data.
+            let is_extra = self.extra.has(self.site, path);
+            warnings.retain(|warning| !(is_extra && warning.code == Some(Warning::Unescaped)));
             warnings.retain(|warning| !files.silences(warning, &options));
             compiled.warnings.extend(warnings);
             Ok((files, compiled, uses))
@@ -165,17 +168,16 @@ impl<'a> Checker<'a> {
         let (site, page, options) = (self.site, &files[0].source.path, self.site.options());
         let Memory { summaries, modules, .. } = self.memory;
         let shared = modules.shared_names(py, site);
+        let has_no_caller =
+            || undefined::is_requested(site, page) && !self.site_names.runs_computed_pages(site);
         let names_of = |owner: &Owner| match owner {
             // The program that renders it adds names, and has a path of its own for modules.
             _ if self.extra.has(site, page) => None,
             Owner::Page => {
-                let has_no_caller = || {
-                    undefined::is_requested(site, page)
-                        && !self.site_names.runs_computed_pages(site)
-                };
                 let own = uses.defined.as_ref().filter(|_| uses.declares || has_no_caller())?;
                 Some(own | shared.as_ref()?)
             }
+            Owner::Caller => shared.clone().filter(|_| uses.defined.is_some() && has_no_caller()),
             Owner::Module(name) => modules.names(py, site, page, name),
             Owner::Imported(path) => summaries.get(path)?.names.clone(),
         };

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
+use pyo3::exceptions::PyChildProcessError;
 use pyo3::prelude::*;
 
 use super::extra::ExtraTemplates;
@@ -47,8 +48,10 @@ pub fn errors(
         all.iter().chain(wanted.iter().copied()).partition(|path| is_module(site, path));
     let pages: BTreeMap<_, _> =
         pages.into_iter().filter_map(|path| Some((&**path, page(site, path, extra)?))).collect();
-    let texts: Vec<_> =
-        pages.iter().map(|(path, page)| (path.as_os_str(), &page.generated.python)).collect();
+    let texts: Vec<_> = pages
+        .iter()
+        .map(|(path, page)| (path.as_os_str(), &page.generated.python, !extra.has(site, path)))
+        .collect();
     let names = |paths: &[&PathBuf]| paths.iter().map(|it| it.as_os_str().to_owned()).collect();
     let (modules, wanted): (Vec<_>, Vec<_>) = (names(&modules), names(&wanted));
     let settings = (
@@ -58,7 +61,12 @@ pub fn errors(
         site.settings.globals.as_ref().map(|module| &module.0),
     );
     let reported: Vec<Reported> =
-        hooks::CHECK_TYPES.call(py, (settings, texts, modules, wanted))?.extract()?;
+        match hooks::CHECK_TYPES.call(py, (settings, texts, modules, wanted)) {
+            Err(error) if error.is_instance_of::<PyChildProcessError>(py) => {
+                return Err(error.value(py).to_string().into());
+            }
+            other => other?.extract()?,
+        };
     let mut errors: Vec<_> = reported
         .into_iter()
         .filter_map(|one| match pages.get(&*one.path) {
@@ -97,7 +105,10 @@ fn in_page(site: &Site, Page { files, generated }: &Page, one: Reported) -> Opti
     let spot = |(line, column)| generated.origin(line, Some(offset(generated.line(line), column)));
     let (start, end) = (Some(spot(one.start)).filter(|start| start.exact)?, spot(one.end));
     let end = if end.exact && end.file == start.file { end.offset } else { start.offset };
-    let error = error(&files[start.file].source, Span::new(start.offset, end), one);
+    let mut error = error(&files[start.file].source, Span::new(start.offset, end), one);
+    if start.file != 0 {
+        error = error.with_note(format!("as part of {}", files[0].source.path.display()));
+    }
     Some(error).filter(|error| !files.silences(error, &site.options()))
 }
 

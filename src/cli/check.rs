@@ -7,6 +7,7 @@ use super::shared::{Exit, print, shown, site_around};
 use crate::check::{self, ExtraTemplates, Purpose, types};
 use crate::hooks;
 use crate::site::Site;
+use crate::site::settings::FILE_NAME;
 use crate::syntax::{Diagnostic, Severity, Warning};
 
 #[derive(clap::Args)]
@@ -66,7 +67,9 @@ pub fn run(py: Python, arguments: &Arguments) -> Exit {
         diagnostics.extend(mistyped);
         checked += files.len();
         let is_root = |path: &PathBuf| path.canonicalize().is_ok_and(|path| path == site.root());
-        if arguments.paths.iter().any(is_root) {
+        // Another program's folder is not served.
+        let is_site = arguments.extension.is_empty() || site.root().join(FILE_NAME).exists();
+        if is_site && arguments.paths.iter().any(is_root) {
             diagnostics.extend(check::site_warnings(py, &site)?);
         }
     }

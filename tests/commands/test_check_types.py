@@ -31,6 +31,9 @@ RIGHT = {
     "f.psp": "<% req.mehtod  # type: ignore %>",
     "g.psp": "<%-- ignore: type --%><%= req.mehtod %>",
     "h.psp": EXTENDS + "<% title = 'a' %>",
+    "i.psp": "<% raw = req.read() %><%= raw.decode() %><% import time; time = time.ctime() %><%= time.upper() %>",
+    "j.psp": "<% import datetime %><% from datetime import datetime %><%= datetime.now() %>",
+    "k.psp": "<%\nat = None\ndef pick():\n    global at\n    at = 'a'\npick = pick()\n%><%= at.upper(), pick + 1 %>",
     "shop/index.psp": "<% from helper import VALUE %><%= VALUE + 1 %>",
     "guard.py": "from pspages import Request\ndef f(req: Request) -> None:\n    req.log.write()\n",
 }
@@ -41,6 +44,8 @@ WRONG = {
     "c.psp": "<%= price(¦'1') %>",
     "d.psp": "<%\nimport store.rows, calendar; 'é'; ¦store.rows.CUONT\n%>",
     "e.psp": "<%= ¦apache.HTTP_NOT_FUOND %>",
+    "h.psp": "<% import models %><% def card(): %><%= ¦models.Usr %><% end %>",
+    "i.psp": '<%@ import file="_ui.psp" as="ui" %><%= capture(ui.badge, ¦"a") %>',
     "_f.psp": "<% user: ¦Usre %>",
     "_g.psp": "<% from models import User %><% for user in anything(): %><% user: User %><%= ¦user.nmae %><% end %><% anything = list %>",
     "my-blog/index.psp": "<% import helper %><%= helper.VALUE + ¦1 %>",
@@ -96,7 +101,9 @@ def test_a_syntax_error_hides_nothing_and_no_code_runs(check, tmp_path):
 def test_settings_that_mypy_refuses_are_no_success(psp, tmp_path):
     write(tmp_path, {"a.psp": "", "mypy.ini": "[mypy]\nplugins = absent_plugin\n"})
     done = psp("check", "--types")
-    assert done.returncode == 1 and "absent_plugin" in done.stderr
+    assert (
+        done.returncode == 1 and "absent_plugin" in done.stderr and "Traceback" not in done.stderr
+    )
 
 
 def test_without_mypy(psp, tmp_path, monkeypatch):
@@ -109,3 +116,7 @@ def test_without_mypy(psp, tmp_path, monkeypatch):
 def test_the_starter_has_no_finding(psp, check):
     psp("init", "site")
     assert check({}, "site") == []
+
+
+def test_another_programs_template_has_that_programs_form(check):
+    assert check({"a.html": "<%= form.as_p() %>", "db.sqlite3": ""}, "--extension", ".html") == []

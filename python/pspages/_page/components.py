@@ -12,10 +12,12 @@ from pspages._page_names import raw
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
+    from typing import Any, ParamSpec
+
+    P = ParamSpec("P")
 
 
-def capture(function: Callable[..., object], /, *args: Any, **kwargs: Any) -> raw:
+def capture(function: Callable[P, object], /, *args: P.args, **kwargs: P.kwargs) -> raw:
     """Call a function of a page, and return what it writes as safe HTML."""
     request = _native.current_request() or _request_of_greenlet(function)
     return raw(request._capture(lambda: function(*args, **kwargs)))

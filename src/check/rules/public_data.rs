@@ -55,7 +55,8 @@ fn kind_of(file: &Path) -> Option<&'static str> {
         Some("database")
     } else if is(&["p12", "pfx", "jks"])
         || (is(&["key"]) && file.metadata().is_ok_and(|it| it.len() < 64 << 10))
-        || (is(&["pem"]) && holds(&["private key"]))
+        || ((is(&["pem"]) || (stem.starts_with("id_") && file.extension().is_none()))
+            && holds(&["private key"]))
     {
         Some("key")
     } else if is(&["log"]) || stem.ends_with(".log") {

@@ -33,12 +33,18 @@ pub fn warnings(
     let warnings = suspects.filter_map(|one| {
         let names = known.entry(&one.owner).or_insert_with(|| match &one.owner {
             Owner::Module(_) => names_of(&one.owner),
-            Owner::Page | Owner::Imported(_) => Some(&names_of(&one.owner)? | &given),
+            Owner::Page | Owner::Caller | Owner::Imported(_) => {
+                Some(&names_of(&one.owner)? | &given)
+            }
         });
         let names =
             names.as_ref().filter(|names| !names.contains(&one.name) && !is_assigned(&one.name))?;
         let problem = match &one.owner {
             Owner::Page => format!("nothing defines `{}`", one.name),
+            Owner::Caller => {
+                let page = files[0].source.path.file_name()?.display();
+                format!("`{}` is declared, but nothing supplies it to {page}", one.name)
+            }
             Owner::Module(module) => format!("{module}.py has no `{}`", one.name),
             Owner::Imported(path) => {
                 format!("{} has no `{}`", path.file_name()?.display(), one.name)

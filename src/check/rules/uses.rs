@@ -1,6 +1,6 @@
 //! The names that a page uses and does not define. Only its site can say whether they exist.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use ruff_python_ast::visitor::{self, Visitor};
@@ -38,6 +38,8 @@ pub struct Use {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Owner {
     Page,
+    /// Whoever runs the page, for a name that it only declares.
+    Caller,
     Module(String),
     Imported(PathBuf),
 }
@@ -67,8 +69,18 @@ impl Uses {
         search.visit_body(tree.body);
         let Search { mut found, assigned, .. } = search;
         found.retain(|one| one.owner == Owner::Page || !assigned.contains(one.name.as_str()));
-        let mut bare = names.annotated.iter().filter(|it| it.value.is_none());
-        let declares = bare.any(|it| tree.place_of(it.range()).0 == 0);
+        let bare = names.annotated.iter().filter(|it| it.value.is_none());
+        let mut declared = BTreeMap::<&str, Vec<_>>::new();
+        for name in bare.filter_map(|it| it.target.as_name_expr()) {
+            declared.entry(&name.id).or_default().push(tree.place_of(name.range()));
+        }
+        let declares = declared.values().flatten().any(|&(file, _)| file == 0);
+        for (name, places) in declared {
+            if names.bound.get(name) == Some(&places.len()) && !names.volatile.contains(name) {
+                let (file, span) = places[0];
+                found.push(Use { owner: Owner::Caller, name: name.into(), file, span });
+            }
+        }
         Self { defined: defined(names), unresolved: found, declares }
     }
 }

@@ -1,6 +1,7 @@
 """The names that a page has without defining them, as code that mypy can read."""
 
 import ast
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
 from pspages import _native
@@ -10,7 +11,8 @@ MODULE = "_psp_given"
 SHOW = "_psp_show"
 # A page may do all of this, and whatever nothing declares has any type.
 PAGE_SETTINGS = (
-    "# mypy: allow-redefinition, local-partial-types, implicit-reexport, disable-error-code="
+    "# mypy: allow-redefinition, local-partial-types, implicit-reexport, check-untyped-defs, "
+    "disable-error-code="
     '"var-annotated,no-redef,used-before-def,has-type,possibly-undefined"'
 )
 _SOURCE = f"""\
@@ -38,6 +40,7 @@ _NAMES = (
     "session", "sys", "tojson", "util",
 )  # fmt: skip
 OF_THE_REQUEST = ("req", "form", "session", "psp")
+_VARIABLE = object()
 MODULES = dict.fromkeys(_NAMES, MODULE)
 
 
@@ -76,23 +79,41 @@ def top_level(tree: ast.AST) -> Iterable[ast.AST]:
 
 
 def header(tree: ast.Module, modules: Mapping[str, str]) -> list[str]:
-    """Imports of the names that a page uses. `modules` says where each name is."""
+    """The lines above a page. `modules` says where each given name is."""
+    meanings, annotated = _meanings(tree)
     used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
-    assigned = set()
+    # To mypy a function, a class or a module keeps its type for good.
+    untyped = {name for name, its in meanings.items() if len(its) > 1}
+    untyped.update(*(node.names for node in ast.walk(tree) if isinstance(node, ast.Global)))
+    lines = [f"import typing as _psp_typing, {MODULE}"]
+    for name in sorted(used & modules.keys() - annotated - untyped):
+        if name not in meanings:
+            lines.append(f"from {modules[name]} import {name}")
+        elif meanings[name] == {_VARIABLE} and name in OF_THE_REQUEST:
+            lines.append(f"{name} = {MODULE}.{name}")
+        elif meanings[name] == {_VARIABLE}:
+            untyped.add(name)
+    return lines + [f"{name}: _psp_typing.Any" for name in sorted(untyped - annotated)]
+
+
+def _meanings(tree: ast.Module) -> tuple[dict[str, set[object]], set[str]]:
+    """The different things that each top-level name is bound to, and the annotated names."""
+    meanings: dict[str, set[object]] = defaultdict(set)
+    annotated = set()
     for node in top_level(tree):
         match node:
+            case ast.AnnAssign(ast.Name(name)):
+                annotated.add(name)
             case ast.Name(name, ast.Store()):
-                assigned.add(name)
-            case ast.alias(name, other):
-                used.discard(other or name.partition(".")[0])
-            case ast.AnnAssign(ast.Name(name)) | ast.FunctionDef(name) | ast.ClassDef(name):
-                used.discard(name)
-    # Only a variable may get another type later.
-    return [
-        f"import {module} as _psp_{module.replace('.', '_')}; "
-        f"{name} = _psp_{module.replace('.', '_')}.{name}"
-        if name in assigned
-        else f"from {module} import {name}"
-        for name, module in modules.items()
-        if name in used
-    ]
+                meanings[name].add(_VARIABLE)
+            case ast.FunctionDef(name) | ast.AsyncFunctionDef(name) | ast.ClassDef(name):
+                # A file that is included twice defines the same again.
+                meanings[name].add(ast.dump(node))
+            case ast.Import(aliases):
+                for alias in aliases:
+                    module = alias.name if alias.asname else alias.name.partition(".")[0]
+                    meanings[alias.asname or module].add(module)
+            case ast.ImportFrom(source, aliases):
+                for alias in aliases:
+                    meanings[alias.asname or alias.name].add(f"{source}.{alias.name}")
+    return meanings, annotated

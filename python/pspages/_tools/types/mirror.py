@@ -20,6 +20,12 @@ _ANYTHING = "import typing\ndef __getattr__(name: str) -> typing.Any: ...\n"
 _FROM_MODULE = re.compile(rb"from\s+([\w.\x80-\xff]+)")
 
 
+class Page(NamedTuple):
+    python: str
+    # In another program's template, a name such as `form` is that program's.
+    has_request: bool
+
+
 class Copy(NamedTuple):
     """One file of the mirror."""
 
@@ -49,7 +55,7 @@ def read_module(file: str) -> str | None:
 class Mirror:
     """Holds the files that were added, and those that they import."""
 
-    def __init__(self, folder: Path, site: SiteSettings, pages: Mapping[str, str]) -> None:
+    def __init__(self, folder: Path, site: SiteSettings, pages: Mapping[str, Page]) -> None:
         self._folder, self._site, self._pages = folder, site, pages
         self._modules = Modules(site)
         self.page_names: dict[str, str] = {}
@@ -67,7 +73,8 @@ class Mirror:
         done: set[str] = set()
         while pages := self.page_names.keys() - done:
             for path in sorted(pages):
-                self._copy(path, f"{self.page_names[path]}.py", self._pages.get(path), is_page=True)
+                text = self._pages[path].python if path in self._pages else None
+                self._copy(path, f"{self.page_names[path]}.py", text, is_page=True)
             done |= pages
         done = set()
         while modules := self._modules.names.keys() - done:
@@ -115,7 +122,9 @@ class Mirror:
         for node in ast.walk(tree):
             self._redirect_import(copy, node)
         if is_page:
-            copy.source.header = [given.PAGE_SETTINGS, *given.header(tree, self._given)]
+            lacking = () if self._pages[original].has_request else given.OF_THE_REQUEST
+            names = {name: home for name, home in self._given.items() if name not in lacking}
+            copy.source.header = [given.PAGE_SETTINGS, *given.header(tree, names)]
             _redeclare(copy)
         self._put(name, copy.source.result())
 

@@ -13,7 +13,7 @@ from unittest import mock
 
 from pspages._tools.types import given
 from pspages._tools.types.findings import Finding, Translator
-from pspages._tools.types.mirror import Mirror, parse, read_module
+from pspages._tools.types.mirror import Mirror, Page, parse, read_module
 from pspages._tools.types.modules import SiteSettings, source_in
 
 # mypy's cache repeats errors with the paths of an earlier run, so a path counts from here.
@@ -30,17 +30,19 @@ def has_mypy() -> bool:
 
 def check(
     site: tuple[str, list[str], bool, str | None],
-    pages: list[tuple[str, str]],
+    pages: list[tuple[str, str, bool]],
     modules: list[str],
     wanted: list[str],
 ) -> list[Finding]:
-    """The findings in the `wanted` files. `pages` has each page's path and its Python."""
+    """The findings in the `wanted` files. `pages` has a path and a `Page`'s fields for each."""
     if not wanted:
         return []
-    attributes = _request_attributes([*dict(pages).values(), *map(read_module, set(modules))])
+    by_path = {path: Page(python, has_request) for path, python, has_request in pages}
+    texts = [*(page.python for page in by_path.values()), *map(read_module, set(modules))]
+    attributes = _request_attributes(texts)
     with tempfile.TemporaryDirectory(prefix="psp-types-") as temporary:
         folder = Path(temporary, _FOLDER)
-        mirror = Mirror(folder, SiteSettings(*site), dict(pages))
+        mirror = Mirror(folder, SiteSettings(*site), by_path)
         names = [mirror.add(path) for path in wanted]
         mirror.write(attributes)
         errors, has_stopped = _mypy(folder, names)
@@ -52,7 +54,7 @@ def check(
             findings += filter(None, [translator.finding(copy, error)])
     if has_stopped and not findings:
         causes = (f"{error['file']}:{error['line']}: {error['message']}" for error in errors)
-        raise RuntimeError(f"mypy stopped: {'; '.join(causes)}")
+        raise ChildProcessError(f"mypy stopped: {'; '.join(causes)}")
     return findings
 
 
@@ -78,8 +80,8 @@ def _mypy(folder: Path, modules: list[str]) -> tuple[list[dict[str, Any]], bool]
         chdir(folder.parent if hides_library else here),
     ):
         output, complaint, status = api.run(arguments)
-    found = [json.loads(line) for line in output.splitlines() if line.startswith("{")]
+    found = [json.loads(line) for line in (output + complaint).splitlines() if line.startswith("{")]
     errors = [one for one in found if one["severity"] == "error"]
     if status and not found:
-        raise RuntimeError(f"mypy failed: {(complaint or output).strip()}")
+        raise ChildProcessError(f"mypy failed: {(complaint or output).strip()}")
     return errors, status == _STOPPED
