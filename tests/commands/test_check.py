@@ -31,6 +31,7 @@ WARNINGS = {
     '<a data-x="<%= tojson(1) %>">': ("unsafe-context", "single quotes"),
     "<% x = 1 %><%- x %>": ("foreign-tag", "<%="),
     '<%@ page syntax="modern" %>' + IMPORT: ("unescaped", "does not escape"),
+    "<% with os.scandir(): sys.exit() %>": ("ending-in-block", "roll back"),
     "<% user: str %><%= user %>": ("undefined-name", "nothing supplies it"),
     r"C:\boot": ("backslash", "double it"),
     r"<style>a::after { content: '\276F' }</style>": ("backslash", "double it"),

@@ -100,3 +100,19 @@ def test_endings_import_in_a_plain_script():
     script = "from pspages import Form, Request, Session, abort, redirect; redirect('/')"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "request" in done.stderr.splitlines()[-1]
+
+
+def test_globals_do_not_pass_on_another_escape(serve):
+    files = {"psp.toml": 'globals = "names"', "names.py": "from re import escape"}
+    assert serve(files | {"index.psp": "<%= escape('<') %>"}).get().text == "&lt;"
+
+
+@pytest.mark.parametrize(("own", "status"), [("USER = 'site'", 1), ("USER = 'host'", 0)])
+def test_a_host_cannot_lend_its_module_to_the_site(tmp_path, own, status):
+    write(
+        tmp_path,
+        {"auth.py": "USER = 'host'", "site/auth.py": own, "site/psp.toml": 'imports = "python"'},
+    )
+    host = [sys.executable, "-c", "import auth, pspages; pspages.wsgi('site')"]
+    done = subprocess.run(host, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, "imported already" in done.stderr) == (status, bool(status))

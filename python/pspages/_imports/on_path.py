@@ -32,6 +32,7 @@ class OnPath:
         for other in sys.meta_path:
             if isinstance(other, OnPath):
                 self._refuse_clash(other)
+        self._refuse_taken_names()
         sys.path[:0] = self._folders
         sys.meta_path.insert(sys.meta_path.index(PathFinder), self)
 
@@ -51,6 +52,20 @@ class OnPath:
                         f"{folder} and {other._folders[0]} both have `{name}`, and under "
                         '`imports = "python"` one process can hold only one module of a name'
                     )
+
+    def _refuse_taken_names(self) -> None:
+        """The program around the site would lend its own `auth` to the site's guards."""
+        for name, module in list(sys.modules.items()):
+            if "." in name or name.startswith("__") or name in sys.stdlib_module_names:
+                continue
+            own = next(filter(None, (search.file_in(each, name) for each in self._folders)), None)
+            other = getattr(module, "__file__", None) if own else None
+            # A bundle has a copy of the wsgi.py that starts it.
+            if own and other and os.path.isfile(other) and not _are_alike(own, other):
+                raise ImportError(
+                    f'{other} is imported already, and under `imports = "python"` it would take '
+                    f'the place of {own}; rename one, or use `imports = "folders"`'
+                )
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: object = None
@@ -79,6 +94,11 @@ class OnPath:
                 ordinary = stem.replace("/", ".")
                 return None if ordinary == name else Alias.spec(name, ordinary, file)
         return None
+
+
+def _are_alike(one: str, other: str) -> bool:
+    with open(one, "rb") as first, open(other, "rb") as second:
+        return first.read() == second.read()
 
 
 def _file_of(names: list[str]) -> str | None:

@@ -7,12 +7,19 @@ from pspages._imports import importer
 
 # These belong to the request, whatever the module has imported for its own use.
 _OF_THE_REQUEST = ("req", "form", "session", "psp")
+# `from re import escape` must not take the place of the one that pages rely on.
+_FOR_SAFETY = ("escape", "raw", "tojson")
 
 
 def names(app: _native.App) -> dict[str, object]:
     module = importer.modules_of(app).scope(app.root).import_module(app.settings["globals"])
     listed = getattr(module, "__all__", None)
-    public = [name for name in vars(module) if not name.startswith("_")]
+    public = [
+        name
+        for name, value in vars(module).items()
+        if not name.startswith("_")
+        and (name not in _FOR_SAFETY or getattr(value, "__module__", None) == module.__name__)
+    ]
     return {
         name: getattr(module, name)
         for name in (public if listed is None else listed)

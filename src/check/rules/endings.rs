@@ -41,6 +41,7 @@ pub fn find(
         [("util", "mod_python.util"), ("abort", "pspages.abort"), ("redirect", "pspages.redirect")];
     let given = given.into_iter().filter(|_| is_page);
     let mut search = Search {
+        is_page,
         is_deferred,
         imported: given.map(|(name, meaning)| (name, meaning.to_owned())).collect(),
         harmless: FxHashSet::default(),
@@ -69,6 +70,7 @@ enum Status {
 }
 
 struct Search<'a> {
+    is_page: bool,
     is_deferred: &'a dyn Fn(&Stmt) -> bool,
     /// The dotted name behind each imported one.
     imported: FxHashMap<&'a str, String>,
@@ -202,6 +204,12 @@ impl<'a> Visitor<'a> for Search<'a> {
     fn visit_expr(&mut self, node: &'a Expr) {
         match node {
             Expr::Lambda(_) => {}
+            // `except Exception` lets this one through, but it undoes a `with` all the same.
+            Expr::Call(call) if self.is_page && is_plain_exit(call) => {
+                let mut passed = self.blocks.iter().rev().take_while(|&&it| it != Block::Catches);
+                let is_undone = passed.any(|&block| block == Block::Undoes);
+                self.found.extend(is_undone.then(|| (call.func.range(), IN_WITH)));
+            }
             Expr::Call(call) if let Some(status) = self.ending(call) => {
                 self.note(call.func.range(), status);
             }
@@ -217,6 +225,11 @@ fn last_name(value: &Expr) -> &str {
         Expr::Attribute(member) => &member.attr,
         _ => "",
     }
+}
+
+fn is_plain_exit(call: &ast::ExprCall) -> bool {
+    call.arguments.is_empty()
+        && UnqualifiedName::from_expr(&call.func).is_some_and(|it| it.segments() == ["sys", "exit"])
 }
 
 fn status(given: Option<&Expr>) -> Status {
