@@ -15,6 +15,12 @@ pub struct Arguments {
     /// Replay the GET and HEAD requests of this access log instead of following links
     #[arg(long, value_name = "FILE")]
     log: Option<OsString>,
+    /// Replay a visit that a browser has saved as a HAR file, forms too
+    #[arg(long, value_name = "FILE", conflicts_with = "log")]
+    har: Option<OsString>,
+    /// Also send the HAR file's requests that are not GET or HEAD, which changes both sites
+    #[arg(long, requires = "har")]
+    allow_writes: bool,
     /// The most URLs to compare
     #[arg(long, value_name = "N", default_value = "500")]
     limit: NonZeroUsize,
@@ -30,6 +36,9 @@ pub struct Arguments {
 }
 
 pub fn run(py: Python, arguments: Arguments) -> Exit {
-    let Arguments { old_url, new, log, limit, exclude, header, rate } = arguments;
-    Ok(hooks::COMPARE.call(py, (old_url, new, log, limit, exclude, header, rate))?.extract()?)
+    let Arguments { old_url, new, log, har, allow_writes, limit, exclude, header, rate } =
+        arguments;
+    Ok(hooks::COMPARE
+        .call(py, (old_url, new, log, limit, exclude, header, rate, har, allow_writes))?
+        .extract()?)
 }

@@ -18,12 +18,15 @@ pub struct Arguments {
     /// The path that OLD had on the old server
     #[arg(long, value_name = "DIR")]
     server_path: Option<String>,
+    /// The version of Python that the site ran on, where its code does not show that
+    #[arg(long, value_name = "2|3", value_parser = clap::value_parser!(u8).range(2..=3))]
+    python: Option<u8>,
     /// Only show the changes
     #[arg(long)]
     diff: bool,
 }
 
 pub fn run(py: Python, arguments: Arguments) -> Exit {
-    let Arguments { old, output, apache, server_path, diff } = arguments;
-    Ok(hooks::MIGRATE.call(py, (old, output, apache, diff, server_path))?.extract()?)
+    let Arguments { old, output, apache, server_path, python, diff } = arguments;
+    Ok(hooks::MIGRATE.call(py, (old, output, apache, diff, server_path, python))?.extract()?)
 }

@@ -10,7 +10,9 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyString};
 
 use super::table::Text;
-use crate::runtime::exchange::{Request, current, read_body, response, stream, whole_body};
+use crate::runtime::exchange::{
+    Request, current, legacy_bytes, read_body, response, stream, whole_body,
+};
 use crate::runtime::page;
 use crate::runtime::table::{Table, check_header};
 use crate::wire::static_file;
@@ -58,8 +60,7 @@ impl Request {
         let caller = is_foreign.then(|| current::caller_for(slf)).transpose()?;
         let slf = caller.as_ref().unwrap_or(slf);
         if let Ok(text) = string.cast::<PyString>() {
-            let text = text.to_str()?;
-            stream::write(slf, |output| output.push_text(text))?;
+            legacy_bytes::write_text(slf, text, false)?;
         } else if let Ok(bytes) = string.cast::<PyBytes>() {
             stream::write(slf, |output| output.push_bytes(bytes.as_bytes()))?;
         } else if let Ok(buffer) = PyBuffer::<u8>::get(string) {

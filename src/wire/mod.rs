@@ -5,7 +5,7 @@ mod append;
 pub mod body;
 mod client;
 pub mod cross_origin;
-mod escape;
+pub mod escape;
 pub mod form;
 pub mod form_charset;
 pub mod header;

@@ -19,6 +19,8 @@ def run(
     exclude: list[str],
     headers: list[str],
     rate: int,
+    har: str | None = None,
+    allows_writes: bool = False,
 ) -> int:
     """Returns the exit status: 1 on a difference, 2 if nothing could be compared."""
     try:

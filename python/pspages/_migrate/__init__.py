@@ -12,7 +12,12 @@ __all__ = ["run"]
 
 
 def run(
-    old: str, output: str | None, apache: str | None, diff: bool, server_path: str | None = None
+    old: str,
+    output: str | None,
+    apache: str | None,
+    diff: bool,
+    server_path: str | None = None,
+    python: int | None = None,
 ) -> int:
     """Returns the exit status: 1 if some file failed, 2 if nothing could be done."""
     try:
@@ -26,6 +31,7 @@ def run(
             Path(apache) if apache else None,
             diff,
             server_path,
+            python,
         )
     except (MigrationError, OSError) as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)

@@ -1,6 +1,7 @@
 """The steps of a migration, in order."""
 
 import os
+import re
 import sys
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -20,9 +21,16 @@ from .report import FILE_NAME as REPORT_NAME
 from .report import MigrationError, Report
 from .settings import FILE_NAME, WHY_PROCESSES, read_settings, render_settings
 
+_PY2_CALL = re.compile(rb"\bpy2_*\.\w+\(")
+
 
 def migrate(
-    old: Path, new: Path | None, apache: Path | None, diff: bool, server_path: str | None
+    old: Path,
+    new: Path | None,
+    apache: Path | None,
+    diff: bool,
+    server_path: str | None,
+    python: int | None,
 ) -> int:
     if not old.is_dir():
         raise MigrationError(f"{old} is not a folder")
@@ -35,7 +43,7 @@ def migrate(
         check_destination(root, new.resolve())
     report = Report(root)
     listing = list_folder(root, report)
-    site, contents = _plan(listing, apache, server_path, report)
+    site, contents = _plan(listing, apache, server_path, python, report)
     if new is None or diff:
         for path, content in sorted(contents.items()):
             before = path.read_bytes() if path.exists() else None
@@ -46,6 +54,8 @@ def migrate(
         write_copy(listing, new.resolve(), contents, report)
         _tell(report, new / REPORT_NAME, bool(contents))
         print(_summary(len(contents), "changed", report))
+        if calls := sum(len(_PY2_CALL.findall(content)) for content in contents.values()):
+            print(f"Python 2's meaning is kept by {counted(calls, 'call')} of pspages.py2.")
         if site / FILE_NAME in contents:
             print(f'{FILE_NAME} sets isolation = "process". {WHY_PROCESSES}')
         print(printable(f"Try it with: psp serve --dev {new / site.relative_to(root)}"))
@@ -62,7 +72,11 @@ def _tell(report: Report, file: Path, has_changes: bool) -> None:
 
 
 def _plan(
-    listing: Listing, apache: Path | None, server_path: str | None, report: Report
+    listing: Listing,
+    apache: Path | None,
+    server_path: str | None,
+    python: int | None,
+    report: Report,
 ) -> tuple[Path, dict[Path, bytes]]:
     """The folder to serve, and the new content of each file that changes."""
     layout, settings = _settings(listing, apache, server_path, report)
@@ -80,7 +94,15 @@ def _plan(
         layout,
         report,
     )
-    contents = Conversion(listing, found, report).run()
+    conversion = Conversion(listing, found, report)
+    is_python2 = conversion.is_python2(
+        python, was_converted=is_migrated or "legacy_bytes" in settings
+    )
+    contents = conversion.run(is_python2, is_certain=python == 2)
+    if is_python2 and not settings.get("legacy_bytes"):
+        settings = {"legacy_bytes": True} | settings
+        if not writes_settings:
+            report.add("breaks", site / FILE_NAME, 0, "is kept as it is; add `legacy_bytes = true`")
     fold_copies(found.units, report)
     if writes_settings:
         contents[site / FILE_NAME] = render_settings(settings).encode()

@@ -7,7 +7,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from .code.convert import Mode, convert
-from .code.dialect import is_written_for_python3, leans_to_python3, python3_error
+from .code.dialect import hints_at_python2, is_written_for_python3, leans_to_python3, python3_error
 from .code.job import Changes, Note
 from .code.tabs import expand_mixed_tabs
 from .discovery import Discovery
@@ -24,24 +24,36 @@ class Conversion:
     def __init__(self, listing: Listing, found: Discovery, report: Report) -> None:
         self._listing, self._old, self._found, self._report = listing, listing.root, found, report
         self._edits: dict[Path, set[Edit]] = defaultdict(set)
+        modules = found.survey.modules
+        self._newer = {unit for unit in found.units if is_written_for_python3(unit, modules)}
         self._sources = {
             path: source for unit in found.units for path, source in unit.sources.items()
         }
 
-    def run(self) -> dict[Path, bytes]:
-        """The new content of each file that changes."""
-        modules, units = self._found.survey.modules, self._found.units
-        newer = {unit for unit in units if is_written_for_python3(unit, modules)}
-        older = [unit for unit in units if unit not in newer]
-        # A site ran on one interpreter, so any file that needs Python 2 speaks for the rest.
+    def is_python2(self, stated: int | None, was_converted: bool) -> bool:
+        """A site ran on one interpreter, so any file that needs Python 2 speaks for the rest."""
+        modules = self._found.survey.modules
+        older = [unit for unit in self._found.units if unit not in self._newer]
+        # Such hints outlast a conversion, and a second one must change nothing.
+        if not was_converted and (stated or hints_at_python2(older, modules)):
+            return stated != 3
         older.sort(key=lambda unit: python3_error(unit.python) is None)
         with contextlib.closing(
             each("looking for Python 2 in", self._needs_python2, older)
         ) as answers:
-            is_python2 = any(needs is True for _, needs in answers)
+            return stated != 3 and any(needs is True for _, needs in answers)
+
+    def run(self, is_python2: bool, is_certain: bool) -> dict[Path, bytes]:
+        """The new content of each file that changes."""
+        units, newer = self._found.units, self._newer
 
         def changes_of(unit: Unit) -> Changes:
-            return self._review(unit) if unit in newer else self._changes(unit, is_python2)
+            if unit in newer:
+                return self._review(unit)
+            is_old = is_python2 and (
+                is_certain or not leans_to_python3(unit) or self._needs_python2(unit)
+            )
+            return convert(unit, self._found.survey, Mode.PYTHON2 if is_old else Mode.EITHER)
 
         converted = []
         for unit, changes in each("converting", changes_of, units):
@@ -73,10 +85,6 @@ class Conversion:
         doubt = "this looks like Python 2, but is left alone: the code around it is for Python 3"
         changes.notes += [Note(edit.start, doubt, "review") for edit in changes.edits]
         return changes
-
-    def _changes(self, unit: Unit, is_python2: bool) -> Changes:
-        is_old = is_python2 and (not leans_to_python3(unit) or self._needs_python2(unit))
-        return convert(unit, self._found.survey, Mode.PYTHON2 if is_old else Mode.EITHER)
 
     def _add_edits(self, unit: Unit, changes: Changes) -> None:
         merged = {path: edits | self._edits[path] for path, edits in place(unit, changes).items()}

@@ -9,6 +9,7 @@ pub mod filters;
 pub mod forgery;
 pub mod form;
 mod handler;
+pub mod legacy_bytes;
 mod outcome;
 mod request;
 pub mod response;

@@ -7,6 +7,7 @@ use http::{HeaderMap, Method, Response};
 use pyo3::prelude::*;
 
 use super::charset::Encoder;
+use super::legacy_bytes;
 use super::state::Exchange;
 use crate::wire::Payload;
 use crate::wire::header::{charset_of, header_bytes, latin1};
@@ -50,8 +51,17 @@ pub(super) fn describe_output(
     more_follows: bool,
 ) -> (HeaderMap, Option<Encoder>) {
     let mut headers = headers(exchange, py);
+    let label = |headers: &mut HeaderMap, kind: &str, charset: &str| {
+        let labelled = HeaderValue::try_from(header_bytes(&format!("{kind}; charset={charset}")));
+        headers.extend(labelled.ok().map(|labelled| (header::CONTENT_TYPE, labelled)));
+    };
     let Some(kind) = headers.get(header::CONTENT_TYPE).map(|kind| latin1(kind.as_bytes())) else {
         let state = exchange.state.get(py);
+        if let Some(charset) = legacy_bytes::charset(exchange.site(), "").filter(|_| state.is_html)
+        {
+            label(&mut headers, "text/html", charset.name());
+            return (headers, Some(Encoder::Web(charset)));
+        }
         let default = if state.is_html {
             Some(HTML)
         } else {
@@ -63,14 +73,19 @@ pub(super) fn describe_output(
     if let Some(charset) = charset_of(&kind) {
         return (headers, Encoder::named(py, &charset));
     }
+    if let Some(charset) = legacy_bytes::charset(exchange.site(), &kind) {
+        if kind.starts_with("text/") {
+            label(&mut headers, &kind, charset.name());
+        }
+        return (headers, Some(Encoder::Web(charset)));
+    }
     // Without a charset a browser would guess, and a converted page's <meta> would mislead it.
     let output = exchange.output.get(py);
     if kind.starts_with("text/")
         && output.binary.is_empty()
         && (more_follows || !output.buffer.is_ascii())
-        && let Ok(labelled) = HeaderValue::try_from(header_bytes(&format!("{kind}; charset=utf-8")))
     {
-        headers.insert(header::CONTENT_TYPE, labelled);
+        label(&mut headers, &kind, "utf-8");
     }
     (headers, None)
 }

@@ -2,6 +2,7 @@
 //!
 //! They are raw `METH_FASTCALL` functions, which CPython calls with no tuple and no dispatch.
 
+use std::borrow::Cow;
 use std::ffi::CStr;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering;
@@ -22,7 +23,7 @@ use crate::compile::plan::Plan;
 use crate::compile::{EACH, ESCAPE, ESCAPE_SOME, RELOCATE, STRETCH, WRITE, WRITE_SOME};
 use crate::hooks;
 use crate::runtime::errors::handled_exception;
-use crate::runtime::exchange::{REQUEST_TYPE, Request, current, stream};
+use crate::runtime::exchange::{REQUEST_TYPE, Request, current, legacy_bytes};
 use crate::wire::output::Output;
 
 const MISUSE: &str = "this function is for generated code";
@@ -265,38 +266,27 @@ fn write_rest(
     Python::attach(|py| {
         let rest = items.iter().enumerate().skip(start);
         let mut rest = rest.filter(|(_, item)| !(skips_none && item.is_none()));
-        let result = rest.try_for_each(|(index, item)| {
-            if item.is_exact_instance_of::<PyBytes>() || item.is_exact_instance_of::<PyByteArray>()
-            {
-                hooks::WARN_OF_BYTES.call(py, (index,))?;
-            }
-            write_item(req, item, index % 2 == 1, escape)
-        });
+        let result = rest.try_for_each(|(index, item)| write_item(req, item, index, escape));
         result.map_err(|error| error.restore(py)).is_ok()
     })
 }
 
-fn write_item(
-    req: &Bound<PyAny>,
-    item: &Bound<PyAny>,
-    is_value: bool,
-    escape: bool,
-) -> PyResult<()> {
-    let py = req.py();
+fn write_item(req: &Bound<PyAny>, item: &Bound<PyAny>, index: usize, escape: bool) -> PyResult<()> {
+    let (py, is_value) = (req.py(), index % 2 == 1);
     if !is_value && item.is_empty()? {
         return Ok(());
     }
     let foreign = req.cast::<Request>().ok().filter(|owner| current::is_another_than(owner));
     let caller = foreign.map(current::caller_for).transpose()?;
     let req = caller.as_ref().map_or(req, Bound::as_any);
+    if (item.is_instance_of::<PyBytes>() || item.is_instance_of::<PyByteArray>())
+        && write_legacy_bytes(req, item, index, escape)?
+    {
+        return Ok(());
+    }
     let (text, escape) = if is_value && escape { to_html(item)? } else { (item.str()?, false) };
     match own_request(req) {
-        Some(request) => {
-            let text = text.to_str()?;
-            stream::write(request, |output| {
-                if escape { output.push_escaped(text) } else { output.push_text(text) }
-            })
-        }
+        Some(request) => legacy_bytes::write_text(request, &text, escape),
         None => {
             let text = if escape {
                 PyString::new(py, &html_escape::encode_quoted_attribute(text.to_str()?))
@@ -306,6 +296,29 @@ fn write_item(
             req.call_method1(intern!(py, "write"), (text, 0)).map(drop)
         }
     }
+}
+
+/// Sends bytes as they are if the site asks for that, and returns whether it has.
+fn write_legacy_bytes(
+    req: &Bound<PyAny>,
+    item: &Bound<PyAny>,
+    index: usize,
+    escape: bool,
+) -> PyResult<bool> {
+    let py = req.py();
+    let request = req.cast::<Request>().ok().cloned().or_else(|| current::request(py));
+    if !request.is_some_and(|request| request.get().site().settings.legacy_bytes) {
+        if item.is_exact_instance_of::<PyBytes>() || item.is_exact_instance_of::<PyByteArray>() {
+            hooks::WARN_OF_BYTES.call(py, (index,))?;
+        }
+        return Ok(false);
+    }
+    let bytes: Cow<[u8]> = item.extract()?;
+    if let Some(request) = own_request(req) {
+        return legacy_bytes::write_bytes(request, &bytes, escape).map(|()| true);
+    }
+    let bytes = PyBytes::new(py, &legacy_bytes::escaped_if(escape, &bytes));
+    req.call_method1(intern!(py, "write"), (bytes, 0)).map(|_| true)
 }
 
 /// A value's text, and whether it still needs escaping.

@@ -1,18 +1,14 @@
 """Points out what the source alone cannot settle. Changes nothing."""
 
 import re
-import sys
 from pathlib import Path
 
-from ..modules import is_installed
-from ..packages import ON_PYPI
 from .fixers.fix_bytes import HASHES
 from .fixers.fix_classes import methods_of
 from .fixers.fix_gone import generators
 from .job import Job
-from .library import MOVED_NAMES, REPLACEMENTS, new_module
 from .references import Reference
-from .scopes import scope_of, top_level
+from .scopes import scope_of
 from .tree import (
     Node,
     ancestors,
@@ -82,26 +78,6 @@ _METHODS = {
     "__setslice__": "let __setitem__ take a slice",
     "__unicode__": "define __str__",
 }
-
-
-def advise_on_imports(job: Job) -> None:
-    for each in job.scopes.imports:
-        name = top_level(each.module)
-        if not name or name == "mod_python" or job.survey.modules.has_anywhere(name):
-            continue
-        if is_installed(name) or new_module(name) is not None or each.target in MOVED_NAMES:
-            continue
-        if is_guarded(each.statement, "ImportError"):
-            continue
-        used = job.survey.members_used(name, job.unit.path)
-        if used and all(f"{name}.{member}" in MOVED_NAMES for member in used):
-            continue
-        package = ON_PYPI.get(name)
-        job.changes.packages.update(filter(None, [package]))
-        unknown = "if it is the site's own, add its folder to python_path"
-        advice = REPLACEMENTS.get(name, f"install {package}" if package else unknown)
-        version = "{}.{}".format(*sys.version_info)
-        job.note(each.item, f"`{name}` is not installed for Python {version}; {advice}", "breaks")
 
 
 def advise_on_data(job: Job) -> None:

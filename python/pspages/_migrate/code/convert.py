@@ -7,7 +7,7 @@ from enum import Enum, auto
 from ..edits import Edit
 from ..report import SourceError
 from ..unit import Unit
-from .advice import advise_on_data, advise_on_imports, advise_on_python2
+from .advice import advise_on_data, advise_on_python2
 from .fixers.fix_bytes import fix_bytes
 from .fixers.fix_classes import fix_classes, fix_next_calls
 from .fixers.fix_gone import fix_gone
@@ -18,6 +18,7 @@ from .fixers.fix_sorting import fix_sorting
 from .fixers.fix_stock import fix_stock
 from .fixers.fix_syntax import fix_except, fix_strings, fix_tuple_lambdas, fix_tuple_parameters
 from .job import Changes, Job
+from .missing_imports import advise_on_imports
 from .survey import Survey
 from .tree import Node
 

@@ -21,6 +21,11 @@ _MODULES = {
     *("urllib.error", "urllib.parse", "urllib.request"),
     *(new for new in RENAMED_MODULES.values() if new.startswith(("html.", "http.", "xmlrpc."))),
 }
+_ONLY_IN_PYTHON2 = {
+    *("BeautifulSoup", "ClientForm", "Image", "ImageDraw", "ImageFont", "Numeric", "cElementTree"),
+    *("elementtree", "htmllib", "mimetools", "mx", "new", "popen2", "pysqlite2", "rfc822"),
+    *("sgmllib", "sqlite", "whrandom"),
+}
 
 
 def python3_error(python: str) -> SyntaxError | None:
@@ -99,3 +104,34 @@ def is_written_for_python3(unit: Unit, modules: SiteModules) -> bool:
 def leans_to_python3(unit: Unit) -> bool:
     """`print(a, b)` runs in Python 2 as well, but shows a tuple that nobody wants."""
     return re.search(r"(?m)^\s*print\(('[^'\n]*'|\"[^\"\n]*\"|[\w.]+),", unit.python) is not None
+
+
+def hints_at_python2(units: list[Unit], modules: SiteModules) -> bool:
+    """Whether code that Python 3 compiles uses what only Python 2 had."""
+    calls_next = defines_next = False
+    for unit in units:
+        if python3_error(unit.python):
+            continue
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(unit.python)
+        # An import in a `try` may be one of two that serve both versions.
+        guarded = {
+            id(each)
+            for node in ast.walk(tree)
+            if isinstance(node, ast.Try)
+            for each in ast.walk(node)
+        }
+        for node in ast.walk(tree):
+            match node:
+                case ast.Import([*aliases]) if id(node) not in guarded:
+                    imported = {alias.name.partition(".")[0] for alias in aliases}
+                case ast.ImportFrom(str(module), _, 0) if id(node) not in guarded:
+                    imported = {module.partition(".")[0]}
+                case ast.Call(ast.Attribute(_, "next"), [], []):
+                    calls_next, imported = True, set()
+                case _:
+                    defines_next |= isinstance(node, ast.FunctionDef) and node.name == "next"
+                    continue
+            if any(not modules.has_anywhere(name) for name in imported & _ONLY_IN_PYTHON2):
+                return True
+    return calls_next and not defines_next

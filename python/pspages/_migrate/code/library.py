@@ -136,34 +136,6 @@ _MOVES = {
 
 MOVED_NAMES = {old: Successor(*new.split(":", 1)) for old, new in _MOVES.items()}
 
-# For imports that cannot be found. Whole phrases, to follow "is not installed; ".
-REPLACEMENTS = {
-    "BeautifulSoup": "install beautifulsoup4 and import bs4",
-    "Image": "install Pillow and import it from PIL",
-    "ImageDraw": "install Pillow and import it from PIL",
-    "ImageFont": "install Pillow and import it from PIL",
-    "Numeric": "use numpy",
-    "_mysql": "install mysqlclient and import it from MySQLdb",
-    "cElementTree": "use xml.etree.ElementTree",
-    "cgi": "install legacy-cgi, or use `form`",
-    "cgitb": "remove it: `psp serve --dev` shows tracebacks",
-    "cx_Oracle": "use oracledb",
-    "elementtree": "use xml.etree.ElementTree",
-    "htmllib": "use html.parser",
-    "imp": "use importlib",
-    "mimetools": "use email",
-    "mx": "use datetime in place of mx.DateTime",
-    "new": "use types",
-    "popen2": "use subprocess",
-    "psycopg": "install psycopg, whose version 3 differs from version 1",
-    "pysqlite2": "use sqlite3",
-    "rfc822": "use email",
-    "sgmllib": "use html.parser",
-    "simplejson": "use json",
-    "sqlite": "use sqlite3",
-    "whrandom": "use random",
-}
-
 
 def new_module(old: str) -> str | None:
     """None if the module is still there; empty if nothing took its place."""
