@@ -54,7 +54,13 @@ def _html_of(value: Any) -> str:
 
 def escape(s: object, quote: bool = True) -> raw:
     """Like ``html.escape``, but the result is not escaped again on output."""
-    return str.__new__(raw, _native.escape(str(s), bool(quote)))
+    try:
+        return str.__new__(raw, _native.escape(str(s), bool(quote)))
+    except UnicodeEncodeError:
+        # Under `legacy_bytes`, surrogates stand for bytes.
+        import html
+
+        return raw(html.escape(str(s), bool(quote)))
 
 
 PAGE_NAMES = {

@@ -100,11 +100,11 @@ def test_an_import_lands_outside_the_block_that_an_include_closes(psp, tmp_path)
 def test_an_include_is_read_as_part_of_its_page(tmp_path):
     files = {
         "a.psp": '<%\ndef reduce(x): print x\n%><%@ include file="b.psp" %>',
-        "b.psp": "\n<%= reduce(1 / 2) %>",
+        "b.psp": "\n<%= reduce(round(x)) %>",
     }
     outcome = migrate(tmp_path, files)
     assert outcome.text("b.psp") == files["b.psp"]
-    assert "//" in outcome.about("b.psp:2")
+    assert "round()" in outcome.about("b.psp:2")
 
 
 def test_templates_are_found_and_other_files_left_alone(tmp_path):
@@ -158,7 +158,7 @@ def test_an_undeclared_code_page_is_a_reported_guess(tmp_path):
 def test_no_guess_that_would_garble_another_page(tmp_path):
     outcome = migrate(tmp_path, {"a.psp": b"\xe9<%= 1L %>", "b.psp": "é"})
     assert outcome.status == 1 and "encoding" in outcome.about("a.psp:1")
-    assert outcome.settings == {"version": 1}
+    assert "encoding" not in outcome.settings
 
 
 def test_the_default_charset_is_used_to_read_pages(tmp_path):

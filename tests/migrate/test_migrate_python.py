@@ -237,7 +237,7 @@ def test_converted_code_does_what_it_did(tmp_path, name):
         ("import os, sets\nimport sets\nsets.Set()\n", "import os\nset()\n"),
         ("import cgi\ncgi.escape(x, 1)\n", "import html\nhtml.escape(x, 1)\n"),
         ("import cgi\ncgi.escape(cgi.log, 1)\n", "import cgi, html\nhtml.escape(cgi.log, 1)\n"),
-        ("import cPickle as pickle\npickle.load(f)\n", "import pickle\npickle.load(f)\n"),
+        ("import cPickle as pickle\npickle.Pickler(f)\n", "import pickle\npickle.Pickler(f)\n"),
         ("if a:\n\tprint b\n", "if a:\n\tprint(b)\n"),
         ("for k in d.keys(): print k\n", "for k in d.keys(): print(k)\n"),
         (
@@ -349,23 +349,16 @@ def test_undeclared_code_page_is_converted_and_reported(tmp_path):
 @pytest.mark.parametrize(
     ("line", "advice"),
     [
-        ("pages = count / 10", "//"),
-        ("count /= 2", "//"),
-        ("import md5; md5.new(password)", ".encode()"),
-        ("import hashlib; hashlib.sha1(password)", ".encode()"),
-        ("name.encode('utf-8')", "bytes"),
-        ("name.decode('utf-8')", "bytes"),
-        ("name.encode('hex')", "binascii"),
-        ("unicode(name, 'utf-8')", "form values"),
-        ("import subprocess; subprocess.Popen(command)", "text=True"),
-        ("open(name, 'rb')", "binary"),
+        ("def g(i): yield i.next()", "StopIteration"),
+        ("def f(): exec a", "pass it a dict"),
+        ("key += chr(n ^ 7)", "py2.Bytes"),
+        ("import re; re.sub('[\\x80-\\xff]', '', a)", "matched bytes"),
         ("import sgmllib", "html.parser"),
         ("import no_such_library.part", "`no_such_library` is not installed"),
         ("try: f()\nexcept E, e: e.message", "str(e)"),
-        ("class A:\n  def __div__(a, b): pass", "__truediv__"),
+        ("class A:\n  def __getslice__(a, b, c): pass", "__getitem__"),
         ("[n for n in a]\nprint n", "comprehension"),
         ("raise 'failed'", "string exceptions"),
-        ("x = '\\xc3\\xa9'", "bytes"),
     ],
 )
 def test_advice(tmp_path, line, advice):

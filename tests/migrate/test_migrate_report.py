@@ -7,16 +7,16 @@ from migration import migrate
 
 
 def test_a_screenful_by_harm_and_the_rest_in_a_private_file(psp, serve, tmp_path):
-    files = {f"m{n}.py": f"import absent{n}, MySQLdb\nprint 1 / 2\n" for n in range(60)}
+    files = {f"m{n}.py": f"import absent{n}, MySQLdb\nprint round(x)\n" for n in range(60)}
     write(tmp_path / "old", files | {"bad.py": "def (", "d/.htaccess": "Require host a.test"})
     printed = psp("migrate", "old", "-o", "new").stdout
     headings = re.findall(r"(?m)^(\w[\w ]+?)(?: \(.*\))?:$", printed)
     assert headings == ["Closed until you decide", "Failed", "Will break", "Worth a look"]
     assert len(printed.splitlines()) <= 40 and "\npip install mysqlclient\n" in printed
-    assert "m0.py:2, m1.py:2, m10.py:2 and 57 more: `/`" in printed
+    assert "m0.py:2, m1.py:2, m10.py:2 and 57 more: round()" in printed
     whole = (tmp_path / "new/.psp-migration.txt").read_text()
     assert all(f"`absent{n}`" in whole for n in range(60))
-    assert (tmp_path / "new/m59.py").read_text().endswith("print(1 / 2)\n")
+    assert (tmp_path / "new/m59.py").read_text().endswith("print(round(x))\n")
     assert serve(root=tmp_path / "new").get("/.psp-migration.txt").status == 404
 
 
@@ -34,27 +34,28 @@ def test_a_copied_library_is_one_entry_and_a_wrapper_is_not(tmp_path):
         "simplejson/__init__.py": "__version__ = '2'\nprint 1 / 2",
         "simplejson/a.py": "import gone",
     }
-    outcome = migrate(tmp_path, files | {"markdown.py": "x = 1 / 2"})
+    outcome = migrate(tmp_path, files | {"markdown.py": "x = round(y)"})
     assert "use simplejson from PyPI" in outcome.about("simplejson") and outcome.about(
         "markdown.py:1"
     )
     assert "simplejson/" not in outcome.report
 
 
-def test_advice_on_bytes(tmp_path):
+def test_advice_on_code_that_may_be_for_either_python(tmp_path):
     lines = {
         "import gzip, hashlib, redis, subprocess": "",
-        "print hashlib.md5(a.encode('utf-8'))": "",
+        "hashlib.md5(a.encode('utf-8'))": "",
         "hashlib.md5(a)": "hashing takes bytes",
         "hashlib.md5().update(a)": "hashing takes bytes",
-        "hashlib.md5('%s:' % a.encode('utf-8'))": "hashing takes bytes",
-        "hashlib.md5(''.join([chr(200)]))": "hashing takes bytes",
-        "def g(i): yield i.next()": "StopIteration",
         "gzip.open('a', 'w')": "bytes",
         "redis.Redis()": "decode_responses",
         "redis.Redis(decode_responses=True)": "",
-        "image = subprocess.check_output(a)": "text=True",
-        "def f(): exec a": "pass it a dict",
+        "image = subprocess.check_output(a)": "leave other data",
+        "text = subprocess.check_output(a).decode()": "",
+        "pages = count / 10": "//",
+        "name.encode('hex')": "binascii",
+        "name.decode('utf-8')": "bytes",
+        "open(name, 'rb')": "binary",
     }
     outcome = migrate(tmp_path, {"a.py": "\n".join(lines)})
     for number, advice in list(enumerate(lines.values(), 1))[1:]:

@@ -13,13 +13,6 @@ def test_direct_pages_with_includes_and_a_login(psp, serve, tmp_path):
     done = psp("migrate", str(SITES / "club"), "-o", "club")
     assert done.returncode == 0, done.stdout + done.stderr
 
-    # The one thing that the report leaves to the site's owner.
-    [line] = re.findall(r"lib/members\.py:(\d+): hashing takes bytes", done.stdout)
-    module = tmp_path / "club/lib/members.py"
-    lines = module.read_text().split("\n")
-    lines[int(line) - 1] = lines[int(line) - 1].replace("(password)", "(password.encode())")
-    module.write_text("\n".join(lines))
-
     site = serve(root=tmp_path / "club")
     home = site.get("/").text
     assert "<title>Chess &amp; Tea</title>" in home and "23 letters" in home

@@ -31,8 +31,11 @@ def redirect(url: str, status: int = 302) -> NoReturn:
 
 
 def prepare_redirect(
-    request: Request, location: str, status: int, text: str | None = None
+    request: Request, location: str | bytes, status: int, text: str | None = None
 ) -> Prepared:
+    # Converted Python 2 code may have a `py2.Bytes` here.
+    if isinstance(location, bytes) and request._app.settings["legacy_bytes"]:
+        location = "".join(chr(byte) if byte < 128 else f"%{byte:02X}" for byte in bytes(location))
     if not isinstance(location, str):
         raise TypeError(f"the location must be a str, not {type(location).__name__}")
     if status not in (301, 302, 303, 307, 308):

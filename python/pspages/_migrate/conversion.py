@@ -35,7 +35,7 @@ class Conversion:
         modules = self._found.survey.modules
         older = [unit for unit in self._found.units if unit not in self._newer]
         # Such hints outlast a conversion, and a second one must change nothing.
-        if not was_converted and (stated or hints_at_python2(older, modules)):
+        if not was_converted and (stated or hints_at_python2(older, self._found.units, modules)):
             return stated != 3
         older.sort(key=lambda unit: python3_error(unit.python) is None)
         with contextlib.closing(

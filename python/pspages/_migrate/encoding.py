@@ -6,6 +6,8 @@ import tokenize
 from dataclasses import dataclass
 from pathlib import Path
 
+from pspages._py2.strings import CODECS
+
 from .edits import line_number
 from .report import SourceError
 
@@ -13,17 +15,6 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
-}
-
-# Where Python knows a web encoding by another name, or means a narrower one by the same name.
-_CODECS = {
-    "big5": "big5hkscs",
-    "euc-kr": "cp949",
-    "gbk": "gb18030",
-    "iso-8859-8-i": "iso-8859-8",
-    "shift_jis": "cp932",
-    "windows-874": "cp874",
-    "x-mac-cyrillic": "mac-cyrillic",
 }
 
 
@@ -38,7 +29,7 @@ class Source:
         """`text` in this file's encoding, with every unchanged character in its old bytes."""
         mark = byte_order_mark(self.raw)
         body = self.raw[len(mark) :]
-        codec = _CODECS.get(self.encoding.lower(), self.encoding)
+        codec = CODECS.get(self.encoding.lower(), self.encoding)
         try:
             if self.text.encode(codec) == body:
                 return mark + text.encode(codec)

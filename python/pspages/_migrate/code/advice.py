@@ -6,6 +6,7 @@ from pathlib import Path
 from .fixers.fix_bytes import HASHES
 from .fixers.fix_classes import methods_of
 from .fixers.fix_gone import generators
+from .flow import is_bytes, is_float
 from .job import Job
 from .references import Reference
 from .scopes import scope_of
@@ -23,10 +24,15 @@ from .tree import (
     syms,
     text_of,
     token,
+    value_of,
 )
 
 _HASHING = "hashing takes bytes: add .encode() to text, in the encoding the old hashes were made in"
-_OUTPUT = "a subprocess reads and writes bytes: pass text=True for str"
+_OUTPUT = "a subprocess reads and writes bytes: .decode() what is text, and leave other data"
+_STORES = (
+    r"ldap\.(initialize|open)|(any|g)?dbm\.open",
+    "the values that this returns are bytes: .decode() them",
+)
 _NETWORK = "this reads and sends bytes: .decode() what comes back, .encode() what goes out"
 
 _ABOUT_BYTES = [
@@ -49,10 +55,7 @@ _ABOUT_BYTES = [
         r"redis\.((Strict)?Redis|from_url|ConnectionPool)",
         "this client returns bytes: pass decode_responses=True for str",
     ),
-    (
-        r"ldap\.(initialize|open)|(any|g)?dbm\.open",
-        "the values that this returns are bytes: .decode() them",
-    ),
+    _STORES,
 ]
 _ASK_FOR_TEXT = ("universal_newlines", "text", "encoding", "decode_responses")
 _GONE = [
@@ -62,7 +65,8 @@ _GONE = [
     (r"builtins\.coerce", "coerce() is gone: arithmetic converts numbers by itself"),
 ]
 _CHANGED = [
-    (r"c?StringIO\.StringIO", "io.StringIO holds only text: use io.BytesIO for binary data"),
+    _STORES,
+    (r"c?[pP]ickle\.loads?", 'a pickle that Python 2 wrote may need encoding="latin-1"'),
     (
         r"commands\.getstatusoutput",
         "the status is now the exit code itself, no longer multiplied by 256",
@@ -81,18 +85,18 @@ _METHODS = {
 
 
 def advise_on_data(job: Job) -> None:
-    """On code that runs in both versions, and so may be in either."""
+    """On code that runs in both versions, and is left as it is since it may be in either."""
     _division(job)
     lines_with_advice = set()
     for found in job.references:
         if found.arguments is not None and (advice := _about_bytes(found, found.arguments)):
-            job.note(found.first, advice, "breaks" if advice is _HASHING else "review")
+            if not _has_its_bytes(job, found, found.arguments):
+                job.note(found.first, advice, "breaks" if advice is _HASHING else "review")
             lines_with_advice.add(job.unit.place(offset(found.first)))
     _encode_and_decode(job, lines_with_advice)
 
 
 def advise_on_python2(job: Job) -> None:
-    _byte_escapes(job)
     _exceptions(job)
     _comprehension_variables(job)
     _exec_in_functions(job)
@@ -117,11 +121,22 @@ def advise_on_python2(job: Job) -> None:
 
 def _about_call(found: Reference, given: list[Node]) -> str | None:
     written = [text_of(argument) for argument in given]
-    if found.name == "builtins.unicode" and len(given) > 1:
-        return "str(x, encoding) takes bytes: drop the call if x is text, as form values are"
+    if found.name == "builtins.chr" and not re.search(
+        r"^\d\d?$|ord\(['\"]|^(48|6[45]|9[67]) ?\+", "".join(written)
+    ):
+        return "chr() from 128 on gives a character, no longer a byte: use py2.Bytes([n]) for data"
     if found.name == "builtins.filter" and re.search(r"\.is[a-z]+\b|string\.", "".join(written)):
         return "filter() no longer gives a string for a string: use ''.join(filter(...))"
     return _looked_up(_CHANGED, found)
+
+
+def _has_its_bytes(job: Job, found: Reference, given: list[Node]) -> bool:
+    """Whether the code passes bytes to the call, or decodes what it gets."""
+    if not re.fullmatch(HASHES, found.name):
+        return ".decode(" in text_of(found.first.parent)
+    fed = [it for _, taken in method_calls(job.tree, "update") for it in taken]
+    data = given[found.name == "hashlib.new" :][: 1 + (found.module == "hmac")] or fed
+    return bool(data) and all(is_bytes(job, value_of(argument)) for argument in data)
 
 
 def _about_bytes(found: Reference, given: list[Node]) -> str | None:
@@ -171,16 +186,8 @@ def _division(job: Job) -> None:
         return
     for sign in nodes(job.tree, token.SLASH, token.SLASHEQUAL):
         so_far = [part for part in sign.parent.children if offset(part) < offset(sign)]
-        if not any(map(_is_float, [*so_far, sign.next_sibling])):
+        if not any(map(is_float, [*so_far, sign.next_sibling])):
             job.note(sign, "`/` no longer rounds down: write `//` if both sides are integers")
-
-
-def _is_float(node: Node) -> bool:
-    if node.type == token.NUMBER:
-        return re.fullmatch(r"[\d.]*(\.|\d[eE][-+]?)\d*", node.value) is not None
-    if node.type in (syms.atom, syms.term, syms.arith_expr, syms.factor):
-        return any(map(_is_float, node.children))
-    return bool(node.type == syms.power and is_word(node.children[0], "float"))
 
 
 def _encode_and_decode(job: Job, lines_with_advice: set[tuple[Path, int]]) -> None:
@@ -205,12 +212,6 @@ def _is_written_out(expression: Node) -> bool:
     return text_of(expression.parent.parent or expression).startswith(
         "req.write("
     ) and ".decode" not in text_of(expression)
-
-
-def _byte_escapes(job: Job) -> None:
-    for string in filter(job.is_written, nodes(job.tree, token.STRING)):
-        if re.match(r"['\"].*(?<!\\)\\x[89a-fA-F]", string.value, re.DOTALL):
-            job.note(string, "these escapes were bytes: write the characters, or a b'...' literal")
 
 
 def _comprehension_variables(job: Job) -> None:

@@ -11,19 +11,24 @@ from .advice import advise_on_data, advise_on_python2
 from .fixers.fix_bytes import fix_bytes
 from .fixers.fix_classes import fix_classes, fix_next_calls
 from .fixers.fix_gone import fix_gone
+from .fixers.fix_idioms import fix_idioms
 from .fixers.fix_imports import fix_imports
 from .fixers.fix_lists import fix_dict_iterators, fix_lists
+from .fixers.fix_literals import fix_literals
 from .fixers.fix_names import fix_names
+from .fixers.fix_numbers import fix_division, fix_ordering
 from .fixers.fix_sorting import fix_sorting
 from .fixers.fix_stock import fix_stock
+from .fixers.fix_streams import fix_streams
 from .fixers.fix_syntax import fix_except, fix_strings, fix_tuple_lambdas, fix_tuple_parameters
+from .fixers.fix_text import fix_codecs, fix_text_functions
 from .job import Changes, Job
 from .missing_imports import advise_on_imports
 from .survey import Survey
 from .tree import Node
 
 # Those that read the code around a name go before those that move names.
-_FIXES = (
+_FIRST_FIXES = (
     fix_strings,
     fix_except,
     fix_tuple_parameters,
@@ -32,11 +37,18 @@ _FIXES = (
     fix_dict_iterators,
     fix_sorting,
     fix_next_calls,
-    fix_names,
-    fix_imports,
-    fix_classes,
-    fix_stock,
 )
+# Those that find where data is used go before those that change where it comes from.
+_FIXES_OF_MEANING = (
+    fix_ordering,
+    fix_text_functions,
+    fix_bytes,
+    fix_streams,
+    fix_codecs,
+    fix_literals,
+    fix_division,
+)
+_LAST_FIXES = (fix_names, fix_imports, fix_classes, fix_stock)
 
 
 class Mode(Enum):
@@ -52,13 +64,12 @@ def convert(unit: Unit, survey: Survey, mode: Mode) -> Changes:
     job = Job(unit, survey, mode is Mode.PYTHON2)
     try:
         advise_on_imports(job)
-        if mode is Mode.PYTHON2:
-            advise_on_python2(job)
         if mode is not Mode.PROBE:
-            advise_on_data(job)
-            fix_bytes(job)
+            (advise_on_python2 if mode is Mode.PYTHON2 else advise_on_data)(job)
             fix_gone(job)
-        for fix in _FIXES:
+            fix_idioms(job)
+        of_meaning = _FIXES_OF_MEANING if mode is Mode.PYTHON2 else ()
+        for fix in (*_FIRST_FIXES, *of_meaning, *_LAST_FIXES):
             fix(job)
         job.changes.edits += _edits(unit.python, job.tree)
     except Exception as error:

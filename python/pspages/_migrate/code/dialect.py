@@ -106,9 +106,9 @@ def leans_to_python3(unit: Unit) -> bool:
     return re.search(r"(?m)^\s*print\(('[^'\n]*'|\"[^\"\n]*\"|[\w.]+),", unit.python) is not None
 
 
-def hints_at_python2(units: list[Unit], modules: SiteModules) -> bool:
+def hints_at_python2(units: list[Unit], all_units: list[Unit], modules: SiteModules) -> bool:
     """Whether code that Python 3 compiles uses what only Python 2 had."""
-    calls_next = defines_next = False
+    has_own_next = any(re.search(r"\bdef\s+next\b", unit.python) for unit in all_units)
     for unit in units:
         if python3_error(unit.python):
             continue
@@ -127,11 +127,10 @@ def hints_at_python2(units: list[Unit], modules: SiteModules) -> bool:
                     imported = {alias.name.partition(".")[0] for alias in aliases}
                 case ast.ImportFrom(str(module), _, 0) if id(node) not in guarded:
                     imported = {module.partition(".")[0]}
-                case ast.Call(ast.Attribute(_, "next"), [], []):
-                    calls_next, imported = True, set()
+                case ast.Call(ast.Attribute(_, "next"), [], []) if not has_own_next:
+                    return True
                 case _:
-                    defines_next |= isinstance(node, ast.FunctionDef) and node.name == "next"
                     continue
             if any(not modules.has_anywhere(name) for name in imported & _ONLY_IN_PYTHON2):
                 return True
-    return calls_next and not defines_next
+    return False

@@ -9,10 +9,23 @@ from typing import NamedTuple
 from ..edits import Edit, line_before
 from ..report import Level
 from ..unit import Unit
+from .data_flow import text_files
 from .references import PAGE_MODULES, find_references
 from .scopes import Scopes, top_level
 from .survey import Survey
-from .tree import Node, end_offset, leaf, nodes, offset, parse_unit, syms, text_of, token
+from .tree import (
+    Node,
+    end_offset,
+    is_word,
+    leaf,
+    nodes,
+    offset,
+    parse_unit,
+    syms,
+    text_of,
+    token,
+    wrap,
+)
 
 
 class Prelude(NamedTuple):
@@ -61,6 +74,7 @@ class Job:
         self.scopes = Scopes(self.tree)
         self.references = list(find_references(unit, self.scopes, survey.modules))
         self.futures = {each.member for each in self.scopes.imports if each.module == "__future__"}
+        self.text_files = text_files(self.tree)
         self.changes = Changes()
         # The offsets of code that needs no note after all.
         self.settled: set[int] = set()
@@ -111,6 +125,24 @@ class Job:
         if not is_in_scope:
             self.add_import(f"import {self.import_item(module, user)}", user)
         return name
+
+    def py2(self, member: str, user: Node) -> str:
+        """Has `pspages.py2` imported in time for `user`, and returns the name of its member."""
+        name = self.unused_name("py2")
+        self.add_import("from pspages import py2" + f" as {name}" * (name != "py2"), user)
+        return f"{name}.{member}"
+
+    def wrap_in_py2(self, member: str, node: Node | None) -> None:
+        if node is not None:
+            wrap(node, f"{self.py2(member, node)}(_0)")
+
+    def may_be_data(self, value: Node) -> bool:
+        return self.survey.data_flow.may_be_data(value, self.text_files)
+
+    def is_module(self, node: Node) -> bool:
+        """Whether it is the name of an imported module."""
+        imported = self.scopes.import_behind(node) if node.type == token.NAME else None
+        return bool(imported and not imported.member) or is_word(node, *PAGE_MODULES)
 
     def add_import(self, statement: str, user: Node) -> None:
         before, until = self._place_for_import(offset(user))

@@ -84,6 +84,8 @@ _MOVES = {
     "builtins.unicode": ":str",
     "builtins.xrange": ":range",
     "ConfigParser.SafeConfigParser": "configparser:ConfigParser",
+    "StringIO.StringIO": "pspages.py2:StringIO",
+    "cStringIO.StringIO": "pspages.py2:StringIO",
     "UserDict.DictMixin": "collections.abc:MutableMapping",
     "UserDict.IterableUserDict": "collections:UserDict",
     "base64.decodestring": "base64:decodebytes",

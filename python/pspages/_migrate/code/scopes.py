@@ -117,6 +117,9 @@ class Scopes:
         """Whether `name` has a value of the site's at any time in a scope that `node` sees."""
         return any((id(scope), name) in self._bindings for scope in ancestors(node))
 
+    def is_bound_in(self, scope: Node, name: str) -> bool:
+        return bool(self._bindings.get((id(scope), name)))
+
     def import_behind(self, name: Node) -> Import | None:
         real = [binding for binding in self.bindings(name) if not binding.is_placeholder]
         return real[-1].imported if real else None

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..modules import SiteModules
 from ..unit import Unit
+from .data_flow import DataFlow
 from .library import RENAMED_MODULES
 from .references import PAGE_MODULES, find_references
 from .scopes import Scopes, top_level
@@ -20,6 +21,7 @@ class Facts:
         self.own_attributes: set[str] = set()
         self.own_functions: set[str] = set()
         self.uses_templates = False
+        self.data_flow = DataFlow()
         # An include imports for the pages around it, so each file gets the uses of them all.
         self._members: dict[tuple[Path, str], set[str]] = defaultdict(set)
         self._bound: dict[Path, set[str]] = defaultdict(set)
@@ -37,6 +39,7 @@ class Facts:
         self.own_attributes |= other.own_attributes
         self.own_functions |= other.own_functions
         self.uses_templates |= other.uses_templates
+        self.data_flow.merge(other.data_flow)
         for use, members in other._members.items():
             self._members[use] |= members
         for path, names in other._bound.items():
@@ -47,6 +50,7 @@ class Facts:
     def _add(self, unit: Unit, modules: SiteModules) -> None:
         tree = parse_unit(unit)
         scopes = Scopes(tree)
+        self.data_flow.add(tree)
         variables = self.variables(unit)
         for name, binding in scopes.all_bindings():
             target = binding.imported.target if binding.imported else None

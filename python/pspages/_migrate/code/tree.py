@@ -114,6 +114,17 @@ def keyword(argument: Node) -> str | None:
     return None
 
 
+def value_of(argument: Node) -> Node:
+    return argument.children[2] if keyword(argument) else argument
+
+
+def argument_at(given: list[Node], index: int, name: str = "") -> Node | None:
+    """The value at this place in a call, or with this keyword. None if a `*` hides it."""
+    named = [argument for argument in given if name and keyword(argument) == name]
+    is_plain = index < len(given) and all_positional(given[: index + 1])
+    return value_of(named[0]) if named else given[index] if is_plain else None
+
+
 def all_positional(given: list[Node]) -> bool:
     return all(argument.type != syms.argument for argument in given)
 
@@ -188,6 +199,19 @@ def wrap(node: Node, template: str, *others: Node) -> None:
     built = build(template, node, *others)
     built.prefix = stand_in.prefix
     stand_in.replace(built)
+
+
+def method_to_function(method: Node, function: str) -> None:
+    """Makes `function(a, b)` of `a.method(b)`."""
+    call, owner = method.next_sibling, isolate(method.prev_sibling)
+    given = arguments(call) or []
+    if given and given[0].type == syms.argument and given[0].children[-1].type == syms.comp_for:
+        parenthesize(given[0], "")
+    owner.replace(leaf(function, owner.prefix))
+    owner.prefix = ""
+    method.remove()
+    call.insert_child(1, owner)
+    call.insert_child(2, leaf(", " if given else "", method.prefix))
 
 
 def parenthesize(node: Node, last_prefix: str) -> None:

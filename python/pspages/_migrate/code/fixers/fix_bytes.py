@@ -1,108 +1,104 @@
-"""Text on its way into hashes and base64, and out of subprocesses. ASCII gives the old result."""
+"""Hashes, base64, compression and request bodies, which took and gave Python 2's `str`."""
 
 import re
 
-from ..flow import assigned_value, is_bytes, is_text, is_used_as_text, may_hold_bytes
+from ..flow import assigned_value, is_bytes, may_stay_plain
 from ..job import Job
 from ..references import Reference
 from ..tree import (
     Node,
+    ancestors,
+    argument_at,
     attribute,
     insert_after,
+    isolate,
     keyword,
     leaf,
     method_calls,
-    offset,
+    nodes,
     syms,
     text_of,
     token,
-    wrap,
 )
 
 HASHES = r"(md5|sha)\.(new|md5|sha)|hashlib\.(md5|sha\d+|new)|hmac\.(new|HMAC)"
-_BASE64_ENCODERS = r"base64\.(\w*b\d\dencode|encodestring)"
-_OUTPUT_OF_POPEN = (".communicate()[0]", ".stdout.read()", ".stdout.readline()")
+# The functions, the arguments that they take as bytes, and what their result is passed to.
+_CALLS: list[tuple[str, dict[int, str], str | None]] = [
+    (r"hmac\.(new|HMAC)", {0: "key", 1: "msg"}, None),
+    (r"hashlib\.new", {1: "string"}, None),
+    (HASHES, {0: "string"}, None),
+    (r"base64\.(\w*b\d\dencode|encodestring)|binascii\.(hexlify|b2a_\w+)", {0: "s"}, "text"),
+    (r"base64\.(\w*b\d\ddecode|decodestring)|binascii\.(unhexlify|a2b_\w+)", {0: "s"}, "Bytes"),
+    (r"(zlib|bz2)\.(de)?compress", {0: ""}, "Bytes"),
+    (r"(zlib|binascii)\.(crc32|adler32)|(c?[pP]ickle|marshal)\.loads?", {0: ""}, None),
+    (r"(c?[pP]ickle|marshal)\.dump|struct\.unpack(_from)?", {1: "file"}, None),
+    (r"(c?[pP]ickle|marshal)\.dumps|struct\.pack|os\.urandom", {}, "Bytes"),
+    (r"sqlite3\.Binary|builtins\.(buffer|bytearray)|io\.BytesIO", {0: ""}, None),
+    (r"urllib2?\.(urlopen|Request)", {1: "data"}, None),
+    (r"subprocess\.check_output", {}, "received"),
+]
+_CONTENT_LENGTH = re.compile(r"(?i)content.length")
 
 
 def fix_bytes(job: Job) -> None:
-    hashes = set()
+    _content_lengths(job)
+    _methods(job)
     for found in job.references:
-        if (given := found.arguments) is None:
-            continue
-        if re.fullmatch(HASHES, found.name):
-            hashes.add(offset(found.first))
-            is_settled = _fix_hash(job, found, given)
-        elif re.fullmatch(_BASE64_ENCODERS, found.name):
-            is_settled = (
-                len(given) == 1
-                and _encode(job, given[0])
-                and _decode(job, found.last.next_sibling, "")
-            )
-        else:
-            is_settled = found.module == "subprocess" and _fix_output(job, found, given)
-        if is_settled:
-            job.settled.add(offset(found.first))
-    for method, given in method_calls(job.tree, "update"):
-        made = assigned_value(job, method.prev_sibling)
-        if made and offset(made) in hashes and given and not _encode(job, given[0]):
-            job.settled.discard(offset(made))
+        call = next((it for it in _CALLS if re.fullmatch(it[0], found.name)), None)
+        if call and (given := found.arguments) is not None:
+            _fix_call(job, found, given, *call[1:])
+    for method, given in method_calls(job.tree, "digest"):
+        if not given:
+            _convert_result(job, isolate(method.next_sibling), "Bytes")
 
 
-def _fix_hash(job: Job, found: Reference, given: list[Node]) -> bool:
-    names = [keyword(argument) for argument in given]
-    if any(text_of(argument).startswith("*") for argument in given):
-        return False
-    is_hmac = found.module == "hmac"
-    if is_hmac and job.is_python2 and 0 < len(given) < 3 and "digestmod" not in names:
+def _fix_call(
+    job: Job, found: Reference, given: list[Node], taken: dict[int, str], result: str | None
+) -> None:
+    has_digest = len(given) > 2 or any(keyword(argument) == "digestmod" for argument in given)
+    if found.module == "hmac" and given and not has_digest:
         insert_after(given[-1], leaf(', digestmod="md5"'))
-    data = given[:2] if is_hmac else given[1:2] if found.name == "hashlib.new" else given[:1]
-    outcomes = [
-        _encode(job, argument.children[2] if keyword(argument) else argument)
-        for argument in data
-        if keyword(argument) != "digestmod"
-    ]
-    # With no data yet, it may get some where no fix can follow.
-    statement = found.first.parent.parent
-    is_fed_by_name = (
-        statement.type == syms.expr_stmt
-        and f"{text_of(statement.children[0])}.update(" in job.unit.python
-        and statement.children[0].type == token.NAME
-    )
-    return all(outcomes) and (bool(outcomes) or is_fed_by_name)
+    for index, name in taken.items():
+        _as_bytes(job, argument_at(given, index, name))
+    if found.name == "struct.pack" and given and re.search(r"[sc]", text_of(given[0])):
+        for index in range(1, len(given)):
+            _as_bytes(job, argument_at(given, index))
+    if result:
+        _convert_result(job, isolate(found.last.next_sibling), result)
 
 
-def _encode(job: Job, value: Node) -> bool:
-    """Whether the value is bytes now."""
-    if is_bytes(job, value):
-        job.settled |= {offset(method) for method, _ in method_calls(value, "encode")}
-        return True
-    if not job.is_python2 or not is_text(job, value) or may_hold_bytes(job, value):
-        return False
-    if value.type == token.STRING and re.fullmatch(r"['\"][ -\[\]-~]*", value.value):
+def _as_bytes(job: Job, value: Node | None) -> None:
+    if value is None or value.type == token.NUMBER or text_of(value) == "None":
+        return
+    is_old_literal = value.type == token.STRING and "unicode_literals" not in job.futures
+    if is_old_literal and re.fullmatch(r"['\"][ -~]*", value.value):
         value.value = "b" + value.value
-    else:
-        wrap(value, "_0.encode()")
-    return True
+    elif not is_bytes(job, value):
+        job.wrap_in_py2("data", value)
 
 
-def _decode(job: Job, call: Node, arguments: str) -> bool:
-    """Whether the call's result is text now."""
-    if attribute(call.next_sibling) == "decode":
-        job.settled.add(offset(call.next_sibling))
-        return True
-    if job.is_python2:
-        insert_after(call, leaf(f".decode({arguments})"))
-    return job.is_python2
+def _convert_result(job: Job, call: Node, result: str) -> None:
+    if result != "Bytes" or not may_stay_plain(job, call):
+        job.wrap_in_py2(result, call)
 
 
-def _fix_output(job: Job, found: Reference, given: list[Node]) -> bool:
-    if {"universal_newlines", "text", "encoding"} & {keyword(argument) for argument in given}:
-        return True
-    last, after = found.last.next_sibling, ""
-    while found.member == "Popen" and after not in _OUTPUT_OF_POPEN:
-        if (last := last.next_sibling) is None:
-            return False
-        after += text_of(last)
-    is_text_use = attribute(last.next_sibling) == "decode" or is_used_as_text(job, last)
-    is_output = found.member in ("Popen", "check_output") and is_text_use
-    return is_output and _decode(job, last, 'errors="replace"')
+def _methods(job: Job) -> None:
+    for method, given in method_calls(job.tree, "update", "add_data", "request", "open"):
+        owner, name = method.prev_sibling, attribute(method)
+        is_hash = name == "update" and job.survey.data_flow.may_be_hash(isolate(owner))
+        if is_hash or name == "add_data":
+            _as_bytes(job, argument_at(given, 0))
+        elif name == "request" and "httplib" in job.unit.python:
+            _as_bytes(job, argument_at(given, 2, "body"))
+        elif name == "open" and "opener" in text_of(owner).lower():
+            _as_bytes(job, argument_at(given, 1, "data"))
+
+
+def _content_lengths(job: Job) -> None:
+    """The header counts bytes, where `len` of text counts characters."""
+    lines = [it for it in nodes(job.tree, syms.simple_stmt) if _CONTENT_LENGTH.search(text_of(it))]
+    values = [assigned_value(job, name) for line in lines for name in nodes(line, token.NAME)]
+    places = {id(node) for node in (*lines, *values)}
+    for found in job.references:
+        if found.name == "builtins.len" and not places.isdisjoint(map(id, ancestors(found.first))):
+            job.wrap_in_py2("data", argument_at(found.arguments or [], 0))

@@ -25,6 +25,7 @@ _COMPARISONS = {
     "__gt__": ">",
     "__ge__": ">=",
 }
+_DIVISIONS = {"__div__": "__truediv__", "__rdiv__": "__rtruediv__", "__idiv__": "__itruediv__"}
 
 
 def methods_of(definition: Node) -> dict[str, Node]:
@@ -51,6 +52,10 @@ def fix_classes(job: Job) -> None:
         if "has_key" in members and "__contains__" not in members and body.type == syms.suite:
             # Its callers now say `in`.
             job.run_first(body, "def __contains__(self, key): return self.has_key(key)")
+        for old, new in _DIVISIONS.items():
+            if old in members and new not in members and body.type == syms.suite:
+                job.settled.add(offset(members[old]))
+                job.run_first(body, f"def {new}(self, other): return self.{old}(other)")
         if (
             "__cmp__" in members
             and body.type == syms.suite

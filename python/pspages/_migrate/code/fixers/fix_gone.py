@@ -35,27 +35,26 @@ def fix_gone(job: Job) -> None:
 
 def _inherited_names(job: Job) -> None:
     """mod_python ran a page in a copy of its own module's globals."""
-    if not job.unit.is_page or any(each.member == "*" for each in job.scopes.imports):
+    if not job.unit.is_page:
         return
+    # Ahead of an `import *`, which could replace these names too.
+    stars = [each.statement for each in job.scopes.imports if each.member == "*"]
     for found in job.references:
+        first = min([found.first, *stars], key=offset)
         # A string may be the key of a template's variable.
         is_free = found.module == "builtins" and found.member not in job.survey.strings
         if is_free and found.member in _FROM_PSP_MODULE and found.arguments is not None:
-            job.add_import(f"from mod_python.psp import {found.member}", found.first)
+            job.add_import(f"from mod_python.psp import {found.member}", first)
         is_inherited = found.module in INHERITED_MODULES and not found.imported
         if is_inherited and not successor(found.module, found.member):
-            job.add_import(f"import {found.module}", found.first)
+            job.add_import(f"import {found.module}", first)
 
 
 def _universal_newlines(job: Job) -> None:
     for found in job.references:
-        if found.name not in (
-            "builtins.open",
-            "builtins.file",
-            "io.open",
-            "codecs.open",
-            "os.fdopen",
-        ):
+        # `py2.open` knows this mode.
+        is_builtin = found.name in ("builtins.open", "builtins.file") and not job.is_python2
+        if not is_builtin and found.name not in ("io.open", "codecs.open", "os.fdopen"):
             continue
         for index, argument in enumerate(found.arguments or []):
             is_named = keyword(argument) == "mode"
@@ -73,7 +72,10 @@ def generators(job: Job) -> set[int]:
 def _stop_iteration(job: Job) -> None:
     within = generators(job)
     for statement in nodes(job.tree, syms.raise_stmt):
-        is_stop = re.fullmatch(r"raise\s+StopIteration\s*(\(\s*\))?", text_of(statement))
+        is_stop = re.fullmatch(
+            r"""raise\s+StopIteration\s*(\([^()]*\)|\(\s*['"].*['"]\s*\)|,[^(]*)?""",
+            text_of(statement),
+        )
         if is_stop and id(scope_of(statement)) in within and not _may_be_caught(statement):
             statement.replace(leaf("return", statement.prefix))
 

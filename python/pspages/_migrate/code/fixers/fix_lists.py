@@ -7,6 +7,7 @@ from ..job import Job
 from ..scopes import scope_of
 from ..tree import (
     Node,
+    ancestors,
     attribute,
     callee,
     is_subscript,
@@ -107,7 +108,7 @@ def _is_loop_source(node: Node) -> bool:
 def _is_only_iterated(job: Job, node: Node, kind: str) -> bool:
     parent, before = node.parent, node.prev_sibling
     if _is_loop_source(node):
-        return kind != "view" or parent.type == syms.comp_for or not _may_change_dict(job, node)
+        return kind != "view" or not _may_change_dict(job, node)
     if parent.type == syms.comparison:
         return before is not None and text_of(before).endswith("in")
     if parent.type == syms.expr_stmt:
@@ -120,7 +121,9 @@ def _is_only_iterated(job: Job, node: Node, kind: str) -> bool:
 
 
 def _may_change_dict(job: Job, view: Node) -> bool:
-    body = "".join(map(str, view.parent.children[5:]))
+    loop = view.parent
+    whole = next(up for up in ancestors(view) if up.type not in (syms.comp_for, syms.comp_if))
+    body = "".join(map(str, loop.children[5:])) if loop.type == syms.for_stmt else str(whole)
     mapping = re.escape(text_of(view).rpartition(".")[0])
     functions = {node.children[1].value for node in nodes(job.tree, syms.funcdef)}
     return bool(

@@ -1,7 +1,5 @@
 """Rewrites the uses of built-ins and library names that have moved."""
 
-import re
-
 from ..job import Job
 from ..library import RENAMED_MODULES, STRING_METHODS, Successor, successor
 from ..references import Reference
@@ -18,7 +16,6 @@ from ..tree import (
     replace_through,
     syms,
     text_of,
-    token,
 )
 from .fix_imports import keeps_alias
 
@@ -78,9 +75,6 @@ def _fix_call(job: Job, found: Reference) -> bool:
         return False
     if found.name == "cgi.escape" and len(given) == 1 and all_positional(given):
         insert_after(given[0], leaf(", quote=False"))
-    elif found.module in ("md5", "sha") and re.fullmatch(r"['\"][ -~]*", text_of(given[0])):
-        if given[0].type == token.STRING:
-            given[0].value = "b" + given[0].value
     elif template := _call_template(job, found, given):
         parts = given[1:] if is_word(given[0], "None") and found.member == "map" else given
         if found.name == "builtins.cmp":
@@ -134,7 +128,8 @@ def _rename(job: Job, found: Reference) -> None:
     else:
         text = job.with_builtins(new.expression, found.first)
     if needs_wrapper:
-        text = f"(lambda s, quote=False: {text}(s, quote))"
+        value, quote = ("s", "quote") if text not in ("s", "quote") else ("text", "quotes")
+        text = f"(lambda {value}, {quote}=False: {text}({value}, {quote}))"
     if text != text_of(isolate(found.last)):
         replace_through(found.last, text)
 

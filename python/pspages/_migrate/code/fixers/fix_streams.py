@@ -1,0 +1,89 @@
+"""Files, pipes, sockets and Redis, which took and gave Python 2's `str`."""
+
+import re
+
+from ..data_flow import READS, is_of_text_file, loop_sources
+from ..job import Job
+from ..references import Reference
+from ..tree import (
+    Node,
+    argument_at,
+    attribute,
+    is_word,
+    isolate,
+    method_calls,
+    nodes,
+    replace_through,
+    syms,
+    text_of,
+    token,
+)
+
+_WRITES = ("write", "writelines")
+_OF_SOCKETS = ("recv", "recvfrom", "send", "sendall", "sendto")
+_REDIS = r"redis\.((Strict)?Redis|from_url)"
+# The functions that take a file of text, with its place and the function that makes one.
+_WANT_TEXT = {
+    "builtins.enumerate": (0, "stream"),
+    "builtins.list": (0, "stream"),
+    "csv.DictReader": (0, "text"),
+    "csv.DictWriter": (0, "stream"),
+    "csv.reader": (0, "text"),
+    "csv.writer": (0, "stream"),
+    "json.dump": (1, "stream"),
+}
+
+
+def fix_streams(job: Job) -> None:
+    for method, given in method_calls(job.tree, *READS, *_WRITES, *_OF_SOCKETS, "communicate"):
+        if _needs_stream(job, method, given):
+            job.wrap_in_py2("stream", isolate(method.prev_sibling))
+    printed_to = (sign.next_sibling for sign in nodes(job.tree, token.RIGHTSHIFT))
+    printed_to = (file for file in printed_to if file.parent.type == syms.print_stmt)
+    for file in [*loop_sources(job.tree), *printed_to]:
+        _wrap_if_binary(job, file, "stream")
+    for found in list(job.references):
+        if found.arguments is None:
+            continue
+        given = found.arguments
+        if found.name in _WANT_TEXT:
+            place, function = _WANT_TEXT[found.name]
+            _wrap_if_binary(job, argument_at(given, place), function)
+        elif re.fullmatch(_REDIS, found.name):
+            job.wrap_in_py2("redis", isolate(found.last.next_sibling))
+        elif found.name == "os.popen":
+            _replace(job, found, "popen")
+        elif found.name in ("builtins.open", "builtins.file") and _may_open_text(job, found, given):
+            _replace(job, found, "open")
+
+
+def _needs_stream(job: Job, method: Node, given: list[Node]) -> bool:
+    owner, name = method.prev_sibling, attribute(method)
+    if not job.is_written(method) or job.is_module(owner):
+        return False
+    if name in _OF_SOCKETS:
+        return "socket" in job.unit.python
+    if name in _WRITES and (attribute(owner) or text_of(owner)) in ("req", "request", "self"):
+        return False
+    if name in _WRITES and is_word(owner.prev_sibling, "sys"):
+        return any(map(job.may_be_data, given))
+    return not is_of_text_file(method, job.text_files)
+
+
+def _wrap_if_binary(job: Job, file: Node | None, function: str) -> None:
+    is_standard = file is not None and text_of(file).startswith("sys.")
+    if file is not None and not is_standard and job.survey.data_flow.may_be_stream(file):
+        job.wrap_in_py2(function, file)
+
+
+def _may_open_text(job: Job, found: Reference, given: list[Node]) -> bool:
+    has_star = any(each.member == "*" for each in job.scopes.imports)
+    if has_star and found.member in job.survey.own_functions:
+        return False
+    mode = argument_at(given, 1, "mode")
+    return mode is None or mode.type != token.STRING or "b" not in mode.value or "U" in mode.value
+
+
+def _replace(job: Job, found: Reference, function: str) -> None:
+    replace_through(found.last, job.py2(function, found.first))
+    job.references.remove(found)
