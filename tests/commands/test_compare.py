@@ -119,6 +119,52 @@ def test_each_kind_of_difference(psp, serve):
     assert done.returncode == 1 and "bytes are printed as b'...' (1 URL)" in done.stdout
 
 
+def test_a_page_that_fails_on_both_servers(psp, apache, serve):
+    pages = {"early.psp": "<% 1 / 0 %>", "late.psp": "<% req.write('a', 1); 1 / 0 %>"}
+    quoting = '<pre>Mod_python error: "PythonHandler"</pre> is what you may see.'
+    old = linked({**pages, "mended.psp": pages["early.psp"], "help.psp": quoting})
+    write(apache.root, {**old, ".htaccess": "PythonDebug On"})
+    new = {**old, "mended.psp": "a", "help.psp": pages["early.psp"]}
+    new = serve({f"shop/{name}": page for name, page in new.items()})
+    done = psp("compare", f"{url(apache)}/shop/", url(new), *FAST)
+    assert "status 500 is now 200" in done.stdout and "status 200 is now 500" in done.stdout
+    assert done.stdout.endswith(
+        "Both servers fail on 2 URLs, such as /shop/early.psp, /shop/late.psp.\n"
+        "5 URLs compared, 2 different.\n"
+    )
+
+
+def test_a_line_that_changes_all_along(psp, serve):
+    """Each old page has two wordings, which share a word."""
+    pages = {
+        "same_motto.psp": ("<p>{}</p>\n<hr>", "<p>bright lamps glow</p>\n<hr>"),
+        "same_plain.psp": ("{}\nend", "the sun is up and the day is long\nend"),
+        "tag.psp": ("<p>{}</p><b>open</b>", "<p>bright lamps</p><b>shut</b>"),
+        "label.psp": ("Motto: {}", "Error: bright lamps"),
+        "figure.psp": ("<p>{} for 5</p>", "<p>bright lamps for 6</p>"),
+        "empty.psp": ("<p>{}</p>", "<p></p>"),
+        "more.psp": ("<p>{}</p>\n", "<p>bright lamps</p>\n<p>more</p>\n"),
+    }
+    motto = "<% import mottos %><%= next(mottos.each) %>"
+    mottos = "import itertools\neach = itertools.cycle(['rain falls on the quiet hill', 'we sing of the sea at night'])"
+    old = linked({name: pair[0].format(motto) for name, pair in pages.items()})
+    old = serve({**old, "mottos.py": mottos})
+    new = serve(linked({name: pair[1] for name, pair in pages.items()}))
+    printed = psp("compare", url(old), url(new), *FAST).stdout
+    assert [name for name in pages if name not in printed] == ["same_motto.psp", "same_plain.psp"]
+
+
+def test_a_cookie_that_only_one_server_sets(psp, serve):
+    sets = "<% req.headers_out.add('Set-Cookie', '{}') %>".format
+    old = serve(linked({"lost.psp": sets("a=1"), "same.psp": sets("b=1"), "added.psp": ""}))
+    new = serve(linked({"lost.psp": "", "same.psp": sets("b=2"), "added.psp": sets("c=1")}))
+    assert psp("compare", url(old), url(new), *FAST).stdout == (
+        "only the old server sets the cookie a (1 URL)\n  /lost.psp\n\n"
+        "only the new server sets the cookie c (1 URL)\n  /added.psp\n\n"
+        "4 URLs compared, 2 different.\n"
+    )
+
+
 def test_what_is_never_asked_for(psp, serve):
     other = serve("other", "--access-log")
     links = f'<a href="{url(other)}/">a</a><a href="x.psp?do=del">b</a><a href="y.psp"><b>Sign out</b></a><a href="z.psp">c</a><form action="f.psp">'

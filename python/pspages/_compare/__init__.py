@@ -24,9 +24,9 @@ def run(
 ) -> int:
     """Returns the exit status: 1 on a difference, 2 if nothing could be compared."""
     try:
-        return compare(
-            old_url, new, Options(Path(log) if log else None, limit, exclude, headers, rate)
-        )
+        log_file, har_file = (None if name is None else Path(name) for name in (log, har))
+        options = Options(log_file, har_file, allows_writes, limit, exclude, headers, rate)
+        return compare(old_url, new, options)
     except (CompareError, OSError) as error:
         show_progress("")
         print(f"error: {printable(str(error))}", file=sys.stderr)

@@ -2,8 +2,10 @@
 
 import contextlib
 import http.client
+import re
 import ssl
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +15,7 @@ from pspages import _native
 
 MAX_BODY = 16 << 20
 TIMEOUT = 65
+_DEFAULT_HEADERS = {"User-Agent": "psp-compare", "Accept": "text/html,*/*"}
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 
 
@@ -50,6 +53,11 @@ class Answer:
     location: str
     content_type: str
     body: bytes
+    set_cookies: tuple[str, ...] = ()
+
+    @property
+    def cookie_names(self) -> set[str]:
+        return {re.split("[=;]", header)[0].strip() for header in self.set_cookies} - {""}
 
     @cached_property
     def media_type(self) -> str:
@@ -63,31 +71,47 @@ class Answer:
 
 
 class NoAnswer(Exception):
-    pass
+    @property
+    def is_broken_off(self) -> bool:
+        return isinstance(self.__cause__, http.client.IncompleteRead | ConnectionResetError)
 
 
 class Client:
     def __init__(
         self, origin: Origin, headers: dict[str, str], rate: int, checks_certificate: bool = True
     ) -> None:
-        self.origin, self._headers = origin, headers
+        self.origin, self.headers = origin, headers
         self._pause, self._next_start = 1 / rate, 0.0
         self._tls = ssl.create_default_context() if origin.scheme == "https" else None
         if self._tls and not checks_certificate:
             self._tls.check_hostname, self._tls.verify_mode = False, ssl.CERT_NONE
 
-    def ask(self, method: str, target: str) -> Answer:
+    @property
+    def address(self) -> str:
+        """The origin as the server's pages see it."""
+        scheme = self.headers.get("X-Forwarded-Proto", self.origin.scheme)
+        return f"{scheme}://{self.headers.get('Host', self.origin.authority)}"
+
+    def ask(
+        self,
+        method: str,
+        target: str,
+        headers: Mapping[str, str] | None = None,
+        content: bytes | None = None,
+    ) -> Answer:
+        sent = {**_DEFAULT_HEADERS, **self.headers, **(headers or {})}
         time.sleep(max(0.0, self._next_start - time.monotonic()))
         self._next_start = time.monotonic() + self._pause
         try:
             with contextlib.closing(self._connection()) as connection:
-                connection.request(method, target, headers=self._headers)
+                connection.request(method, target, content, sent)
                 reply = connection.getresponse()
                 body = _read_body(reply)
         except (OSError, http.client.HTTPException, UnicodeError) as error:
             raise NoAnswer(str(error) or type(error).__name__) from error
         location, kind = (reply.getheader(name, "") for name in ("Location", "Content-Type"))
-        return Answer(reply.status, location, kind, body)
+        cookies = tuple(reply.headers.get_all("Set-Cookie", ()))
+        return Answer(reply.status, location, kind, body, cookies)
 
     def _connection(self) -> http.client.HTTPConnection:
         _, host, port = self.origin

@@ -19,7 +19,10 @@ _SAME_TYPES = {
 }
 _BYTES = re.compile(r"""\bb(?:['"]|&#x27;|&quot;)""")
 _RELOAD_SCRIPT = re.compile(rb'<script src="/__psp__/reload\.js[^>]*></script>')
+# PythonDebug's heading, which mod_python 3.3 alone writes in capitals.
+_TRACEBACK = re.compile(rb'<pre>\s*(?:Mod_python error: "|MOD_PYTHON ERROR\b)')
 _CONTEXT = 25
+BODY_DIFFERS = "the body differs"
 
 
 class Difference(NamedTuple):
@@ -43,8 +46,19 @@ def normalized(answer: Answer, path: str, own: Origin, old: Origin) -> Answer:
     return replace(answer, location=location, body=body)
 
 
+def shows_traceback(answer: Answer) -> bool:
+    """The status is 200 if the page had begun to write, and then the traceback ends it."""
+    may_have_failed = answer.status == 500 or answer.body.rstrip().endswith(b"</pre>")
+    return may_have_failed and bool(_TRACEBACK.search(answer.body))
+
+
+def fails_on_both(old: Answer, new: Answer) -> bool:
+    has_old_failed = shows_traceback(old) or (old.status == 500 and _is_stock(old))
+    return has_old_failed and (new.status == 500 or shows_traceback(new))
+
+
 def difference(first: Answer, second: Answer, new: Answer, error: str) -> Difference | None:
-    """`error` is what the new server has logged, if that is known."""
+    """All but cookies. `error` is what the new server has logged, if that is known."""
     if first.status != second.status:
         first = second = second if new.status == second.status else first
     if new.status != first.status:
@@ -67,6 +81,15 @@ def difference(first: Answer, second: Answer, new: Answer, error: str) -> Differ
             f"the content type {first.media_type} is now {new.media_type or 'missing'}"
         )
     return None if new.body == first.body else _about_text(first.text, second.text, new.text)
+
+
+def about_cookies(only_old: set[str], only_new: set[str]) -> Difference | None:
+    causes = [
+        f"only the {side} server sets the cookie {', '.join(sorted(names))}"
+        for side, names in [("old", only_old), ("new", only_new)]
+        if names
+    ]
+    return Difference("; ".join(causes)) if causes else None
 
 
 def _about_status(old: Answer, new: Answer, error: str) -> Difference | None:
@@ -97,7 +120,7 @@ def _about_text(first: str, second: str, new: str) -> Difference | None:
     if changes := unexplained(first, second, new):
         before, after = _excerpt(first, changes[0].old), _excerpt(new, changes[0].new)
         line = first.count("\n", 0, changes[0].old.start) + 1
-        return Difference("the body differs", f"line {line}: {before} is now {after}")
+        return Difference(BODY_DIFFERS, f"line {line}: {before} is now {after}")
     return None
 
 

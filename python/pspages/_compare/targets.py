@@ -32,6 +32,10 @@ class Target(NamedTuple):
         return self.path if self.method == "GET" else f"{self.method} {self.path}"
 
     @property
+    def is_write(self) -> bool:
+        return self.method not in ("GET", "HEAD")
+
+    @property
     def looks_harmful(self) -> bool:
         return bool(_HARMFUL.search(f"{unquote(self.path)} {self.label}"))
 
