@@ -33,6 +33,10 @@ PROGRAMS = {
         "print os.popen('cat dot.png').read()[1:4], [x[-2:] for x in os.popen('cat word.txt')][0] == '\\r\\n', os.popen('exit 1').close()",
         "é PNG True 256",
     ),
+    "a pipe that is dropped waits for its command": (
+        "os.popen('sleep 0.2; echo done > late')\nprint open('late').read()",
+        "done",
+    ),
     "sockets": (
         "import socket\na, b = socket.socketpair()\na.sendall('hé %d\\n' % 1); a.send('\\xff\\x00')\n"
         "print b.recv(6).split()[0], '<' + b.recv(2) == '<\\xff\\x00'",

@@ -27,7 +27,11 @@ class Stream:
         self._owner = file if owner is None else owner
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._owner, name)
+        member = getattr(self._owner, name)
+        if name.startswith("read_") and _is_connection(self.file):
+            # As telnetlib's `read_until` and its kin.
+            return lambda *given, **named: self._given(member(*map(to_bytes, given), **named))
+        return member
 
     def __enter__(self) -> Self:
         return self
@@ -36,7 +40,8 @@ class Stream:
         self._owner.close()
 
     def __iter__(self) -> Iterator[Any]:
-        return map(self._given, self.file)
+        # A generator keeps this object, and with it a pipe, open.
+        return (self._given(line) for line in self.file)
 
     def __next__(self) -> Any:
         return self._given(next(self.file))
@@ -90,7 +95,7 @@ class Stream:
     def _taken(self, arguments: Iterable[Any]) -> list[Any]:
         """The arguments, with the first as the kind of string that the file takes."""
         given, file = list(arguments), self.file
-        is_binary = isinstance(file, io.RawIOBase | io.BufferedIOBase) or hasattr(file, "sendall")
+        is_binary = isinstance(file, io.RawIOBase | io.BufferedIOBase) or _is_connection(file)
         if isinstance(file, io.TextIOBase | codecs.StreamReaderWriter):
             given[:1] = [to_text(it) if isinstance(it, bytes) else it for it in given[:1]]
         elif is_binary or "b" in str(getattr(file, "mode", "")):
@@ -106,6 +111,16 @@ class Stream:
         return text
 
 
+class _Pipe(Stream):
+    def __del__(self) -> None:
+        """Python 2 waited for the command here, and code relies on its having finished."""
+        self._owner.close()
+
+
+def _is_connection(file: object) -> bool:
+    return hasattr(type(file), "sendall") or hasattr(type(file), "read_until")
+
+
 def stream(file: Any) -> Any:
     """A file, pipe, socket or response for one call or loop. It takes text and bytes alike.
 
@@ -113,8 +128,8 @@ def stream(file: Any) -> Any:
     """
     if isinstance(file, Stream | StringIO):
         return file
-    is_file = hasattr(file, "seekable") and file.seekable()
-    return Stream(file, Bytes if is_file else received)
+    is_file = isinstance(file, io.IOBase) or type(file).__module__ == "tempfile"
+    return Stream(file, Bytes if is_file and file.seekable() else received)
 
 
 def open(name: Any, mode: str = "r", buffering: int = -1) -> Any:
@@ -131,7 +146,7 @@ def open(name: Any, mode: str = "r", buffering: int = -1) -> Any:
 def popen(command: Any, mode: str = "r", buffering: int = -1) -> Any:
     """``os.popen``, which takes text and bytes alike and gives what `received` does."""
     pipe: Any = os.popen(each_bytes(command, to_text), mode[0], buffering or -1)
-    return Stream(pipe.buffer, received, pipe)
+    return _Pipe(pipe.buffer, received, pipe)
 
 
 def redis(client: Any) -> Any:

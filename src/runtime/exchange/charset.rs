@@ -7,7 +7,15 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use crate::hooks;
+use crate::site::Site;
 use crate::syntax::decode::encoding_named;
+
+/// Under `legacy_bytes` a response that names no charset has the site's, so text agrees with bytes.
+pub(super) fn legacy_charset(site: &Site, content_type: &str) -> Option<&'static Encoding> {
+    let encoding = site.settings.encoding.filter(|_| site.settings.legacy_bytes)?.0;
+    let is_always_utf8 = ["json", "event-stream"].iter().any(|kind| content_type.contains(kind));
+    Some(encoding.output_encoding()).filter(|&encoding| encoding != UTF_8 && !is_always_utf8)
+}
 
 /// Encodes to the charset that a content type names.
 pub enum Encoder {

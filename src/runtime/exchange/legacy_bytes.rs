@@ -1,21 +1,12 @@
 //! Output under `legacy_bytes`, where text and bytes are one thing, as they were in Python 2.
 
-use encoding_rs::{Encoding, UTF_8};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyString};
 
 use super::request::Request;
 use super::stream;
-use crate::site::Site;
 use crate::wire::escape;
-
-/// The charset of a response that names none. It is the site's, so that text agrees with bytes.
-pub(super) fn charset(site: &Site, content_type: &str) -> Option<&'static Encoding> {
-    let encoding = site.settings.encoding.filter(|_| site.settings.legacy_bytes)?.0;
-    let is_always_utf8 = ["json", "event-stream"].iter().any(|kind| content_type.contains(kind));
-    Some(encoding.output_encoding()).filter(|&encoding| encoding != UTF_8 && !is_always_utf8)
-}
 
 pub fn write_bytes(request: &Bound<Request>, bytes: &[u8], is_escaped: bool) -> PyResult<()> {
     stream::write(request, |output| output.push_bytes(&escaped_if(is_escaped, bytes)))

@@ -6,8 +6,7 @@ use http::header::{self, HeaderName, HeaderValue};
 use http::{HeaderMap, Method, Response};
 use pyo3::prelude::*;
 
-use super::charset::Encoder;
-use super::legacy_bytes;
+use super::charset::{Encoder, legacy_charset};
 use super::state::Exchange;
 use crate::wire::Payload;
 use crate::wire::header::{charset_of, header_bytes, latin1};
@@ -57,8 +56,7 @@ pub(super) fn describe_output(
     };
     let Some(kind) = headers.get(header::CONTENT_TYPE).map(|kind| latin1(kind.as_bytes())) else {
         let state = exchange.state.get(py);
-        if let Some(charset) = legacy_bytes::charset(exchange.site(), "").filter(|_| state.is_html)
-        {
+        if let Some(charset) = legacy_charset(exchange.site(), "").filter(|_| state.is_html) {
             label(&mut headers, "text/html", charset.name());
             return (headers, Some(Encoder::Web(charset)));
         }
@@ -73,7 +71,7 @@ pub(super) fn describe_output(
     if let Some(charset) = charset_of(&kind) {
         return (headers, Encoder::named(py, &charset));
     }
-    if let Some(charset) = legacy_bytes::charset(exchange.site(), &kind) {
+    if let Some(charset) = legacy_charset(exchange.site(), &kind) {
         if kind.starts_with("text/") {
             label(&mut headers, &kind, charset.name());
         }

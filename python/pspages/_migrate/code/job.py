@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..edits import Edit, line_before
 from ..report import Level
 from ..unit import Unit
-from .data_flow import text_files
+from .data_names import DataNames
 from .references import PAGE_MODULES, find_references
 from .scopes import Scopes, top_level
 from .survey import Survey
@@ -74,7 +74,7 @@ class Job:
         self.scopes = Scopes(self.tree)
         self.references = list(find_references(unit, self.scopes, survey.modules))
         self.futures = {each.member for each in self.scopes.imports if each.module == "__future__"}
-        self.text_files = text_files(self.tree)
+        self.data_names = DataNames(unit, self.tree, self.scopes)
         self.changes = Changes()
         # The offsets of code that needs no note after all.
         self.settled: set[int] = set()
@@ -137,7 +137,13 @@ class Job:
             wrap(node, f"{self.py2(member, node)}(_0)")
 
     def may_be_data(self, value: Node) -> bool:
-        return self.survey.data_flow.may_be_data(value, self.text_files)
+        return not self.survey.data_flow.data.isdisjoint(self.data_names.content(value))
+
+    def may_be_stream(self, value: Node) -> bool:
+        return self.data_names.head(value) in self.survey.data_flow.streams
+
+    def may_be_hash(self, value: Node) -> bool:
+        return self.data_names.head(value) in self.survey.data_flow.hashes
 
     def is_module(self, node: Node) -> bool:
         """Whether it is the name of an imported module."""

@@ -6,6 +6,7 @@ from pathlib import Path
 from ..modules import SiteModules
 from ..unit import Unit
 from .data_flow import DataFlow
+from .data_names import DataNames
 from .library import RENAMED_MODULES
 from .references import PAGE_MODULES, find_references
 from .scopes import Scopes, top_level
@@ -50,7 +51,7 @@ class Facts:
     def _add(self, unit: Unit, modules: SiteModules) -> None:
         tree = parse_unit(unit)
         scopes = Scopes(tree)
-        self.data_flow.add(tree)
+        self.data_flow.add(tree, DataNames(unit, tree, scopes))
         variables = self.variables(unit)
         for name, binding in scopes.all_bindings():
             target = binding.imported.target if binding.imported else None

@@ -147,6 +147,13 @@ def method_calls(tree: Node, *names: str) -> list[tuple[Node, list[Node]]]:
     ]
 
 
+def loops(tree: Node) -> Iterator[tuple[Node, Node]]:
+    """The variable and the items of each `for`."""
+    for loop in nodes(tree, syms.for_stmt, syms.comp_for):
+        word = next(child for child in loop.children if is_word(child, "in"))
+        yield word.prev_sibling, word.next_sibling
+
+
 def is_guarded(node: Node, error: str) -> bool:
     """Whether `node` stands in the body of a `try` that names `error`."""
     return any(

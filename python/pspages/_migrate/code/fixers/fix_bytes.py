@@ -85,7 +85,7 @@ def _convert_result(job: Job, call: Node, result: str) -> None:
 def _methods(job: Job) -> None:
     for method, given in method_calls(job.tree, "update", "add_data", "request", "open"):
         owner, name = method.prev_sibling, attribute(method)
-        is_hash = name == "update" and job.survey.data_flow.may_be_hash(isolate(owner))
+        is_hash = name == "update" and job.may_be_hash(isolate(owner))
         if is_hash or name == "add_data":
             _as_bytes(job, argument_at(given, 0))
         elif name == "request" and "httplib" in job.unit.python:

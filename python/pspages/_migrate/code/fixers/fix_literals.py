@@ -6,7 +6,7 @@ import warnings
 
 from pspages._py2.strings import CODECS, CONTROL
 
-from ..data_flow import HIGH_ESCAPE
+from ..data_names import HIGH_ESCAPE
 from ..flow import may_stay_plain, module_taking
 from ..job import Job
 from ..tree import Node, nodes, offset, syms, token

@@ -2,7 +2,7 @@
 
 import re
 
-from ..data_flow import READS, is_of_text_file, loop_sources
+from ..data_names import READS
 from ..job import Job
 from ..references import Reference
 from ..tree import (
@@ -11,6 +11,7 @@ from ..tree import (
     attribute,
     is_word,
     isolate,
+    loops,
     method_calls,
     nodes,
     replace_through,
@@ -21,6 +22,7 @@ from ..tree import (
 
 _WRITES = ("write", "writelines")
 _OF_SOCKETS = ("recv", "recvfrom", "send", "sendall", "sendto")
+_OF_TELNET = ("read_all", "read_eager", "read_some", "read_until", "read_very_eager")
 _REDIS = r"redis\.((Strict)?Redis|from_url)"
 # The functions that take a file of text, with its place and the function that makes one.
 _WANT_TEXT = {
@@ -35,12 +37,14 @@ _WANT_TEXT = {
 
 
 def fix_streams(job: Job) -> None:
-    for method, given in method_calls(job.tree, *READS, *_WRITES, *_OF_SOCKETS, "communicate"):
+    of_telnet = _OF_TELNET if "telnetlib" in job.unit.python else ()
+    names = (*READS, *_WRITES, *_OF_SOCKETS, *of_telnet, "communicate")
+    for method, given in method_calls(job.tree, *names):
         if _needs_stream(job, method, given):
             job.wrap_in_py2("stream", isolate(method.prev_sibling))
     printed_to = (sign.next_sibling for sign in nodes(job.tree, token.RIGHTSHIFT))
     printed_to = (file for file in printed_to if file.parent.type == syms.print_stmt)
-    for file in [*loop_sources(job.tree), *printed_to]:
+    for file in [*(items for _, items in loops(job.tree)), *printed_to]:
         _wrap_if_binary(job, file, "stream")
     for found in list(job.references):
         if found.arguments is None:
@@ -67,12 +71,12 @@ def _needs_stream(job: Job, method: Node, given: list[Node]) -> bool:
         return False
     if name in _WRITES and is_word(owner.prev_sibling, "sys"):
         return any(map(job.may_be_data, given))
-    return not is_of_text_file(method, job.text_files)
+    return not job.data_names.is_of_text_file(method)
 
 
 def _wrap_if_binary(job: Job, file: Node | None, function: str) -> None:
     is_standard = file is not None and text_of(file).startswith("sys.")
-    if file is not None and not is_standard and job.survey.data_flow.may_be_stream(file):
+    if file is not None and not is_standard and job.may_be_stream(file):
         job.wrap_in_py2(function, file)
 
 

@@ -68,7 +68,7 @@ def _ends_in_encode(value: Node) -> bool:
 def _as_text(job: Job, given: list[Node]) -> None:
     for value in map(value_of, given):
         is_plain = value.type not in (syms.argument, syms.lambdef, token.STRING)
-        if is_plain and job.may_be_data(value) and not job.survey.data_flow.may_be_stream(value):
+        if is_plain and job.may_be_data(value) and not job.may_be_stream(value):
             job.wrap_in_py2("text", value)
 
 
