@@ -42,6 +42,17 @@ def test_a_site_with_an_encoding_answers_in_it(serve):
     assert site.get("/away.psp").headers["Location"] == "/a?%E9"
 
 
+def test_redis(serve, start_redis):
+    page = f"""<%
+import redis
+from pspages import py2
+client = py2.redis(redis.from_url({start_redis().url!r}))
+client.mset({{"a": "é", "b": py2.Bytes(b"\\xff")}})
+%><%= client.get("a") + client.get("b") %> <%= client.pipeline().get("a").execute() %>"""
+    site = serve({"psp.toml": "legacy_bytes = true", "index.psp": page})
+    assert site.get().body == "é".encode() + b"\xff " + "['é']".encode()
+
+
 def test_data_in_a_session_and_in_a_file_that_is_left_open(serve):
     page = """<% from pspages import py2; py2.open('log', 'a').write('é') %><% kept = py2.open('log', 'a'); kept.write('!') %>\
 <%= session.setdefault('a', py2.encode('é', 'utf-8')) + '?' %>"""
