@@ -106,6 +106,17 @@ impl Site {
         pages.chain(["html", "htm", "shtml", "py"]).filter(|_| self.settings.clean_urls)
     }
 
+    /// The further extensions that a URL may leave out, where a handler takes the file.
+    pub(super) fn clean_handler_extensions(&self) -> impl Iterator<Item = &str> {
+        let locations = self.settings.location.iter().filter(|_| self.settings.clean_urls);
+        locations
+            .filter(|location| location.handler.as_ref().is_some_and(|names| !names.is_empty()))
+            .filter_map(|location| location.extensions.as_deref())
+            .flatten()
+            .map(|name| name.trim_start_matches('.'))
+            .filter(|&name| self.clean_extensions().all(|known| known != name))
+    }
+
     /// Whether a request for a file runs it.
     pub(super) fn is_run(&self, file: &Path) -> bool {
         self.is_page(file) || self.is_ssi(file)

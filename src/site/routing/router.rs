@@ -8,7 +8,7 @@ use http::StatusCode;
 use regex::Captures;
 
 use super::parameters::Match;
-use super::{locations, parameters};
+use super::{locations, parameters, spellings};
 use crate::site::private;
 use crate::site::{Phase, Query, Requester, Route, Site, Target, expiring, probe, url};
 
@@ -203,13 +203,30 @@ fn with_extension(
         if probe::is_file(&walk(site, &named)?.0)? {
             let route = locate(site, &(named + rest), requester, matched)?;
             // A module that is not published must not hide what else would answer.
-            let is_published = site.rules(&route.locations).handlers(Phase::Content).is_some();
-            if extension != "py" || is_published {
+            if extension != "py" || has_handler(site, &route.locations) {
+                return Ok(Some(route));
+            }
+        }
+    }
+    for extension in site.clean_handler_extensions() {
+        let named = format!("{stem}.{extension}");
+        if probe::is_file(&walk(site, &named)?.0)?
+            // A handler for the URL as it is comes first.
+            && !has_handler(site, &spellings::of_path(site, path))
+            // A rule that refuses the full name is a guard too.
+            && redirect(site, &format!("{named}{rest}")).is_ok()
+        {
+            let route = locate(site, &(named + rest), requester, matched)?;
+            if has_handler(site, &route.locations) {
                 return Ok(Some(route));
             }
         }
     }
     Ok(None)
+}
+
+fn has_handler(site: &Site, locations: &[usize]) -> bool {
+    site.rules(locations).handlers(Phase::Content).is_some()
 }
 
 /// The URL path of the index file that answers for a folder.
@@ -284,7 +301,7 @@ fn locate(
     locations::apply(site, &mut route)?;
     // A handler, such as the publisher, may have an index of its own for the folder.
     if is_folder
-        && site.rules(&route.locations).handlers(Phase::Content).is_none()
+        && !has_handler(site, &route.locations)
         && let Some(page) = page_beside(site, path.strip_suffix('/').unwrap_or(path))?
     {
         return locate(site, &(page + rest), requester, matched);

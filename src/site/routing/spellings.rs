@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use super::parameters;
 use crate::site::files::has_extension;
 use crate::site::settings::Location;
-use crate::site::{Route, Site};
+use crate::site::{Phase, Route, Site};
 
 /// Indexes into the settings' locations, weakest first.
 pub type Locations = Vec<usize>;
@@ -128,7 +128,8 @@ fn prefixes(url: &str) -> impl Iterator<Item = &str> {
 fn with_parameters(site: &Site, route: &Route, url: &Url) -> (Locations, Vec<Locations>) {
     let written = locations_for(site, url);
     if route.parameters.is_empty() {
-        return (written, Vec::new());
+        let others = without_handler_extension(site, url, &written).into_iter().collect();
+        return (written, others);
     }
     let to_file = &parameters::fill(url.to_file, &route.parameters);
     let filled = locations_for(site, &Url { to_file, ..*url });
@@ -180,6 +181,17 @@ fn without_extension<'a>(site: &Site, url: &Url<'a>) -> Option<&'a str> {
     let extension =
         site.clean_extensions().find(|&known| url.file.extension() == Some(known.as_ref()))?;
     url.to_file.strip_suffix(extension)?.strip_suffix('.')
+}
+
+/// The locations of a handler's file by its clean URL. They add guards and lift nothing, or one for
+/// a folder of the same name could take the handler away and have the file sent.
+fn without_handler_extension(site: &Site, url: &Url, own: &[usize]) -> Option<Locations> {
+    let extension = site
+        .clean_handler_extensions()
+        .find(|&known| url.file.extension() == Some(known.as_ref()))?;
+    site.rules(own).handlers(Phase::Content)?;
+    let to_file = url.to_file.strip_suffix(extension)?.strip_suffix('.')?;
+    Some(locations_for(site, &Url { to_file, ..*url })).filter(|clean| !is_within(clean, own))
 }
 
 fn applies(location: &Location, path: &str, file: &Path) -> bool {
