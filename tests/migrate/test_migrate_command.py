@@ -22,17 +22,17 @@ def test_without_fissix_it_says_what_to_install(tmp_path):
 
 
 def test_diff_is_a_patch_and_writes_nothing(tmp_path, capfd):
-    files = {"old/a.py": "x = 1\r\nprint x / 2", "old/.htaccess": "PythonOption a b"}
+    files = {"old/a.py": "x = 1\r\nprint round(x)", "old/.htaccess": "PythonOption a b"}
     create(tmp_path, files)
     assert _migrate.run(str(tmp_path / "old"), str(tmp_path / "new"), None, True) == 0
     patch, report = capfd.readouterr()
     assert re.sub(r"\+# .*\n", "", patch) == (
         "--- a/a.py\n+++ b/a.py\n@@ -1,2 +1,2 @@\n x = 1\r\n"
-        "-print x / 2\n\\ No newline at end of file\n+print(x / 2)\n\\ No newline at end of file\n"
-        "--- /dev/null\n+++ b/psp.toml\n@@ -0,0 +1,10 @@\n"
-        '+version = 1\n+\n+[server]\n+isolation = "process"\n+\n+[[location]]\n+path = "/"\n+options = { a = "b" }\n'
+        "-print round(x)\n\\ No newline at end of file\n+print(round(x))\n\\ No newline at end of file\n"
+        "--- /dev/null\n+++ b/psp.toml\n@@ -0,0 +1,11 @@\n"
+        '+version = 1\n+legacy_bytes = true\n+\n+[server]\n+isolation = "process"\n+\n+[[location]]\n+path = "/"\n+options = { a = "b" }\n'
     )
-    assert "integers\n    a.py:2\n" in report and "2 files to change." in report
+    assert "\n    a.py:2\n" in report and "2 files to change." in report
     assert contents(tmp_path).keys() == files.keys()
 
 

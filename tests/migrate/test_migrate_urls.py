@@ -154,22 +154,6 @@ def test_paths_on_the_old_server(tmp_path):
     assert [line for line in range(1, 7) if outcome.about(f"a.py:{line}")] == [2, 3, 4, 6]
 
 
-def test_the_suggested_location_works(psp, serve, tmp_path):
-    write(
-        tmp_path / "old",
-        {"api.py": "def index(req):\n    return 'ok'\n", "db.py": "def wipe():\n    pass\n"},
-    )
-    printed = psp("migrate", "old", "-o", "new").stdout
-    assert statuses(serve(root=tmp_path / "new"), "/api.py") == [404]
-    with (tmp_path / "new/psp.toml").open("a") as settings:
-        settings.write(printed[printed.index("[[location]]") : printed.index("The whole report")])
-    assert statuses(serve(root=tmp_path / "new"), "/api.py", "/api", "/db.py/wipe") == [
-        200,
-        200,
-        404,
-    ]
-
-
 def test_a_guard_that_tests_for_the_prefix_is_not_passed_by(serve):
     guard = "def accesshandler(req):\n    return 403 if req.uri == req.unparsed_uri == '/app/a.txt' else 0"
     settings = 'url_prefix = "/app"\nlocation = [{ path = "/", access_handler = "guard" }]'

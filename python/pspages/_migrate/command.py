@@ -13,13 +13,17 @@ from .apache.translate import translate
 from .conversion import Conversion
 from .diff import unified_diff
 from .discovery import Discovery
+from .document_root import link_prefix
 from .entry_points import suggest_locations
 from .folder import Listing, check_destination, list_folder, write_copy
+from .library_changes import report_library_changes
 from .old_paths import follow_sys_path, report_old_home
+from .other_pages import report_other_pages
 from .packages import fold_copies
 from .report import FILE_NAME as REPORT_NAME
 from .report import MigrationError, Report
 from .settings import FILE_NAME, WHY_PROCESSES, read_settings, render_settings
+from .site_code import follow_imports
 
 _PY2_CALL = re.compile(rb"\bpy2_*\.\w+\(")
 
@@ -49,6 +53,8 @@ def migrate(
             before = path.read_bytes() if path.exists() else None
             sys.stdout.buffer.writelines(unified_diff(report.name(path), before, content))
         sys.stdout.flush()
+        for link, target in listing.new_links.items():
+            report.add("breaks", link, 0, f"the patch lacks this link to {target}; make it by hand")
         print(report.whole() + _summary(len(contents), "to change", report), file=sys.stderr)
     else:
         write_copy(listing, new.resolve(), contents, report)
@@ -87,6 +93,9 @@ def _plan(
         settings["python_path"] = list(dict.fromkeys([*settings.get("python_path", []), *added]))
     found = Discovery(listing.root, site, listing.files, settings, report)
     found.find()
+    follow_imports(found, site, settings, writes_settings, report)
+    if writes_settings and (link := link_prefix(found.units, layout, settings, report)):
+        listing.new_links[link] = site
     sources = {path for unit in found.units for path in unit.sources}
     report_old_home(
         sources,
@@ -103,11 +112,13 @@ def _plan(
         settings = {"legacy_bytes": True} | settings
         if not writes_settings:
             report.add("breaks", site / FILE_NAME, 0, "is kept as it is; add `legacy_bytes = true`")
-    fold_copies(found.units, report)
+    modules = found.survey.modules
+    report_library_changes(found.units, fold_copies(found.units, report), modules, report)
+    report_other_pages(listing.files, site, report)
     if writes_settings:
         contents[site / FILE_NAME] = render_settings(settings).encode()
         if not apache and not any(table.get("handler") for table in settings.get("location", [])):
-            suggest_locations(found.units, site, report)
+            suggest_locations(found.units, listing.files, site, modules, report)
     return site, contents
 
 

@@ -36,6 +36,8 @@ class Discovery:
         search_path = [(site / name).resolve() for name in [".", *settings.get("python_path", [])]]
         self.survey = Survey(SiteModules(old, search_path, self._files))
         self.units: list[Unit] = []
+        # Those that failed, and those that need no converting.
+        self.unparsed: list[Unit] = []
         # Pages whose encoding nothing declares, with the error that reading them gave.
         self._undeclared: dict[Path, SourceError] = {}
 
@@ -50,7 +52,10 @@ class Discovery:
         for _, failure in self._admit(modules):
             self._report.fail(failure)
         pages = [file for file in self._files if self._is_page(file)]
-        self._add_pages(pages, are_certain=True)
+        binaries = {file for file in pages if _is_binary(file)}
+        for file in binaries:
+            self._report.add("review", file, 0, "is binary, and so no page; rename or remove it")
+        self._add_pages([file for file in pages if file not in binaries], are_certain=True)
         known = {*pages, *(path for unit in self.units for path in unit.sources)}
         others = [file for file in self._files if file not in known]
         self._add_pages([file for file in others if self._is_template(file)], are_certain=False)
@@ -67,9 +72,11 @@ class Discovery:
         for unit, outcome in each("reading", self._look_at, units):
             if isinstance(outcome, SourceError):
                 failures.append((unit.path, outcome))
-            elif outcome is not None:
+            if isinstance(outcome, Facts):
                 self.survey.merge(outcome)
                 self.units.append(unit)
+            else:
+                self.unparsed.append(unit)
         return failures
 
     def _look_at(self, unit: Unit) -> Facts | None:
@@ -177,6 +184,15 @@ def _is_script(file: Path) -> bool:
     except OSError:
         # Copying the file will report it.
         return False
+
+
+def _is_binary(file: Path) -> bool:
+    try:
+        text = decode(read_bytes(file), "replace")
+    except SourceError:
+        # Loading the page will report it.
+        return False
+    return "\0" in text and "\ufffd" in text
 
 
 def _has_tags(file: Path) -> bool:

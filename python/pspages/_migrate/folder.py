@@ -15,6 +15,8 @@ class Listing:
     folders: list[Path] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     links: list[Path] = field(default_factory=list)
+    # Those that only the copy has, each with its target.
+    new_links: dict[Path, Path] = field(default_factory=dict)
 
 
 def list_folder(root: Path, report: Report) -> Listing:
@@ -94,6 +96,10 @@ def copy_structure(listing: Listing, copy: Path) -> None:
         made.chmod(folder.stat().st_mode | 0o700)
     for link in listing.links:
         (copy / link.relative_to(root)).symlink_to(_link_target(link, root))
+    for link, target in listing.new_links.items():
+        made = copy / link.relative_to(root)
+        made.parent.mkdir(parents=True, exist_ok=True)
+        made.symlink_to(os.path.relpath(target, link.parent))
 
 
 def _link_target(link: Path, root: Path) -> str:

@@ -1,5 +1,6 @@
 """Paths on the old server that the site's files hold."""
 
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +17,9 @@ _CHANGES_SYS_PATH = re.compile(
 )
 # One that is added to another string is no path by itself.
 _WHOLE_PATH = re.compile(r"""[(\[,]\s*[ru]?(["'])(/[^"'%{]+)\1(?=\s*[)\],])""")
+_APACHE = re.compile(r"(?i)\s*(<Directory|<VirtualHost|DocumentRoot|PythonHandler)\s")
+_QUOTED_PATH = re.compile(r"""["'](/[\w./~-]+)""")
+_OPENS = re.compile(r"""(?:(?<![\w.])(?:file|execfile)|(?<!url)open)\(\s*[ru]?["'](/[\w./~-]+)/""")
 
 
 def _lines(file: Path) -> Iterator[tuple[int, str]]:
@@ -46,11 +50,26 @@ def follow_sys_path(files: list[Path], layout: Layout, report: Report) -> list[s
     return folders
 
 
+def _has_settings(file: Path) -> bool:
+    """Apache's own are of no more use."""
+    return file.suffix in _SETTINGS and not any(_APACHE.match(line) for _, line in _lines(file))
+
+
 def report_old_home(sources: set[Path], files: list[Path], layout: Layout, report: Report) -> None:
-    home = str(layout.document_root if layout.is_home_a_guess else layout.home)
-    mention = re.compile(rf"(?<![\w.]){re.escape(home)}(?![\w.-])")
-    message = f"{home} is the old site's folder; use a path from __file__"
-    for file in sorted(sources.union(file for file in files if file.suffix in _SETTINGS)):
-        for number, line in _lines(file):
-            if mention.search(line) and not _CHANGES_SYS_PATH.search(line):
-                report.add("breaks", file, number, message)
+    lines = [
+        (file, number, line)
+        for file in sorted(sources.union(filter(_has_settings, files)))
+        for number, line in _lines(file)
+        if "/" in line
+    ]
+    guesses = {layout.home_in(text) for *_, line in lines for text in _QUOTED_PATH.findall(line)}
+    homes = sorted(str(home) for home in {layout.known_home, *guesses} if home)
+    mention = re.compile(rf"(?<![\w.])({'|'.join(map(re.escape, homes))})(?![\w.-])")
+    for file, number, line in lines:
+        if _CHANGES_SYS_PATH.search(line):
+            continue
+        if found := mention.search(line):
+            message = f"{found[1]} is the old site's folder; use a path from __file__"
+            report.add("breaks", file, number, message)
+        elif (found := _OPENS.search(line)) and not os.path.isdir(found[1]):
+            report.add("breaks", file, number, f"the folder {found[1]} is not here")

@@ -11,7 +11,7 @@ _NAMED_ALIKE = (
     *("jinja2", "lxml", "mako", "markdown", "markdown2", "matplotlib", "numpy", "pandas"),
     *("paramiko", "pycurl", "pygments", "pymongo", "pymysql", "pyodbc", "pyparsing", "pytz"),
     *("redis", "reportlab", "requests", "scipy", "simplejson", "six", "sqlalchemy", "sqlobject"),
-    *("textile", "xlrd", "xlwt"),
+    *("mechanize", "textile", "xlrd", "xlwt"),
 )
 # By the name that code imports. A guess here could have a user install a stranger's code.
 ON_PYPI = {
@@ -20,6 +20,7 @@ ON_PYPI = {
     **dict.fromkeys(("BeautifulSoup", "bs4"), "beautifulsoup4"),
     **dict.fromkeys(("MySQLdb", "_mysql"), "mysqlclient"),
     **dict.fromkeys(("pg", "pgdb"), "PyGreSQL"),
+    "Bio": "biopython",
     "Cheetah": "CT3",
     "Crypto": "pycryptodome",
     "OpenSSL": "pyOpenSSL",
@@ -28,7 +29,9 @@ ON_PYPI = {
     "dateutil": "python-dateutil",
     "ldap": "python-ldap",
     "memcache": "python-memcached",
+    "mysql.connector": "mysql-connector-python",
     "psycopg2": "psycopg2-binary",
+    "pylab": "matplotlib",
     "serial": "pyserial",
     "yaml": "PyYAML",
 }
@@ -38,10 +41,19 @@ _SIGNS_OF_A_RELEASE = re.compile(
 )
 
 
-def fold_copies(units: list[Unit], report: Report) -> None:
+def fold_copies(units: list[Unit], report: Report) -> list[Path]:
+    """Returns the copies."""
+    copies = {}
     for unit in units:
         is_package = unit.path.name == "__init__.py"
         path: Path = unit.path.parent if is_package else unit.path
         package = ON_PYPI.get(path.name.removesuffix(".py"))
         if package and not unit.is_page and _SIGNS_OF_A_RELEASE.search(unit.python):
-            report.fold(path, f"is a copy of a library; delete it, and use {package} from PyPI")
+            copies[path] = package
+            if unit.path in report.scripts:
+                report.scripts.add(path)
+    for path, package in copies.items():
+        if copies.keys().isdisjoint(path.parents):
+            advice = f"is a copy of a library; delete it, and use {package} from PyPI"
+            report.fold(path, advice + (", as bs4" if path.stem == "BeautifulSoup" else ""))
+    return list(copies)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -16,6 +17,7 @@ _HEADINGS: dict[Level, str] = {
     "breaks": "Will break",
     "review": "Worth a look",
 }
+_SCRIPTS = "scripts that no page imports"
 _ENTRIES_SHOWN = 20
 _PLACES_SHOWN = 3
 
@@ -47,6 +49,8 @@ class Report:
         self._root = root
         # Sets, since an include is seen once for each page that uses it.
         self._entries: dict[tuple[Level, str], set[_Place]] = defaultdict(set)
+        # What no page imports. Its entries come last.
+        self.scripts: set[Path] = set()
         self.packages: set[str] = set()
         # Lines of psp.toml that the owner may want.
         self.suggestions: list[str] = []
@@ -70,16 +74,16 @@ class Report:
         self.add(min(levels, key=list(_HEADINGS).index, default="review"), path, 0, message)
 
     def count(self, level: Level) -> int:
-        return len(self._causes(level))
+        return sum(its == level for its, _ in self._entries)
 
     def name(self, path: Path) -> str:
         return str(path.relative_to(self._root) if path.is_relative_to(self._root) else path)
 
     def whole(self) -> str:
         lines = []
-        for level, heading in _HEADINGS.items():
-            if causes := self._causes(level):
-                lines.append(f"{heading}:")
+        for in_scripts, (level, heading) in product((False, True), _HEADINGS.items()):
+            if causes := self._causes(level, in_scripts):
+                lines.append(f"{heading}, in {_SCRIPTS}:" if in_scripts else f"{heading}:")
                 for cause, places in causes:
                     lines += [f"  {cause}", *(f"    {self._quoted(place)}" for place in places)]
                 lines.append("")
@@ -98,11 +102,26 @@ class Report:
             room -= len(shown)
             part = f" ({len(shown)} of {len(causes)})" if shown != causes else ""
             lines += [f"{heading}{part}:", *(self._in_one_line(*entry) for entry in shown), ""]
-        return self._text(lines)
+        return self._text(lines + self._scripts_in_one_line())
 
-    def _causes(self, level: Level) -> list[tuple[str, list[_Place]]]:
+    def _scripts_in_one_line(self) -> list[str]:
+        parts = [
+            f"{len(causes)} {heading.lower()}"
+            for level, heading in _HEADINGS.items()
+            if (causes := self._causes(level, in_scripts=True))
+        ]
+        paths = {place.path for at in self._entries.values() for place in at} & self.scripts
+        places = [_Place(path, 0, "") for path in sorted(paths)]
+        return [f"In {_SCRIPTS} ({self._some(places)}): {', '.join(parts)}.", ""] if parts else []
+
+    def _causes(self, level: Level, in_scripts: bool = False) -> list[tuple[str, list[_Place]]]:
         """Those with the most places first."""
-        causes = [(cause, sorted(at)) for (its, cause), at in self._entries.items() if its == level]
+        causes = [
+            (cause, places)
+            for (its, cause), at in self._entries.items()
+            if its == level
+            and (places := sorted(each for each in at if (each.path in self.scripts) == in_scripts))
+        ]
         return sorted(causes, key=lambda entry: (-len(entry[1]), entry[1], entry[0]))
 
     def _place(self, place: _Place) -> str:
@@ -112,9 +131,12 @@ class Report:
         return f"{self._place(place)}: {place.text}" if place.text else self._place(place)
 
     def _in_one_line(self, cause: str, places: list[_Place]) -> str:
+        return f"  {self._some(places)}: {cause}"
+
+    def _some(self, places: list[_Place]) -> str:
         shown = places[: 1 if places[0].text else _PLACES_SHOWN]
         more = f" and {len(places) - len(shown)} more" if shown != places else ""
-        return f"  {', '.join(map(self._quoted, shown))}{more}: {cause}"
+        return ", ".join(map(self._quoted, shown)) + more
 
     def _text(self, lines: list[str]) -> str:
         return "".join(f"{printable(line)}\n" for line in [*lines, *self._next_steps()])

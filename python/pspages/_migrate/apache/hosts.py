@@ -1,5 +1,6 @@
 """Works out which virtual host and which folder of the old server the site was."""
 
+import contextlib
 import os
 from dataclasses import replace
 from enum import IntEnum
@@ -8,6 +9,8 @@ from pathlib import Path, PurePosixPath
 from ..report import MigrationError, Report
 from .access import forbids, restricts
 from .layout import Layout
+from .patterns import Unsupported
+from .site_wide import listed_folders
 from .syntax import Directive, walk
 
 _ASK = "pass --server-path with the path that this folder had on the server"
@@ -65,6 +68,18 @@ def _without_hosts(directives: list[Directive]) -> list[Directive]:
     ]
 
 
+def _for_every_url(directives: list[Directive]) -> list[Directive]:
+    found = []
+    for each in directives:
+        is_whole = each.name == "<ifmodule" or (each.name == "<location" and each.args == ["/"])
+        found += _for_every_url(each.children) if is_whole else [each]
+    return found
+
+
+def _runs_python(directives: list[Directive]) -> bool:
+    return any(each.name == "pythonhandler" for each in directives)
+
+
 def _folder(text: str) -> PurePosixPath:
     return PurePosixPath(os.path.normpath(text))
 
@@ -89,6 +104,14 @@ class _Server:
             for section in sections
             if any(each.name.startswith("python") for each in walk(section.children))
         ]
+        self._with_python += [
+            folder
+            for section in every
+            if section.name == "<location" and _runs_python(list(walk(section.children)))
+            for folder, url in self._mounts
+            if url and section.args in ([url], [f"{url}/"])
+        ]
+        self._everywhere = _for_every_url(directives)
         self.site_folders = [folder for folder, _ in self._mounts] + self._with_python
         self.site_folders += [_folder(section.args[0]) for section in sections]
 
@@ -122,7 +145,12 @@ class _Server:
         ]
         if len({layout.site_folder for layout in named}) == 1 and self._fits(named[0]):
             return Fit.NAME, named[0]
-        home = next(iter(self._tops() or sorted(self.site_folders)), PurePosixPath(old))
+        tops = self._tops()
+        if not _runs_python(self._everywhere):
+            tops.sort(
+                key=lambda top: not any(each.is_relative_to(top) for each in self._with_python)
+            )
+        home = next(iter(tops or sorted(self.site_folders)), PurePosixPath(old))
         return Fit.GUESS, named[0] if named else self._layout(old, home)
 
     def _fits(self, layout: Layout) -> bool:
@@ -157,7 +185,26 @@ class _Server:
             if not any(folder.is_relative_to(top) for top in tops):
                 around = (mount for mount, _ in self._mounts if folder.is_relative_to(mount))
                 tops.append(next(around, folder))
-        return tops or [folder for folder, _ in self._mounts]
+        return tops or self._handler_folders() or [folder for folder, _ in self._mounts]
+
+    def _has_own_handler(self) -> bool:
+        """Whether the site's code answered every URL, so that an alias is only a part of it."""
+        return any(
+            each.name == "sethandler" and each.words in (["mod_python"], ["python-program"])
+            for each in self._everywhere
+        ) and any(
+            each.name == "pythonhandler" and not "".join(each.args).startswith("mod_python.")
+            for each in self._everywhere
+        )
+
+    def _handler_folders(self) -> list[PurePosixPath]:
+        """Where the modules of such a handler were."""
+        folders = []
+        for each in self._everywhere if self._has_own_handler() else []:
+            if each.name == "pythonpath":
+                with contextlib.suppress(Unsupported):
+                    folders += [_folder(text) for text in listed_folders(" ".join(each.args))]
+        return [folder for folder in folders if folder.is_absolute() and folder.name]
 
     def _may_be_root(self, folder: Path) -> bool:
         parts = folder.relative_to(self._old).parts
@@ -176,6 +223,8 @@ class _Server:
     ) -> Layout:
         is_served = any(home.is_relative_to(folder) for folder, _ in self._mounts)
         mounted = [top for top in self._tops() if any(top == folder for folder, _ in self._mounts)]
+        if self._has_own_handler():
+            mounted = [top for top in mounted if top in self._roots]
         inside = (
             top
             for top in (self._roots if is_served else mounted)

@@ -1,8 +1,12 @@
 """Where the site stood on the old server, and at which URL."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+
+_SYSTEM_FOLDER = re.compile(r"(/usr(/local)?|/var)?/(etc|lib(64)?|log|cache)/")
+_SITE_FOLDER = re.compile(r"/(var/www|srv|home|Users|opt|usr/local/(www|apache2?)|Library)/")
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,35 @@ class Layout:
         parts = [part for part in folder.parts if part not in ("/", "..")]
         tails = ["/".join(parts[start:]) for start in range(len(parts))]
         found = next((tail for tail in tails if (self.site_folder / tail).is_dir()), None)
-        return found or ("." if folder.name == self.old.name else None)
+        found = found or ("." if folder.name == self.old.name else None)
+        # Settings and libraries were installed under the site's name, but apart from it.
+        is_apart = _SYSTEM_FOLDER.match(str(folder)) is not None
+        if found and (found != "." or not is_apart) and self._has_modules(found):
+            return found
+        return None
+
+    def _has_modules(self, setting: str) -> bool:
+        folder = self.site_folder / setting
+        return any(folder.glob("*.py")) or any(folder.glob("*/__init__.py"))
+
+    @property
+    def known_home(self) -> PurePosixPath:
+        return self.document_root if self.is_home_a_guess else self.home
+
+    def home_in(self, text: str) -> PurePosixPath | None:
+        """The old folder, if `text` is a path in it. Where that is unknown, what follows tells."""
+        path = PurePosixPath(os.path.normpath(text))
+        if path.is_relative_to(self.known_home):
+            return self.known_home
+        if self.home != PurePosixPath(self.old) or not _SITE_FOLDER.match(str(path)):
+            return None
+        for home in reversed([path, *path.parents][:-2]):
+            rest = self.old / path.relative_to(home)
+            # A file's name alone is too little, as a script may copy the file anywhere.
+            is_deep = os.path.isdir(rest) or rest.parent != self.old
+            if home.name == self.old.name or (home != path and is_deep and os.path.exists(rest)):
+                return home
+        return None
 
     def new_url(self, url: str) -> str | None:
         """None for a URL that was not the site's."""

@@ -111,18 +111,55 @@ def below(url: str, pattern: str) -> str:
     return "|".join(branches)
 
 
+def without_prefix(pattern: str, prefix: str) -> list[str]:
+    """Patterns for what follows `prefix`, which match wherever `pattern` matches the whole URL."""
+    if not prefix:
+        return [pattern]
+    flags = "(?i)" if pattern.startswith("(?i)") else ""
+    folder, found = f"{prefix}/", []
+    for tokens in _alternatives(pattern.removeprefix(flags)):
+        if "".join(tokens).startswith(("^.*", ".*")):
+            tokens = tokens[tokens.index("*") + 1 :]
+            tokens = tokens[tokens[:1] == ["?"] :]
+        is_anchored = tokens[:1] == ["^"]
+        rest = tokens[is_anchored:]
+        start = _literal_start(rest).lower() if flags else _literal_start(rest)
+        around = folder.lower() if flags else folder
+        if (
+            "^" in rest
+            or "\\A" in rest
+            or any(re.fullmatch(r"\(\?[\w-]+\)", each) for each in rest)
+        ):
+            raise Unsupported("its pattern cannot be told from the site's prefix")
+        # A match may begin at any of these places in the prefix.
+        for at in range(1 if is_anchored else len(prefix)):
+            if start.startswith(around[at:]):
+                found.append("^" + "".join(rest[len(prefix) - at :]))
+            elif around[at:].startswith(start):
+                raise Unsupported("its pattern cannot be told from the site's prefix")
+        if not is_anchored:
+            found.append("".join(rest))
+    return [flags + each for each in found]
+
+
+def _literal_start(tokens: list[str]) -> str:
+    """What every match begins with."""
+    literal: list[str] = []
+    for token in tokens:
+        if token[0] in "*?{+" and literal:
+            literal.pop()
+        if escape(token[-1]) != token:
+            break
+        literal.append(token[-1])
+    return "".join(literal)
+
+
 def may_match_under(pattern: str, url: str) -> bool:
     """False only if `pattern` surely matches nothing at or below `url`."""
     for tokens in _alternatives(pattern.removeprefix("(?i)")):
-        literal: list[str] = []
-        for token in tokens[1:] if tokens[:1] == ["^"] else []:
-            if token[0] in "*?{" and literal:
-                literal.pop()
-            if escape(token[-1]) != token:
-                break
-            literal.append(token[-1])
-        start, folder = "".join(literal).lower(), url.rstrip("/").lower() + "/"
-        is_whole = tokens[len(literal) + 1 :] == ["$"]
+        start = _literal_start(tokens[1:] if tokens[:1] == ["^"] else []).lower()
+        folder = url.rstrip("/").lower() + "/"
+        is_whole = tokens[len(start) + 1 :] == ["$"]
         if f"{start}/".startswith(folder) or (folder.startswith(start) and not is_whole):
             return True
     return False

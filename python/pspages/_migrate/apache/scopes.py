@@ -212,12 +212,13 @@ class ScopeTree:
         return found
 
     def _close(self, parent: Scope, section: Directive) -> None:
-        if section.name.startswith("<location") and section.args and not self._layout.url_prefix:
+        if section.name.startswith("<location") and section.args:
             text = section.args[-1]
             is_regex = section.name.endswith("match") or section.args[0] == "~"
             try:
                 pattern = text if is_regex else f"^{patterns.from_wildcard(text)}(/|$)"
-                self.closed_urls.append(patterns.from_pcre(pattern))
+                prefix = self._layout.url_prefix
+                self.closed_urls += patterns.without_prefix(patterns.from_pcre(pattern), prefix)
             except Unsupported:
                 pass
             else:

@@ -10,6 +10,7 @@ from ..report import Report
 from .layout import Layout
 from .locations import Table
 from .patterns import Unsupported
+from .scopes import Scope
 from .syntax import Directive
 
 _TLS = {"sslcertificatefile": "cert", "sslcertificatekeyfile": "key"}
@@ -45,12 +46,14 @@ class SiteWide:
         self._encoding = "utf-8"
         self._index: list[str] = []
         self._index_of_folders: list[str] = []
+        self._is_html_first = False
         self._error_documents: dict[str, str] = {}
         self._python_path: list[str] = []
         self._server: dict[str, str] = {}
 
     def settings(self) -> Table:
-        index = self._index or (["index.psp", "index.html"] if self._index_of_folders else [])
+        usual = ["index.html", "index.psp"] if self._is_html_first else ["index.psp", "index.html"]
+        index = self._index or (usual if self._index_of_folders or self._is_html_first else [])
         return {
             "encoding": "" if self._encoding == "utf-8" else self._encoding,
             "index": list(dict.fromkeys(index + self._index_of_folders)),
@@ -66,7 +69,7 @@ class SiteWide:
                 if directive.name == "directoryindex":
                     index += self._index_names(directive, is_root)
                 elif directive.name == "pythonpath":
-                    for folder in _listed_folders(" ".join(directive.args)):
+                    for folder in listed_folders(" ".join(directive.args)):
                         self._add_listed_folder(directive, folder)
                 elif directive.name in SITE_WIDE_DIRECTIVES and not is_root:
                     raise Unsupported("psp.toml sets this only for the whole site")
@@ -84,6 +87,21 @@ class SiteWide:
             self._index = index or self._index
         else:
             self._index_of_folders += index
+
+    def add_files(self, files: list[Path], scopes: list[Scope]) -> None:
+        """Apache's own index is index.html, which matters only where index.psp lies beside it."""
+        for page in (file for file in files if file.name == "index.psp"):
+            folder = self._layout.on_server(page.parent)
+            is_set = self._index or any(
+                each.name == "directoryindex"
+                for scope in scopes
+                if scope.directory and folder.is_relative_to(scope.directory)
+                for each in scope.directives
+            )
+            if not is_set and page.with_suffix(".html").is_file():
+                self._is_html_first = True
+                message = "index.html comes before it, as in Apache without DirectoryIndex"
+                self._report.add("review", page, 0, f"{message}; `index` in psp.toml decides")
 
     def add_module_folder(self, folder: PurePosixPath) -> None:
         if setting := self._layout.setting_for(folder):
@@ -135,7 +153,7 @@ class SiteWide:
             directive.tell(self._report, "breaks", message)
 
 
-def _listed_folders(expression: str) -> list[str]:
+def listed_folders(expression: str) -> list[str]:
     """The strings in the likes of `['a', 'b'] + sys.path`."""
 
     def folders(node: ast.expr) -> list[str]:

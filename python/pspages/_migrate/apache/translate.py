@@ -18,8 +18,10 @@ from .handlers import (
 from .hosts import choose_host
 from .layout import Layout, covers
 from .locations import Locations, Table
+from .missing_aliases import MissingAlias, advise_on_missing
 from .scopes import Scope, ScopeTree
 from .script_aliases import place_script_aliases
+from .side_doors import close_side_doors
 from .site_wide import SITE_WIDE_DIRECTIVES, SiteWide
 from .syntax import Directive, Reader, denial, walk
 from .url_rules import REDIRECTS, REWRITES, UrlRules
@@ -56,7 +58,7 @@ def translate(
     for above, directory in zip(layout.old.parents, layout.home.parents, strict=False):
         if os.path.isfile(file := above / ".htaccess"):
             tree.add_htaccess_above(directory, _read_htaccess(file, report))
-    mounts = _mounts(tree.in_order(), layout, report)
+    mounts, missing = _mounts(tree.in_order(), layout, report)
     outside = [Path(folder) for folder in mounts.values() if not layout.setting_for(folder)]
     for file in dict.fromkeys(
         files + [file for each in outside for file in each.rglob(".htaccess")]
@@ -72,12 +74,15 @@ def translate(
         if urls:
             _account_for(scope, scopes, locations.site_wide["ssi"], report)
             _report_idle_handlers(scope, locations.tables, report)
+            _report_old_paths(scope, layout, report)
             site_wide.add_scope(scope.directives, "/" in urls and scope.files is None)
+    site_wide.add_files(files, scopes)
     for folder in locations.handler_folders:
         site_wide.add_module_folder(folder)
     rules = _url_rules(scopes, locations, layout, report)
-    rules.add_script_aliases(script_aliases, list(mounts))
-    settings = site_wide.settings() | {
+    awaited = advise_on_missing(missing, script_aliases, scopes, layout, report)
+    rules.add_script_aliases(script_aliases, [*mounts, *awaited])
+    settings: Table = site_wide.settings() | {
         "page_extensions": locations.page_extensions if len(locations.page_extensions) > 1 else [],
         "url_prefix": layout.url_prefix,
         **locations.site_wide,
@@ -88,6 +93,7 @@ def translate(
         "rewrite": rules.rewrites,
         "location": locations.tables,
     }
+    settings["location"] += close_side_doors(tree.closed_urls, files, layout.site_folder, settings)
     return layout, {key: value for key, value in settings.items() if value}
 
 
@@ -125,8 +131,10 @@ def _with_prefix_of_htaccess(layout: Layout, report: Report) -> Layout:
     return layout
 
 
-def _mounts(scopes: list[Scope], layout: Layout, report: Report) -> dict[str, PurePosixPath]:
-    mounts = {"/": layout.document_root}
+def _mounts(
+    scopes: list[Scope], layout: Layout, report: Report
+) -> tuple[dict[str, PurePosixPath], list[MissingAlias]]:
+    mounts, missing = {"/": layout.document_root}, []
     for scope in scopes:
         for alias in (each for each in scope.directives if each.name == "alias"):
             args = [scope.url, *alias.args] if scope.url else alias.args
@@ -145,8 +153,17 @@ def _mounts(scopes: list[Scope], layout: Layout, report: Report) -> dict[str, Pu
                 alias.tell(report, "review", f"{target} is outside the site, and was not copied")
                 mounts[url] = target
             else:
-                alias.skip(report, f"{target} is not here; copy it, and add it to [aliases]")
-    return mounts
+                missing.append(MissingAlias(alias, url, target))
+    return mounts, missing
+
+
+def _report_old_paths(scope: Scope, layout: Layout, report: Report) -> None:
+    for each in scope.directives:
+        if each.name in ("pythonoption", "setenv"):
+            paths = re.findall(r"(?<![\w.])/[^\s'\",:;]+", " ".join(each.args[1:]))
+            if home := next(filter(None, map(layout.home_in, paths)), None):
+                message = f"{home} is the old site's folder; correct the path in psp.toml"
+                each.tell(report, "breaks", message)
 
 
 def _account_for(scope: Scope, scopes: list[Scope], has_ssi: bool, report: Report) -> None:
