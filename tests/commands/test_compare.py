@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 from harness import Process, free_port, missing, program, write
+from pspages._compare.client import Answer, Origin
+from pspages._compare.differences import normalized
 
 MODULES = Path("/usr/lib/apache2/modules")
 FAST = ("--rate", "1000")
@@ -201,3 +203,9 @@ def test_nothing_compared_is_no_success(psp, serve, tmp_path):
     ]:
         done = psp("compare", *arguments)
         assert (done.returncode, message in done.stderr) == (2, True), done.stderr
+
+
+def test_a_redirect_may_escape_what_the_old_server_sent_raw():
+    origin = Origin("http", "a.test", 80)
+    raw, escaped = (Answer(302, to, "", b"") for to in ("/?x=\xc3\xa9", "/?x=%C3%A9"))
+    assert normalized(raw, "/", origin, origin) == normalized(escaped, "/", origin, origin)

@@ -7,7 +7,11 @@ import pytest
 from migration import migrate
 
 HEAD = "# coding: utf-8\nimport os; os.chdir(os.path.dirname(os.path.abspath(__file__))); 1L\n"
-FILES = {"dot.png": b"\x89PNG\r\n\x00\xc3\xa9\xff", "word.txt": "café\r\nthé\n", "rows.csv": "a,é\r\n"}
+FILES = {
+    "dot.png": b"\x89PNG\r\n\x00\xc3\xa9\xff",
+    "word.txt": "café\r\nthé\n",
+    "rows.csv": "a,é\r\n",
+}
 PROGRAMS = {
     "division": (
         "a, b = 7, 2\nprint a / b, -a / b * 3 / b, a * 1.0 / b, 'abcd'[:a / b], len('abc') / 2, {3.5: 1}[7.0 / b], (a +\n 1) \\\n / 3",
@@ -79,6 +83,15 @@ PROGRAMS = {
         "print struct.unpack('>H', 'ab')[0], 'x' + struct.pack('2s', 'ab'), zlib.decompress(zlib.compress('é')), zlib.crc32('b')",
         "bf15be 17 b 24930 xab é 1908338681",
     ),
+    "URLs": (
+        "import cgi, urllib, urllib2\nr = urllib2.Request('file:word.txt'); r.add_data('é')\nmeta = urllib2.urlopen(r).info()\n"
+        "print urllib.quote(urllib.unquote('na%EFve')), urllib.urlencode(cgi.parse_qsl('q=%D3%C3%A9')), len(r.data), meta.getheader('Content-Length'), meta.getheaders('No')",
+        "na%EFve q=%D3%C3%A9 2 12 []",
+    ),
+    "descriptors": (
+        "r, w = os.pipe()\nos.write(w, 'é' + str(1))\nprint '>' + os.read(r, 9)",
+        ">é1",
+    ),
     "literals": (
         "print len('\\x89' 'é'), '\\303\\251', len(b'a' + 'b'), '\\\\xe9', open('word.txt').read().lstrip('\\xef\\xbb\\xbf')[:3]",
         "3 é 2 \\xe9 caf",
@@ -127,6 +140,12 @@ def test_signs_of_python_2(tmp_path, code, is_python2):
     assert ("py2.div" in outcome.text("b.py")) == ("legacy_bytes" in outcome.settings) == is_python2
 
 
+def test_a_site_that_shows_neither_python_is_told_of_the_flag(tmp_path):
+    files = {"a.psp": "<% import subprocess %><%= subprocess.check_output('ls').split() %>"}
+    assert "--python 2" in migrate(tmp_path / "either", files).about("a.psp")
+    assert "--python 2" not in migrate(tmp_path / "three", files | {"b.psp": "<%= f'' %>"}).report
+
+
 def test_the_flag_settles_it_and_a_second_run_changes_nothing(psp, tmp_path):
     (tmp_path / "old").mkdir()
     (tmp_path / "old/a.psp").write_text("<% n = 7 %><%= n / 2 %><%= '\\xc3\\xa9' %>")
@@ -138,5 +157,8 @@ def test_the_flag_settles_it_and_a_second_run_changes_nothing(psp, tmp_path):
 
 
 def test_an_import_of_parse_comes_before_a_star_import(psp, tmp_path):
-    files = {"a.psp": "<%\nfrom own import *\n%><%= parse('x') %><%= 1L %>", "own.py": "parse = str.upper"}
+    files = {
+        "a.psp": "<%\nfrom own import *\n%><%= parse('x') %><%= 1L %>",
+        "own.py": "parse = str.upper",
+    }
     assert psp("render", migrate(tmp_path, files).new / "a.psp").stdout == "X1"

@@ -370,6 +370,7 @@ def test_advice(tmp_path, line, advice):
 def test_no_advice_where_the_source_decides(tmp_path):
     source = (
         "print a / 2.0, float(a) / b, 1.0 * a / b, open(f, 'w')\nimport os, helper, mod_python\n"
+        "for n in [n for n in a]: print n\n"
         "try: import no_such_library\nexcept ImportError: pass\n"
     )
     assert "a.py" not in migrate(tmp_path, {"a.py": source, "lib/helper.py": ""}).report

@@ -38,6 +38,8 @@ def normalized(answer: Answer, path: str, own: Origin, old: Origin) -> Answer:
         location = answer.location and urljoin(f"{own}{path}", answer.location)
     except ValueError:
         location = answer.location
+    # A browser escapes raw bytes in the same way.
+    location = re.sub(r"[\x80-\xff]", lambda found: f"%{ord(found[0]):02X}", location)
     body = _RELOAD_SCRIPT.sub(b"", answer.body)
     for mine, theirs in [(str(own), str(old)), (own.authority, old.authority)]:
         whole = rf"(?<![\w.-]){re.escape(mine)}(?![\w-]|[.:]\w)"

@@ -104,10 +104,11 @@ def _plan(
         report,
     )
     conversion = Conversion(listing, found, report)
-    is_python2 = conversion.is_python2(
-        python, was_converted=is_migrated or "legacy_bytes" in settings
-    )
+    was_converted = is_migrated or "legacy_bytes" in settings
+    is_python2 = conversion.is_python2(python, was_converted)
     contents = conversion.run(is_python2, is_certain=python == 2)
+    if not (is_python2 or python or was_converted):
+        conversion.ask_for_version()
     if is_python2 and not settings.get("legacy_bytes"):
         settings = {"legacy_bytes": True} | settings
         if not writes_settings:

@@ -25,6 +25,8 @@ class Conversion:
         self._listing, self._old, self._found, self._report = listing, listing.root, found, report
         self._edits: dict[Path, set[Edit]] = defaultdict(set)
         modules = found.survey.modules
+        # The files with code whose meaning depends on the version, where that is not Python 2.
+        self._in_doubt: list[Path] = []
         self._newer = {unit for unit in found.units if is_written_for_python3(unit, modules)}
         self._sources = {
             path: source for unit in found.units for path, source in unit.sources.items()
@@ -61,6 +63,7 @@ class Conversion:
                 if isinstance(changes, SourceError):
                     raise changes
                 self._add_notes(unit, changes)
+                self._in_doubt += [unit.path] * changes.depends_on_version
                 if unit not in newer:
                     self._add_edits(unit, changes)
                     converted.append(unit)
@@ -69,6 +72,12 @@ class Conversion:
         contents = self._contents()
         self._verify(converted, contents)
         return contents
+
+    def ask_for_version(self) -> None:
+        """For a site that shows neither version, where the answer would change its code."""
+        for path in [] if self._newer else self._in_doubt:
+            message = "this reads as Python 2 and 3; if it ran on 2, migrate again with --python 2"
+            self._report.add("breaks", path, 0, message)
 
     def _needs_python2(self, unit: Unit) -> bool:
         """Only what gets converted counts, or a second run would find Python 2 again."""

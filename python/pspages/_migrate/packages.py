@@ -27,6 +27,7 @@ ON_PYPI = {
     "cgi": "legacy-cgi",
     "crypt": "legacycrypt",
     "dateutil": "python-dateutil",
+    "google.protobuf": "protobuf",
     "ldap": "python-ldap",
     "memcache": "python-memcached",
     "mysql.connector": "mysql-connector-python",

@@ -86,6 +86,7 @@ _METHODS = {
 
 def advise_on_data(job: Job) -> None:
     """On code that runs in both versions, and is left as it is since it may be in either."""
+    earlier_notes = len(job.changes.notes)
     _division(job)
     lines_with_advice = set()
     for found in job.references:
@@ -94,6 +95,7 @@ def advise_on_data(job: Job) -> None:
                 job.note(found.first, advice, "breaks" if advice is _HASHING else "review")
             lines_with_advice.add(job.unit.place(offset(found.first)))
     _encode_and_decode(job, lines_with_advice)
+    job.changes.depends_on_version = len(job.changes.notes) > earlier_notes
 
 
 def advise_on_python2(job: Job) -> None:
@@ -106,6 +108,8 @@ def advise_on_python2(job: Job) -> None:
             continue
         if advice := _looked_up(_GONE, found):
             job.note(found.first, advice, "breaks")
+        elif found.module == "ldap" and ".search" not in job.unit.python:
+            continue
         elif advice := _about_call(found, found.arguments):
             job.note(found.first, advice)
     for definition in nodes(job.tree, syms.classdef):
@@ -217,8 +221,14 @@ def _is_written_out(expression: Node) -> bool:
 def _comprehension_variables(job: Job) -> None:
     for name in job.scopes.reads:
         bindings = job.scopes.bindings(name)
-        if bindings and (end := bindings[-1].until) is not None and offset(name) >= end:
+        end = bindings[-1].until if bindings else None
+        if end is not None and offset(name) >= end and not _is_loop_variable(name):
             job.note(name, f"`{name.value}` no longer outlives the list comprehension that sets it")
+
+
+def _is_loop_variable(name: Node) -> bool:
+    around = (loop for loop in ancestors(name) if loop.type == syms.for_stmt)
+    return any(is_word(loop.children[1], name.value) for loop in around)
 
 
 def _exceptions(job: Job) -> None:

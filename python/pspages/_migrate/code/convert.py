@@ -22,6 +22,7 @@ from .fixers.fix_stock import fix_stock
 from .fixers.fix_streams import fix_streams
 from .fixers.fix_syntax import fix_except, fix_strings, fix_tuple_lambdas, fix_tuple_parameters
 from .fixers.fix_text import fix_codecs, fix_text_functions
+from .fixers.fix_urllib import fix_urllib
 from .job import Changes, Job
 from .missing_imports import advise_on_imports
 from .survey import Survey
@@ -43,6 +44,7 @@ _FIXES_OF_MEANING = (
     fix_ordering,
     fix_text_functions,
     fix_bytes,
+    fix_urllib,
     fix_streams,
     fix_codecs,
     fix_literals,

@@ -60,6 +60,8 @@ class Changes:
     preludes: list[Prelude] = field(default_factory=list)
     imports: list[NewImport] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    # Some code was left as it is only since the site may be for Python 3.
+    depends_on_version: bool = False
     # To install.
     packages: set[str] = field(default_factory=set)
 

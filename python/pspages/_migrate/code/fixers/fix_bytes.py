@@ -1,4 +1,4 @@
-"""Hashes, base64, compression and request bodies, which took and gave Python 2's `str`."""
+"""Hashes, base64, compression and packed data, which took and gave Python 2's `str`."""
 
 import re
 
@@ -9,7 +9,6 @@ from ..tree import (
     Node,
     ancestors,
     argument_at,
-    attribute,
     insert_after,
     isolate,
     keyword,
@@ -34,7 +33,8 @@ _CALLS: list[tuple[str, dict[int, str], str | None]] = [
     (r"(c?[pP]ickle|marshal)\.dump|struct\.unpack(_from)?", {1: "file"}, None),
     (r"(c?[pP]ickle|marshal)\.dumps|struct\.pack|os\.urandom", {}, "Bytes"),
     (r"sqlite3\.Binary|builtins\.(buffer|bytearray)|io\.BytesIO", {0: ""}, None),
-    (r"urllib2?\.(urlopen|Request)", {1: "data"}, None),
+    (r"os\.write", {1: ""}, None),
+    (r"os\.read", {}, "Bytes"),
     (r"subprocess\.check_output", {}, "received"),
 ]
 _CONTENT_LENGTH = re.compile(r"(?i)content.length")
@@ -42,7 +42,7 @@ _CONTENT_LENGTH = re.compile(r"(?i)content.length")
 
 def fix_bytes(job: Job) -> None:
     _content_lengths(job)
-    _methods(job)
+    _hash_updates(job)
     for found in job.references:
         call = next((it for it in _CALLS if re.fullmatch(it[0], found.name)), None)
         if call and (given := found.arguments) is not None:
@@ -59,15 +59,15 @@ def _fix_call(
     if found.module == "hmac" and given and not has_digest:
         insert_after(given[-1], leaf(', digestmod="md5"'))
     for index, name in taken.items():
-        _as_bytes(job, argument_at(given, index, name))
+        as_bytes(job, argument_at(given, index, name))
     if found.name == "struct.pack" and given and re.search(r"[sc]", text_of(given[0])):
         for index in range(1, len(given)):
-            _as_bytes(job, argument_at(given, index))
+            as_bytes(job, argument_at(given, index))
     if result:
         _convert_result(job, isolate(found.last.next_sibling), result)
 
 
-def _as_bytes(job: Job, value: Node | None) -> None:
+def as_bytes(job: Job, value: Node | None) -> None:
     if value is None or value.type == token.NUMBER or text_of(value) == "None":
         return
     is_old_literal = value.type == token.STRING and "unicode_literals" not in job.futures
@@ -82,16 +82,10 @@ def _convert_result(job: Job, call: Node, result: str) -> None:
         job.wrap_in_py2(result, call)
 
 
-def _methods(job: Job) -> None:
-    for method, given in method_calls(job.tree, "update", "add_data", "request", "open"):
-        owner, name = method.prev_sibling, attribute(method)
-        is_hash = name == "update" and job.may_be_hash(isolate(owner))
-        if is_hash or name == "add_data":
-            _as_bytes(job, argument_at(given, 0))
-        elif name == "request" and "httplib" in job.unit.python:
-            _as_bytes(job, argument_at(given, 2, "body"))
-        elif name == "open" and "opener" in text_of(owner).lower():
-            _as_bytes(job, argument_at(given, 1, "data"))
+def _hash_updates(job: Job) -> None:
+    for method, given in method_calls(job.tree, "update"):
+        if job.may_be_hash(isolate(method.prev_sibling)):
+            as_bytes(job, argument_at(given, 0))
 
 
 def _content_lengths(job: Job) -> None:
