@@ -4,7 +4,7 @@ Each call can be replaced with plain Python 3 by someone who knows what the data
 """
 
 from pspages._py2.numbers import div, divisor, ordered
-from pspages._py2.streams import StringIO, data, open, popen, redis, stream, text
+from pspages._py2.streams import StringIO, data, open, popen, redis, stream, text, urlopen
 from pspages._py2.strings import Bytes, decode, encode, join, received
 
 __all__ = [
@@ -23,4 +23,5 @@ __all__ = [
     "redis",
     "stream",
     "text",
+    "urlopen",
 ]

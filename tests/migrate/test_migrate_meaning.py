@@ -65,7 +65,7 @@ PROGRAMS = {
         'Café 1 {"caf\\u00e9": ["caf\\u00e9"]} café, x /café a café 1 True café café 5',
     ),
     "items of data": (
-        "import urllib\nq = u'\\xe9 '.encode('utf-8')\nprint urllib.quote(q), [ord(c) for c in q], q[-1] == ' ', list(bytearray(q))",
+        "import urllib\nq = u'\\xe9 '.encode('utf-8')\nprint urllib.quote(q), [ord(c) for c in q], q[-1] in ' ,', list(bytearray(q))",
         "%C3%A9%20 [195, 169, 32] True [195, 169, 32]",
     ),
     "data into SQLite": (
@@ -118,6 +118,13 @@ def test_converted_code_does_what_it_did(tmp_path, name):
     assert outcome.status == 0, outcome.report
     done = subprocess.run([sys.executable, outcome.new / "main.py"], capture_output=True, text=True)
     assert done.stdout.split() == printed.split(), done.stderr + outcome.text("main.py")
+
+
+def test_urlopen_escapes_its_url_and_returns_an_error_page(serve, tmp_path):
+    other = serve({"a.psp": "<% req.status = 404 %><%= req.args %>"})
+    code = f"from urllib import urlopen\nr = urlopen('http://127.0.0.1:{other.port}/a.psp?é b')\nprint r.getcode(), '>' + r.read()"
+    script = migrate(tmp_path, {"main.py": HEAD + code}).new / "main.py"
+    assert subprocess.check_output([sys.executable, script], text=True) == "404 >%C3%A9%20b\n"
 
 
 def test_plain_python_3_where_the_source_settles_it(tmp_path):

@@ -108,6 +108,12 @@ def test_the_guess_is_the_folder_that_runs_python(tmp_path, python):
     assert migrate(tmp_path, {"a.psp": ""}, config).settings["url_prefix"] == "/app"
 
 
+@pytest.mark.parametrize(("page", "prefix"), [("a.psp", "/shop"), ("shop/a.psp", None)])
+def test_the_guess_may_be_a_folder_below_the_document_root(tmp_path, page, prefix):
+    config = "DocumentRoot /srv/www\n" + folder("/srv/www/shop", "PythonHandler mod_python.psp")
+    assert migrate(tmp_path, {page: ""}, config).settings.get("url_prefix") == prefix
+
+
 def test_the_guess_keeps_a_handler_for_every_url(serve, tmp_path):
     config = "SetHandler mod_python\nPythonHandler panel\nPythonPath \"['/srv/p'] + sys.path\"\n"
     config += "Alias /icons /srv/p/icons\n" + folder("/srv/p/icons", "SetHandler None")

@@ -59,3 +59,13 @@ def test_data_in_a_session_and_in_a_file_that_is_left_open(serve):
     site = serve({"psp.toml": "legacy_bytes = true", "index.psp": page})
     assert site.get("/", site.get().cookie).text == "é?"
     assert (site.root / "log").read_text() == "é!é!"
+
+
+@pytest.mark.parametrize(
+    ("settings", "charset"),
+    [("", "utf-8"), ('legacy_bytes = true\nencoding = "latin1"', "windows-1252")],
+)
+def test_a_label_replaces_the_content_type(serve, settings, charset):
+    page = r"<% req.content_type = 'text/plain' %><%= '\xe9' %>"
+    headers = serve({"psp.toml": settings, "index.psp": page}).get().headers
+    assert headers.get_all("Content-Type") == [f"text/plain; charset={charset}"]

@@ -149,6 +149,19 @@ def popen(command: Any, mode: str = "r", buffering: int = -1) -> Any:
     return _Pipe(pipe.buffer, received, pipe)
 
 
+def urlopen(url: Any, data: Any = None) -> Any:
+    """``urllib.urlopen``, which escaped its URL, and returned the page of an HTTP error."""
+    import urllib.error
+    import urllib.parse
+    import urllib.request
+
+    escaped = urllib.parse.quote(to_bytes(url).strip(), safe="%/:=&?~#+!$,;'@()*[]|")
+    try:
+        return urllib.request.urlopen(escaped, to_bytes(data))
+    except urllib.error.HTTPError as response:
+        return response
+
+
 def redis(client: Any) -> Any:
     """A Redis client that takes text and bytes alike, and gives what `received` does."""
     execute_command = client.execute_command
@@ -210,7 +223,7 @@ class StringIO(io.IOBase):
         return each_bytes(self._file.readline(size), Bytes)
 
     def getvalue(self) -> Any:
-        return each_bytes(self._file.getvalue(), Bytes)
+        return received(self._file.getvalue())
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         if whence != os.SEEK_SET:

@@ -209,10 +209,8 @@ impl<'a> Visitor<'a> for Resolver<'a> {
                 self.names.needs_module |= import.is_lazy;
                 self.names.imported.insert(import.module.as_deref().map_or("", top_package));
             }
-            Stmt::AnnAssign(declaration) if declaration.simple => {
-                if self.scopes.is_empty() {
-                    self.names.annotated.push(declaration);
-                }
+            Stmt::AnnAssign(declaration) if declaration.simple && self.scopes.is_empty() => {
+                self.names.annotated.push(declaration);
             }
             // A module evaluates annotations, and a function does not.
             Stmt::Return(_) | Stmt::AnnAssign(_) => self.note_function_only(),

@@ -51,8 +51,10 @@ pub(super) fn describe_output(
 ) -> (HeaderMap, Option<Encoder>) {
     let mut headers = headers(exchange, py);
     let label = |headers: &mut HeaderMap, kind: &str, charset: &str| {
-        let labelled = HeaderValue::try_from(header_bytes(&format!("{kind}; charset={charset}")));
-        headers.extend(labelled.ok().map(|labelled| (header::CONTENT_TYPE, labelled)));
+        let labelled = header_bytes(&format!("{kind}; charset={charset}"));
+        if let Ok(labelled) = HeaderValue::try_from(labelled) {
+            headers.insert(header::CONTENT_TYPE, labelled);
+        }
     };
     let Some(kind) = headers.get(header::CONTENT_TYPE).map(|kind| latin1(kind.as_bytes())) else {
         let state = exchange.state.get(py);

@@ -151,7 +151,15 @@ class _Server:
                 key=lambda top: not any(each.is_relative_to(top) for each in self._with_python)
             )
         home = next(iter(tops or sorted(self.site_folders)), PurePosixPath(old))
-        return Fit.GUESS, named[0] if named else self._layout(old, home)
+        return Fit.GUESS, named[0] if named else self._layout(old, self._python_folder_in(home))
+
+    def _python_folder_in(self, home: PurePosixPath) -> PurePosixPath:
+        """The folder below `home` that ran all Python, if the old site has no such subfolder."""
+        inside = sorted(each for each in self._with_python if each.is_relative_to(home))
+        is_only_one = inside and all(each.is_relative_to(inside[0]) for each in inside)
+        if _runs_python(self._everywhere) or not is_only_one:
+            return home
+        return home if (self._old / inside[0].relative_to(home)).is_dir() else inside[0]
 
     def _fits(self, layout: Layout) -> bool:
         """False if a configured folder is missing there, and is found by another reading."""

@@ -66,6 +66,7 @@ _GONE = [
 ]
 _CHANGED = [
     _STORES,
+    (r"pycurl\.Curl", "pycurl takes only ASCII as text: pass other text through py2.data()"),
     (r"c?[pP]ickle\.loads?", 'a pickle that Python 2 wrote may need encoding="latin-1"'),
     (
         r"commands\.getstatusoutput",

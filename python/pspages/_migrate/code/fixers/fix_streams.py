@@ -55,8 +55,8 @@ def fix_streams(job: Job) -> None:
             _wrap_if_binary(job, argument_at(given, place), function)
         elif re.fullmatch(_REDIS, found.name):
             job.wrap_in_py2("redis", isolate(found.last.next_sibling))
-        elif found.name == "os.popen":
-            _replace(job, found, "popen")
+        elif found.name in ("os.popen", "urllib.urlopen") and len(given) < 3:
+            _replace(job, found, found.member)
         elif found.name in ("builtins.open", "builtins.file") and _may_open_text(job, found, given):
             _replace(job, found, "open")
 

@@ -24,7 +24,7 @@ from ..tree import (
 
 _TAKE_TEXT = (
     r"re\.(compile|findall|finditer|match|search|split|subn?)|(simple)?json\.dumps?"
-    r"|os\.path|urllib2?\.(urlopen|Request|urlretrieve)|urlparse\.\w+|(cgi\.parse_qsl?)"
+    r"|os\.path|urllib2\.(urlopen|Request)|urllib\.urlretrieve|urlparse\.\w+|(cgi\.parse_qsl?)"
     r"|time\.strptime|commands\.\w+|csv\.(Dict)?[rR]eader"
 )
 # Of compiled patterns, and of strings. `py2.Bytes` takes text in these too.
@@ -49,7 +49,7 @@ def fix_text_functions(job: Job) -> None:
             _as_text(job, given)
     for comparison in nodes(job.tree, syms.comparison):
         part, sign, *_ = comparison.children
-        if text_of(sign).endswith("in") and _ends_in_encode(part):
+        if text_of(sign).endswith("in") and job.may_be_data(part):
             job.wrap_in_py2("text", part)
     for method, given in method_calls(job.tree, "join"):
         is_path = job.is_module(method.prev_sibling) or attribute(method.prev_sibling) == "path"
@@ -59,10 +59,6 @@ def fix_text_functions(job: Job) -> None:
 
 def _arguments_after(member: Node | None) -> list[Node] | None:
     return arguments(member.next_sibling) if member is not None else None
-
-
-def _ends_in_encode(value: Node) -> bool:
-    return value.type == syms.power and attribute(value.children[-2]) == "encode"
 
 
 def _as_text(job: Job, given: list[Node]) -> None:
