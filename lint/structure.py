@@ -25,9 +25,9 @@ LAYERS = {
     "src/runtime": "exchange page flow",
     "src/runtime/exchange": "session",
     "src/server": "http timeout threads dev processes service",
-    "python/pspages": "_native _constants _absent _errors _old_names _hooks _page_names _imports "
-    "_http _page _template _wsgi _dev _mod_python types _py2 py2 _process _tools _migrate _compare "
-    "__init__ coverage django __main__",
+    "python/pspages": "_native _constants _absent _errors _old_names _hooks _page_names _served "
+    "_imports _py2 _http _page _template _wsgi _dev _mod_python types py2 _process _tools "
+    "_migrate _compare __init__ coverage django __main__",
     "python/pspages/_tools": "types",
     "python/pspages/_migrate": "code apache",
     "python/pspages/_migrate/code": "fixers",

@@ -78,7 +78,7 @@ def test_check_judges_fragments_where_they_are_included(psp, tmp_path):
         ("<% d = {}; d['k'] = form['a'] %><%= d %>", 37),
         ("<% if form['a']: %><% x = 1 %><%= x %><% end %><%= f'{escape(form)} form' %>", None),
         ("<%@ taglib %>", 1),
-        ("a \\n \\\\", 6),
+        ("a \\n \\b", 6),
         ("<%= xrange(1) %>", 5),
         ("<%: form['a'] %><%= escape(form['a']) %><%= int(form['a']) + len(form) %>", None),
         ("<%= 'a' if form['a'] else 'b' %><%= 'a' in form %><%= req.method %>", None),

@@ -88,6 +88,30 @@ PROGRAMS = {
         "print urllib.quote(urllib.unquote('na%EFve')), urllib.urlencode(cgi.parse_qsl('q=%D3%C3%A9')), len(r.data), meta.getheader('Content-Length'), meta.getheaders('No')",
         "na%EFve q=%D3%C3%A9 2 12 []",
     ),
+    "data as an argument of text": (
+        "import re, sqlite3, subprocess, time\nword = u'a'.encode('utf-8')\n"
+        "print open('dot.png').read().startswith('\\x89PNG'), subprocess.check_output(['echo', 'a']).split(b'\\n')[0], re.search(b'NG', open('dot.png', 'rb').read()).start(),\n"
+        "print type(word) is str, sqlite3.connect(':memory:').execute('select 1 ' + word).fetchone(), time.strptime(open('rows.csv').read(2), 'a,')[0]\n"
+        "class A:\n    def __str__(self): return u'\\xe9'.encode('utf-8')\nform = {'n': '0'}\nprint A(), form['n'] > 0",
+        "True a 2 True (1,) 1900 é True",
+    ),
+    "a conversation with a pipe": (
+        "import subprocess as s\np = s.Popen(['head', '-n1'], stdin=s.PIPE, stdout=s.PIPE)\np.stdin.write('a\\n')\n"
+        "for line in iter(p.stdout.readline, ''): print '>' + line",
+        ">a",
+    ),
+    "a name that is a file and then its content": (
+        "data = open('rows.csv', 'rb')\ndata = data.read()\nprint [c for c in data if c == 'a']",
+        "['a']",
+    ),
+    "more libraries": (
+        "import ConfigParser, json, shutil, socket, StringIO, tarfile\nfrom xml.etree import ElementTree as E\n"
+        "with open('o', 'wb') as f: shutil.copyfileobj(open('rows.csv'), f); c = ConfigParser.ConfigParser(); c.add_section('s'); c.write(f)\n"
+        "i = tarfile.TarInfo('a'); i.size = 2; tarfile.open('t', 'w').addfile(i, StringIO.StringIO('é'))\n"
+        "a, b = socket.socketpair(); f = a.makefile('w'); f.write('x'); f.flush()\n"
+        "print open('o').read(), '<p>%s' % E.tostring(E.Element('a')), json.dumps(1, encoding='utf-8'), b.recv(1)",
+        "a,é [s] <p><a /> 1 x",
+    ),
     "descriptors": (
         "r, w = os.pipe()\nos.write(w, 'é' + str(1))\nprint '>' + os.read(r, 9)",
         ">é1",

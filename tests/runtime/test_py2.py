@@ -69,3 +69,14 @@ def test_a_label_replaces_the_content_type(serve, settings, charset):
     page = r"<% req.content_type = 'text/plain' %><%= '\xe9' %>"
     headers = serve({"psp.toml": settings, "index.psp": page}).get().headers
     assert headers.get_all("Content-Type") == [f"text/plain; charset={charset}"]
+
+
+def test_an_uploads_value_mixes_with_text(serve):
+    site = serve(
+        {
+            "psp.toml": "legacy_bytes = true",
+            "index.psp": "<%= 'got %s' % form['a'].value.split(',')[0] %>",
+        }
+    )
+    body = b'--Q\r\nContent-Disposition: form-data; name="a"; filename="a"\r\n\r\n\xc3\xa9,1\r\n--Q--\r\n'
+    assert site.post("/", body, "multipart/form-data; boundary=Q").text == "got é"

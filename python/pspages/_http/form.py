@@ -9,6 +9,7 @@ from io import BytesIO
 from pspages import _native
 from pspages._errors import blame_client
 from pspages._http.request import Request, real_request
+from pspages._served import current_app
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -106,6 +107,10 @@ class Field(FieldBase):
         self.file.seek(0)
         value = self.file.read()
         self.file.seek(0)
+        if isinstance(value, bytes) and (app := current_app()) and app.settings["legacy_bytes"]:
+            from pspages._py2.strings import Bytes
+
+            return Bytes(value)
         return value
 
 

@@ -13,9 +13,6 @@ if TYPE_CHECKING:
     from datetime import timedelta
     from typing import Any
 
-# The site of this worker, for code that asks outside a request.
-SERVED_APPS: list[_native.App] = []
-
 
 def real_request(req: object) -> Request:
     """The request behind a stand-in that captures output."""

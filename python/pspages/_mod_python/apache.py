@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 
-from pspages import _native
+from pspages import _native, _served
 from pspages._absent import raise_absent
 from pspages._constants import *  # noqa: F403
 from pspages._constants import APLOG_ERR
@@ -51,10 +51,9 @@ else:
 
 
 def _app() -> _native.App:
-    req = _native.current_request()
-    if req is None and not _request.SERVED_APPS:
-        raise RuntimeError("this needs a site, and the thread is not serving a request")
-    return _request.SERVED_APPS[0] if req is None else req._app
+    if app := _served.current_app():
+        return app
+    raise RuntimeError("this needs a site, and the thread is not serving a request")
 
 
 def log_error(message: object, level: int = APLOG_ERR, server: object = None) -> None:

@@ -12,9 +12,9 @@ import sys
 import threading  # noqa: F401 - the thread that first imports it passes for the main one
 
 from pspages import _errors, _native
-from pspages._http import request
 from pspages._imports import importer, site_globals, spawned
 from pspages._process import shutdown
+from pspages._served import SERVED_APPS
 
 
 class LogStream(io.TextIOBase):
@@ -84,7 +84,7 @@ def start(app: _native.App, is_reload: bool, has_threads: bool, shows_values: bo
     faulthandler.register(_signal.SIGUSR1, all_threads=False)
     sys.stdout, sys.stderr = LogStream("stdout"), LogStream("stderr")
     importer.install()
-    request.SERVED_APPS[:] = [app]
+    SERVED_APPS[:] = [app]
     site_globals.prepare(app)
     if app.settings["location"] and not app.dev:
         from pspages._imports import handlers

@@ -54,7 +54,8 @@ class Stream:
             return self._convert(data)
         if self._convert is to_text and not is_called_by_site():
             return self._whole_characters(data)
-        return Bytes(data)
+        # As text, ASCII has the same length.
+        return received(data) if self._convert is to_text and data.isascii() else Bytes(data)
 
     def readline(self, *arguments: Any, **named: Any) -> Any:
         return self._given(self.file.readline(*arguments, **named))
@@ -73,7 +74,11 @@ class Stream:
         return self._given(self.file.communicate(input if is_text else to_bytes(input), timeout))
 
     def write(self, *arguments: Any, **named: Any) -> Any:
-        return self.file.write(*self._taken(arguments), **named)
+        written = self.file.write(*self._taken(arguments), **named)
+        # Python 2 did not buffer a pipe, and code may now wait for the answer.
+        if self._convert is received and isinstance(self.file, io.BufferedWriter):
+            self.file.flush()
+        return written
 
     def writelines(self, lines: Iterable[Any]) -> Any:
         return self.file.writelines(self._taken([line])[0] for line in lines)
@@ -126,7 +131,7 @@ def stream(file: Any) -> Any:
 
     A binary file, and ``read(n)``, give `Bytes`. The others give what `received` does.
     """
-    if isinstance(file, Stream | StringIO):
+    if isinstance(file, Stream | StringIO | str | bytes | list | tuple | dict):
         return file
     is_file = isinstance(file, io.IOBase) or type(file).__module__ == "tempfile"
     return Stream(file, Bytes if is_file and file.seekable() else received)

@@ -6,9 +6,8 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from pspages import _native
-from pspages._http.request import SERVED_APPS
 from pspages._imports.loaders import IMPORTER
+from pspages._served import current_app
 
 # Where Python knows a web encoding by another name, or means a narrower one by the same name.
 CODECS = {
@@ -26,8 +25,7 @@ _BINARY_CODECS = ("base64", "bz2", "hex", "quopri", "uu", "zlib")
 
 
 def site_encoding() -> str:
-    request = _native.current_request()
-    app = request._app if request else next(iter(SERVED_APPS), None)
+    app = current_app()
     name = str((app and app.settings["encoding"]) or "utf-8").lower()
     return "utf-8" if name.startswith("utf") else CODECS.get(name, name)
 

@@ -66,6 +66,10 @@ _GONE = [
 ]
 _CHANGED = [
     _STORES,
+    (
+        r"ConfigParser\.(Safe|Raw)?ConfigParser",
+        "a `;` in a line starts a comment only with inline_comment_prefixes; a lone % needs Raw",
+    ),
     (r"pycurl\.Curl", "pycurl takes only ASCII as text: pass other text through py2.data()"),
     (r"c?[pP]ickle\.loads?", 'a pickle that Python 2 wrote may need encoding="latin-1"'),
     (
@@ -117,8 +121,17 @@ def advise_on_python2(job: Job) -> None:
         members = methods_of(definition)
         for name in members.keys() & _METHODS:
             job.note(members[name], f"Python 3 never calls {name}: {_METHODS[name]}", "breaks")
+        if re.search(r"\bHTMLParser\s*$", text_of(definition.children[-4])):
+            job.note(
+                definition, "call HTMLParser.__init__(self, convert_charrefs=False) in this class"
+            )
         if "__eq__" in members and "__hash__" not in members:
             job.note(members["__eq__"], "define __hash__ too, or instances cannot be dict keys")
+    for method, given in method_calls(job.tree, "sendmail"):
+        if "as_string" not in "".join(map(text_of, given)):
+            job.note(
+                method, "sendmail takes only ASCII as text: pass other text as bytes, with CRLF"
+            )
     for argument in nodes(job.tree, syms.argument):
         if keyword(argument) == "string" and "%>" in text_of(argument):
             job.note(argument, "a template inside a string is not converted")

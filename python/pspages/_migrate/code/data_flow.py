@@ -19,6 +19,7 @@ _HASHES = {"HMAC", "md5", "new", "sha", "sha1", "sha224", "sha256", "sha384", "s
 _GIVE_DATA = {
     *(DATA, "Redis", "StrictRedis", "a2b_base64", "a2b_hex", "b64decode", "check_output"),
     *("communicate", "compress", "decodestring", "decompress", "digest", "encode", "getvalue"),
+    *("get_payload", "tostring", "toxml"),
     *("pack", "popen", "recv", "recvfrom", "unhexlify", "urandom", "urlsafe_b64decode"),
 }
 

@@ -32,11 +32,14 @@ _CALLS: list[tuple[str, dict[int, str], str | None]] = [
     (r"(zlib|binascii)\.(crc32|adler32)|(c?[pP]ickle|marshal)\.loads?", {0: ""}, None),
     (r"(c?[pP]ickle|marshal)\.dump|struct\.unpack(_from)?", {1: "file"}, None),
     (r"(c?[pP]ickle|marshal)\.dumps|struct\.pack|os\.urandom", {}, "Bytes"),
-    (r"sqlite3\.Binary|builtins\.(buffer|bytearray)|io\.BytesIO", {0: ""}, None),
+    (r"sqlite3\.Binary|builtins\.(buffer|bytearray)|io\.BytesIO|socket\.inet_ntoa", {0: ""}, None),
     (r"os\.write", {1: ""}, None),
     (r"os\.read", {}, "Bytes"),
     (r"subprocess\.check_output", {}, "received"),
 ]
+_GIVES_BYTES = re.compile(
+    r"\.digest\(\)|\.get_payload\(decode ?= ?(True|1)\)|\.tostring\((?!.*unicode).+\)|\.toxml\(.+\)"
+)
 _CONTENT_LENGTH = re.compile(r"(?i)content.length")
 
 
@@ -47,8 +50,10 @@ def fix_bytes(job: Job) -> None:
         call = next((it for it in _CALLS if re.fullmatch(it[0], found.name)), None)
         if call and (given := found.arguments) is not None:
             _fix_call(job, found, given, *call[1:])
-    for method, given in method_calls(job.tree, "digest"):
-        if not given:
+    for _, given in method_calls(job.tree, "addfile"):
+        as_bytes(job, argument_at(given, 1, "fileobj"))
+    for method, _ in method_calls(job.tree, "digest", "get_payload", "tostring", "toxml"):
+        if _GIVES_BYTES.fullmatch(text_of(method) + text_of(method.next_sibling)):
             _convert_result(job, isolate(method.next_sibling), "Bytes")
 
 

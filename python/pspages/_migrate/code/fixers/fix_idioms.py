@@ -31,6 +31,14 @@ def fix_idioms(job: Job) -> None:
     _late_flags(job)
     if job.is_python2:
         _class_variables_in_comprehensions(job)
+        _json_encodings(job)
+
+
+def _json_encodings(job: Job) -> None:
+    for found in job.references:
+        for argument in found.arguments or [] if found.module == "json" else []:
+            if re.fullmatch(r"""(?i)encoding\s*=\s*['"]utf-?8['"]""", text_of(argument)):
+                remove_item(argument)
 
 
 def _deleting_translations(job: Job) -> None:

@@ -79,9 +79,14 @@ def fix_ordering(job: Job) -> None:
     def may_be_none(value: Node) -> bool:
         return _is_none(value) or text_of(value) in names
 
+    def is_field_beside_number(value: Node) -> bool:
+        has_number = any(side.type == token.NUMBER for side in value.parent.children)
+        return has_number and bool(re.fullmatch(r"(req\.)?form\[[^]]*\]", text_of(value)))
+
     for comparison in nodes(job.tree, syms.comparison):
         if all(is_word(sign, *_ORDERINGS) for sign in comparison.children[1::2]):
-            for side in filter(may_be_none, comparison.children[::2]):
+            sides = comparison.children[::2]
+            for side in [it for it in sides if may_be_none(it) or is_field_beside_number(it)]:
                 job.wrap_in_py2("ordered", side)
     for found in job.references:
         given = found.arguments or []

@@ -9,8 +9,10 @@ from ..tree import (
     Node,
     argument_at,
     attribute,
+    insert_after,
     is_word,
     isolate,
+    leaf,
     loops,
     method_calls,
     nodes,
@@ -33,6 +35,7 @@ _WANT_TEXT = {
     "csv.reader": (0, "text"),
     "csv.writer": (0, "stream"),
     "json.dump": (1, "stream"),
+    "shutil.copyfileobj": (1, "stream"),
 }
 
 
@@ -42,6 +45,17 @@ def fix_streams(job: Job) -> None:
     for method, given in method_calls(job.tree, *names):
         if _needs_stream(job, method, given):
             job.wrap_in_py2("stream", isolate(method.prev_sibling))
+    for method in nodes(job.tree, syms.trailer):
+        # As in `iter(pipe.readline, "")`, which would never meet its end.
+        if attribute(method) in READS and method.next_sibling is None:
+            _wrap_if_binary(job, isolate(method.prev_sibling), "stream")
+    for method, given in method_calls(job.tree, "makefile"):
+        if not given:
+            insert_after(method.next_sibling.children[0], leaf('"rwb"'))
+        elif given[0].type == token.STRING and "b" not in given[0].value:
+            given[0].value = '"rwb"'
+    for _, given in method_calls(job.tree, "write") if "ConfigParser" in job.unit.python else ():
+        _wrap_if_binary(job, argument_at(given, 0), "stream")
     printed_to = (sign.next_sibling for sign in nodes(job.tree, token.RIGHTSHIFT))
     printed_to = (file for file in printed_to if file.parent.type == syms.print_stmt)
     for file in [*(items for _, items in loops(job.tree)), *printed_to]:

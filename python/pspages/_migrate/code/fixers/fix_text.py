@@ -31,6 +31,7 @@ _TAKE_TEXT = (
 _METHODS = (
     *("findall", "finditer", "match", "search", "sub", "subn"),
     *("endswith", "find", "replace", "rfind", "split", "startswith"),
+    *("count", "index", "lstrip", "partition", "rsplit", "rstrip", "strip", "strptime"),
 )
 _DATA_CODEC = re.compile(r"(?i)base_?64|hex|zlib|zip|bz2|rot_?13|string.escape|quopri|uu\b")
 
@@ -41,12 +42,24 @@ def fix_text_functions(job: Job) -> None:
             call = found.last.next_sibling
             # The reference ends at `os.path`.
             given = found.arguments if found.name != "os.path" else _arguments_after(call)
-            _as_text(job, (given or [])[: 1 if found.module.startswith("urllib") else None])
+            given = (given or [])[: 1 if found.module.startswith("urllib") else None]
+            # `fix_literals` has a word on escapes in a pattern.
+            _as_text(
+                job, [it for it in given if found.module != "re" or text_of(it)[0] not in "'\""]
+            )
+        elif found.name == "builtins.type" and found.first.parent.parent.type == syms.comparison:
+            _as_text(job, found.arguments or [])
         elif found.name == "builtins.isinstance" and len(pair := found.arguments or []) == 2:
             _widen_type_test(job, *pair)
     for method, given in method_calls(job.tree, *_METHODS):
         if not job.is_module(method.prev_sibling) and attribute(method.prev_sibling) != "path":
             _as_text(job, given)
+    for _, given in method_calls(job.tree, "execute", "executemany", "executescript"):
+        if (statement := argument_at(given, 0)) is not None and job.may_be_data(statement):
+            job.wrap_in_py2("received", statement)
+    for function in nodes(job.tree, syms.funcdef):
+        if is_word(function.children[1], "__str__", "__repr__"):
+            _as_text(job, [it.children[-1] for it in nodes(function, syms.return_stmt)])
     for comparison in nodes(job.tree, syms.comparison):
         part, sign, *_ = comparison.children
         if text_of(sign).endswith("in") and job.may_be_data(part):
@@ -63,7 +76,7 @@ def _arguments_after(member: Node | None) -> list[Node] | None:
 
 def _as_text(job: Job, given: list[Node]) -> None:
     for value in map(value_of, given):
-        is_plain = value.type not in (syms.argument, syms.lambdef, token.STRING)
+        is_plain = value.type not in (syms.argument, syms.lambdef)
         if is_plain and job.may_be_data(value) and not job.may_be_stream(value):
             job.wrap_in_py2("text", value)
 

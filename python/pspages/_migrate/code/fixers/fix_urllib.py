@@ -18,7 +18,7 @@ from ..tree import (
 from .fix_bytes import as_bytes
 
 _KEEP_BYTES = r"urllib2?\.(unquote(_plus)?|urlencode)|(urlparse|cgi)\.(parse_qsl?|unquote)"
-_HEADER_METHODS = {"getheader": "get", "getheaders": "get_all"}
+_HEADER_METHODS = {"getheader": "get", "getheaders": "get_all", "getparam": "get_param"}
 
 
 def fix_urllib(job: Job) -> None:
@@ -36,7 +36,7 @@ def fix_urllib(job: Job) -> None:
         owner, name = method.prev_sibling, attribute(method) or ""
         if name == "request" and "httplib" in job.unit.python:
             as_bytes(job, argument_at(given, 2, "body"))
-        elif name == "open" and "opener" in text_of(owner).lower():
+        elif name == "open" and "opener" in text_of(assigned_value(job, owner) or owner).lower():
             as_bytes(job, argument_at(given, 1, "data"))
         elif name == "add_data" and "urllib2" in job.unit.python and len(given) == 1:
             _assign_data(job, method)
