@@ -63,6 +63,7 @@ def escape(s: object, quote: bool = True) -> raw:
         return raw(html.escape(str(s), bool(quote)))
 
 
+OF_THE_REQUEST = ("req", "form", "session", "psp")
 PAGE_NAMES = {
     "__builtins__": vars(builtins),
     "__name__": "mod_python.psp",

@@ -1,13 +1,13 @@
 //! `psp check --types`: has mypy read a site, and puts its findings in the site's own files.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 
 use pyo3::exceptions::PyChildProcessError;
 use pyo3::prelude::*;
 
 use super::extra::ExtraTemplates;
-use super::site::{Finding, is_module, judged_alone, sources};
+use super::site::{Finding, is_ignored, is_module, judged_alone, sources};
 use crate::compile::{Files, Generated, Input, typed};
 use crate::hooks;
 use crate::site::settings::Imports;
@@ -43,9 +43,10 @@ pub fn errors(
     let is_sound = |finding: &&Finding| finding.page.is_some() || finding.is_module;
     let wanted: Vec<_> = judged_alone(findings).filter(is_sound).map(|it| &it.path).collect();
     // Any of the site's code may put an attribute on `req`.
-    let all = sources(site, site.root(), extra)?;
+    let in_site = sources(site, site.root(), extra)?;
+    let all: BTreeSet<_> = in_site.iter().chain(wanted.iter().copied()).collect();
     let (modules, pages): (Vec<_>, Vec<_>) =
-        all.iter().chain(wanted.iter().copied()).partition(|path| is_module(site, path));
+        all.into_iter().partition(|path| is_module(site, path));
     let pages: BTreeMap<_, _> =
         pages.into_iter().filter_map(|path| Some((&**path, page(site, path, extra)?))).collect();
     let texts: Vec<_> = pages
@@ -73,7 +74,7 @@ pub fn errors(
             Some(page) => in_page(site, page, one),
             None => Some(in_module(one)),
         })
-        .filter(|error| !super::site::is_ignored(site, error))
+        .filter(|error| !is_ignored(site, error))
         .collect();
     let mut seen = HashSet::new();
     errors.retain(|error| seen.insert(error.one_line()));

@@ -10,7 +10,7 @@ from types import FrameType, FunctionType, ModuleType
 from typing import Any
 
 from pspages import _native
-from pspages._page_names import PAGE_NAMES
+from pspages._page_names import OF_THE_REQUEST, PAGE_NAMES
 
 MASK = "••••••"
 MAX_ROWS = 100
@@ -23,8 +23,6 @@ _SECRET_VALUE = re.compile(
     r"|(?i:(?<=password=)|(?<=token=)|(?<=secret=))[^\s&;,)]+",
     re.DOTALL,
 )
-# These have tables of their own, or tell nothing.
-_LEFT_OUT = ("req", "form", "session", "psp")
 
 
 class Values(reprlib.Repr):
@@ -78,7 +76,8 @@ def variables_of(frame: FrameType) -> list[tuple[str, object]]:
         (name, value)
         for name, value in list(frame.f_locals.items())
         if not str(name).startswith(("__", "_psp_", "."))
-        and name not in _LEFT_OUT
+        # These have tables of their own, or tell nothing.
+        and name not in OF_THE_REQUEST
         and not isinstance(value, ModuleType | FunctionType | type)
     ]
 
@@ -87,7 +86,7 @@ def suggestion(error: BaseException, frame: FrameType | None) -> str | None:
     """For a name or an attribute that is not there."""
     if isinstance(error, NameError) and frame:
         own = [*frame.f_locals, *frame.f_globals]
-        given = [*frame.f_builtins, *PAGE_NAMES, *_LEFT_OUT]
+        given = [*frame.f_builtins, *PAGE_NAMES, *OF_THE_REQUEST]
     elif isinstance(error, AttributeError):
         own, given = dir(error.obj), []
     else:

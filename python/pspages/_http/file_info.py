@@ -1,10 +1,15 @@
 """``req.finfo`` and ``apache.stat``."""
 
+from __future__ import annotations
+
 import os
 import stat
-from typing import Any
 
 from pspages import _constants
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 FIELDS = (
     "protection", "inode", "device", "nlink", "user", "group", "size", "atime", "mtime", "ctime",

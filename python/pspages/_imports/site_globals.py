@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from pspages import _native
 from pspages._imports import importer
+from pspages._page_names import OF_THE_REQUEST
 
-# These belong to the request, whatever the module has imported for its own use.
-_OF_THE_REQUEST = ("req", "form", "session", "psp")
 # `from re import escape` must not take the place of the one that pages rely on.
 _FOR_SAFETY = ("escape", "raw", "tojson")
 
@@ -23,7 +22,8 @@ def names(app: _native.App) -> dict[str, object]:
     return {
         name: getattr(module, name)
         for name in (public if listed is None else listed)
-        if name not in _OF_THE_REQUEST
+        # These stay the request's, whatever the module has imported for its own use.
+        if name not in OF_THE_REQUEST
     }
 
 

@@ -34,16 +34,18 @@ class Conversion:
 
     def is_python2(self, stated: int | None, was_converted: bool) -> bool:
         """A site ran on one interpreter, so any file that needs Python 2 speaks for the rest."""
-        modules = self._found.survey.modules
-        older = [unit for unit in self._found.units if unit not in self._newer]
-        # Such hints outlast a conversion, and a second one must change nothing.
-        if not was_converted and (stated or hints_at_python2(older, self._found.units, modules)):
-            return stated != 3
+        if stated == 3 or (stated and not was_converted):
+            return stated == 2
+        units = self._found.units
+        older = [unit for unit in units if unit not in self._newer]
         older.sort(key=lambda unit: python3_error(unit.python) is None)
         with contextlib.closing(
             each("looking for Python 2 in", self._needs_python2, older)
         ) as answers:
-            return stated != 3 and any(needs is True for _, needs in answers)
+            if any(needs is True for _, needs in answers):
+                return True
+        # Such hints outlast a conversion, and a second one must change nothing.
+        return not was_converted and hints_at_python2(older, units, self._found.survey.modules)
 
     def run(self, is_python2: bool, is_certain: bool) -> dict[Path, bytes]:
         """The new content of each file that changes."""
@@ -63,7 +65,8 @@ class Conversion:
                 if isinstance(changes, SourceError):
                     raise changes
                 self._add_notes(unit, changes)
-                self._in_doubt += [unit.path] * changes.depends_on_version
+                if changes.depends_on_version:
+                    self._in_doubt.append(unit.path)
                 if unit not in newer:
                     self._add_edits(unit, changes)
                     converted.append(unit)

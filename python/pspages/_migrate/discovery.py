@@ -10,7 +10,7 @@ from .apache.layout import covers
 from .apache.patterns import matcher
 from .code.dialect import python3_error
 from .code.survey import Facts, Survey
-from .encoding import byte_order_mark, decode, read_bytes
+from .encoding import byte_order_mark, text_to_search
 from .modules import SiteModules
 from .report import Report, SourceError
 from .unit import Unit, load_module, load_page
@@ -187,18 +187,10 @@ def _is_script(file: Path) -> bool:
 
 
 def _is_binary(file: Path) -> bool:
-    try:
-        text = decode(read_bytes(file), "replace")
-    except SourceError:
-        # Loading the page will report it.
-        return False
+    text = text_to_search(file)
     return "\0" in text and "\ufffd" in text
 
 
 def _has_tags(file: Path) -> bool:
-    try:
-        text = decode(read_bytes(file), "replace")
-    except SourceError:
-        # Copying the file will report it.
-        return False
+    text = text_to_search(file)
     return "<%" in text and "\0" not in text and not _native.has_only_formats(text.encode())

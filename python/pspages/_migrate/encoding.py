@@ -59,6 +59,14 @@ def read_bytes(path: Path) -> bytes:
         raise SourceError(path, 0, f"cannot be read: {error.strerror}") from error
 
 
+def text_to_search(path: Path) -> str:
+    """Empty for a file that cannot be read, which copying or converting it reports."""
+    try:
+        return decode(read_bytes(path), "replace")
+    except SourceError:
+        return ""
+
+
 def read_module(path: Path) -> Source:
     """Bytes that fit no declared encoding are kept as Latin-1; compiling will point them out."""
     raw = read_bytes(path)

@@ -5,9 +5,9 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
-from .encoding import decode, read_bytes
+from .encoding import text_to_search
 from .modules import SiteModules
-from .report import Report, SourceError
+from .report import Report
 from .settings import toml_string
 from .source_text import bare, imports_of
 from .unit import Unit
@@ -89,11 +89,7 @@ def _linked(functions: dict[Path, list[str]], files: list[Path]) -> dict[Path, s
 
 def _links_in(file: Path) -> set[str]:
     """Those to this server. A form for a module alone calls its `index`."""
-    try:
-        text = decode(read_bytes(file), "replace")
-    except SourceError:
-        # Copying the file will report it.
-        return set()
+    text = text_to_search(file)
     links = set()
     for found in _LINK.finditer(text):
         link, attribute = found["path"].rstrip("/"), (found["attribute"] or "").lower()

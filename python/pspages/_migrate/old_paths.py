@@ -7,8 +7,8 @@ from pathlib import Path
 
 from .apache.layout import Layout
 from .edits import LINE_END
-from .encoding import decode, read_bytes
-from .report import Report, SourceError
+from .encoding import text_to_search
+from .report import Report
 
 _CODE = (".py", ".psp", ".inc", ".tmpl", ".tpl")
 _SETTINGS = (".cfg", ".conf", ".ini", ".json", ".sh", ".yaml", ".yml")
@@ -23,11 +23,7 @@ _OPENS = re.compile(r"""(?:(?<![\w.])(?:file|execfile)|(?<!url)open)\(\s*[ru]?["
 
 
 def _lines(file: Path) -> Iterator[tuple[int, str]]:
-    try:
-        text = decode(read_bytes(file), "replace")
-    except SourceError:
-        # Copying or converting the file reports it.
-        return
+    text = text_to_search(file)
     for number, line in enumerate(LINE_END.split(text), 1):
         if not line.lstrip().startswith("#") or "%>" in line:
             yield number, line

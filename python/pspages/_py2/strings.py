@@ -24,10 +24,15 @@ CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f\x7f-\x9f]")
 _BINARY_CODECS = ("base64", "bz2", "hex", "quopri", "uu", "zlib")
 
 
+def codec_of_strings(encoding: str) -> str:
+    """The codec of a Python 2 `str` in a file of this encoding."""
+    name = encoding.lower()
+    return "utf-8" if name.startswith("utf") else CODECS.get(name, name)
+
+
 def site_encoding() -> str:
     app = current_app()
-    name = str((app and app.settings["encoding"]) or "utf-8").lower()
-    return "utf-8" if name.startswith("utf") else CODECS.get(name, name)
+    return codec_of_strings((app and app.settings["encoding"]) or "utf-8")
 
 
 def is_called_by_site() -> bool:

@@ -8,6 +8,7 @@ use ruff_text_size::{Ranged, TextRange};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::compile::MAX_WARNINGS;
+use crate::compile::analysis::names::top_package;
 
 const IN_WITH: &str = "this ends the request by an exception, so the `with` around it may roll \
                        back its transaction; move it below the `with`";
@@ -155,7 +156,7 @@ impl<'a> Visitor<'a> for Search<'a> {
     fn visit_stmt(&mut self, node: &'a Stmt) {
         match node {
             Stmt::Import(import) => self.imported.extend(import.names.iter().map(|alias| {
-                let top = alias.name.split('.').next().unwrap_or_default();
+                let top = top_package(&alias.name);
                 alias.asname.as_deref().map_or((top, top.into()), |it| (it, alias.name.to_string()))
             })),
             Stmt::ImportFrom(import) => self.import_from(import),

@@ -1,5 +1,7 @@
 //! Output under `legacy_bytes`, where text and bytes are one thing, as they were in Python 2.
 
+use std::borrow::Cow;
+
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyString};
@@ -12,14 +14,13 @@ pub fn write_bytes(request: &Bound<Request>, bytes: &[u8], is_escaped: bool) -> 
     stream::write(request, |output| output.push_bytes(&escaped_if(is_escaped, bytes)))
 }
 
-pub fn escaped_if(is_escaped: bool, bytes: &[u8]) -> Vec<u8> {
-    let mut written = Vec::new();
-    if is_escaped {
-        escape::append(&mut written, bytes)
-    } else {
-        written.extend(bytes)
+pub fn escaped_if(is_escaped: bool, bytes: &[u8]) -> Cow<'_, [u8]> {
+    if !is_escaped {
+        return bytes.into();
     }
-    written
+    let mut escaped = Vec::new();
+    escape::append(&mut escaped, bytes);
+    escaped.into()
 }
 
 /// Writes text. Under `legacy_bytes` its surrogates are sent as the bytes that they stand for.

@@ -7,19 +7,8 @@ from .tree import Node, callee, keyword, syms, text_of, token
 
 # Their functions take text, as Python 3's built-ins do.
 _TEXT_MODULES = (
-    *(
-        "builtins",
-        "cgi",
-        "commands",
-        "html",
-        "json",
-        "logging",
-        "mod_python",
-        "os",
-        "re",
-        "simplejson",
-    ),
-    *("string", "textwrap", "xml"),
+    *("builtins", "cgi", "commands", "html", "json", "logging", "mod_python", "os", "re"),
+    *("simplejson", "string", "textwrap", "xml"),
 )
 
 

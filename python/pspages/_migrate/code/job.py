@@ -10,7 +10,7 @@ from ..edits import Edit, line_before
 from ..report import Level
 from ..unit import Unit
 from .data_names import DataNames
-from .references import PAGE_MODULES, find_references
+from .references import PAGE_MODULES, Reference, find_references
 from .scopes import Scopes, top_level
 from .survey import Survey
 from .tree import (
@@ -21,6 +21,7 @@ from .tree import (
     nodes,
     offset,
     parse_unit,
+    replace_through,
     syms,
     text_of,
     token,
@@ -76,7 +77,9 @@ class Job:
         self.scopes = Scopes(self.tree)
         self.references = list(find_references(unit, self.scopes, survey.modules))
         self.futures = {each.member for each in self.scopes.imports if each.module == "__future__"}
-        self.data_names = DataNames(unit, self.tree, self.scopes)
+        if is_python2:
+            # Only the fixes of Python 2's meaning follow data.
+            self.data_names = DataNames(unit, self.tree, self.scopes)
         self.changes = Changes()
         # The offsets of code that needs no note after all.
         self.settled: set[int] = set()
@@ -137,6 +140,16 @@ class Job:
     def wrap_in_py2(self, member: str, node: Node | None) -> None:
         if node is not None:
             wrap(node, f"{self.py2(member, node)}(_0)")
+
+    def replace_with_py2(self, member: str, found: Reference) -> None:
+        """No later fix renames what has been replaced."""
+        replace_through(found.last, self.py2(member, found.first))
+        self.references.remove(found)
+
+    def may_come_from_star(self, name: str) -> bool:
+        """Whether an `import *` may bring a function of the site's that has this name."""
+        has_star = any(each.member == "*" for each in self.scopes.imports)
+        return has_star and name in self.survey.own_functions
 
     def may_be_data(self, value: Node) -> bool:
         return not self.survey.data_flow.data.isdisjoint(self.data_names.content(value))

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from pspages import _native
 from pspages._http.request import Request
+from pspages._page_names import OF_THE_REQUEST
 
 MODULE = "_psp_given"
 SHOW = "_psp_show"
@@ -39,7 +40,6 @@ _NAMES = (
     SHOW, "PSP", "Session", "apache", "capture", "escape", "form", "os", "psp", "raw", "req",
     "session", "sys", "tojson", "util",
 )  # fmt: skip
-OF_THE_REQUEST = ("req", "form", "session", "psp")
 _VARIABLE = object()
 MODULES = dict.fromkeys(_NAMES, MODULE)
 

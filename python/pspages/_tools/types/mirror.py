@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pspages import _mod_python
+from pspages._page_names import OF_THE_REQUEST
 from pspages._tools import exports
 from pspages._tools.types import given
 from pspages._tools.types.edits import EditedSource
@@ -95,7 +96,7 @@ class Mirror:
         except (OSError, SyntaxError, ValueError):
             names = None
         unique = self._absolute(module, os.path.join(root, "psp.toml"))
-        return {name: unique for name in sorted(names or ()) if name not in given.OF_THE_REQUEST}
+        return {name: unique for name in sorted(names or ()) if name not in OF_THE_REQUEST}
 
     def _put(self, name: str, content: bytes) -> None:
         (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -122,7 +123,7 @@ class Mirror:
         for node in ast.walk(tree):
             self._redirect_import(copy, node)
         if is_page:
-            lacking = () if self._pages[original].has_request else given.OF_THE_REQUEST
+            lacking = () if self._pages[original].has_request else OF_THE_REQUEST
             names = {name: home for name, home in self._given.items() if name not in lacking}
             copy.source.header = [given.PAGE_SETTINGS, *given.header(tree, names)]
             _redeclare(copy)

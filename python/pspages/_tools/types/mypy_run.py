@@ -38,7 +38,7 @@ def check(
     if not wanted:
         return []
     by_path = {path: Page(python, has_request) for path, python, has_request in pages}
-    texts = [*(page.python for page in by_path.values()), *map(read_module, set(modules))]
+    texts = [*(page.python for page in by_path.values()), *map(read_module, modules)]
     attributes = _request_attributes(texts)
     with tempfile.TemporaryDirectory(prefix="psp-types-") as temporary:
         folder = Path(temporary, _FOLDER)

@@ -4,7 +4,7 @@ import ast
 import re
 import warnings
 
-from pspages._py2.strings import CODECS, CONTROL
+from pspages._py2.strings import CONTROL, codec_of_strings
 
 from ..data_names import HIGH_ESCAPE
 from ..flow import may_stay_plain, module_taking
@@ -70,8 +70,7 @@ def _as_characters(found: re.Match[str]) -> str:
 
 def _as_bytes_literal(job: Job, part: Node) -> str:
     """Such a literal may hold only ASCII, so other characters become their bytes in the file."""
-    encoding = job.unit.sources[job.unit.place(offset(part))[0]].encoding.lower()
-    codec = "utf-8" if encoding.startswith("utf") else CODECS.get(encoding, encoding)
+    codec = codec_of_strings(job.unit.sources[job.unit.place(offset(part))[0]].encoding)
 
     def escaped(found: re.Match[str]) -> str:
         return "".join(f"\\x{byte:02x}" for byte in found[0].encode(codec))

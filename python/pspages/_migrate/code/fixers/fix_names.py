@@ -34,9 +34,9 @@ def fix_names(job: Job) -> None:
 def _means_builtin(job: Job, found: Reference) -> bool:
     if found.imported or is_guarded(found.first, "NameError"):
         return False
-    has_star = any(each.member == "*" for each in job.scopes.imports)
-    if has_star and found.member in job.survey.own_functions:
+    if job.may_come_from_star(found.member):
         return False
+    has_star = any(each.member == "*" for each in job.scopes.imports)
     if (has_star or job.unit.is_page) and found.member in _LIKELY_VARIABLES:
         return found.arguments is not None or _is_type_test(found.first)
     return True

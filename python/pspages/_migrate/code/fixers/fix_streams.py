@@ -16,7 +16,6 @@ from ..tree import (
     loops,
     method_calls,
     nodes,
-    replace_through,
     syms,
     text_of,
     token,
@@ -40,6 +39,13 @@ _WANT_TEXT = {
 
 
 def fix_streams(job: Job) -> None:
+    _reads_and_writes(job)
+    _files_of_sockets(job)
+    _other_uses(job)
+    _functions(job)
+
+
+def _reads_and_writes(job: Job) -> None:
     of_telnet = _OF_TELNET if "telnetlib" in job.unit.python else ()
     names = (*READS, *_WRITES, *_OF_SOCKETS, *of_telnet, "communicate")
     for method, given in method_calls(job.tree, *names):
@@ -49,17 +55,26 @@ def fix_streams(job: Job) -> None:
         # As in `iter(pipe.readline, "")`, which would never meet its end.
         if attribute(method) in READS and method.next_sibling is None:
             _wrap_if_binary(job, isolate(method.prev_sibling), "stream")
+
+
+def _files_of_sockets(job: Job) -> None:
     for method, given in method_calls(job.tree, "makefile"):
         if not given:
             insert_after(method.next_sibling.children[0], leaf('"rwb"'))
         elif given[0].type == token.STRING and "b" not in given[0].value:
             given[0].value = '"rwb"'
+
+
+def _other_uses(job: Job) -> None:
     for _, given in method_calls(job.tree, "write") if "ConfigParser" in job.unit.python else ():
         _wrap_if_binary(job, argument_at(given, 0), "stream")
     printed_to = (sign.next_sibling for sign in nodes(job.tree, token.RIGHTSHIFT))
     printed_to = (file for file in printed_to if file.parent.type == syms.print_stmt)
     for file in [*(items for _, items in loops(job.tree)), *printed_to]:
         _wrap_if_binary(job, file, "stream")
+
+
+def _functions(job: Job) -> None:
     for found in list(job.references):
         if found.arguments is None:
             continue
@@ -70,9 +85,9 @@ def fix_streams(job: Job) -> None:
         elif re.fullmatch(_REDIS, found.name):
             job.wrap_in_py2("redis", isolate(found.last.next_sibling))
         elif found.name in ("os.popen", "urllib.urlopen") and len(given) < 3:
-            _replace(job, found, found.member)
+            job.replace_with_py2(found.member, found)
         elif found.name in ("builtins.open", "builtins.file") and _may_open_text(job, found, given):
-            _replace(job, found, "open")
+            job.replace_with_py2("open", found)
 
 
 def _needs_stream(job: Job, method: Node, given: list[Node]) -> bool:
@@ -95,13 +110,7 @@ def _wrap_if_binary(job: Job, file: Node | None, function: str) -> None:
 
 
 def _may_open_text(job: Job, found: Reference, given: list[Node]) -> bool:
-    has_star = any(each.member == "*" for each in job.scopes.imports)
-    if has_star and found.member in job.survey.own_functions:
+    if job.may_come_from_star(found.member):
         return False
     mode = argument_at(given, 1, "mode")
     return mode is None or mode.type != token.STRING or "b" not in mode.value or "U" in mode.value
-
-
-def _replace(job: Job, found: Reference, function: str) -> None:
-    replace_through(found.last, job.py2(function, found.first))
-    job.references.remove(found)

@@ -14,7 +14,6 @@ from ..tree import (
     method_calls,
     method_to_function,
     nodes,
-    replace_through,
     syms,
     text_of,
     token,
@@ -37,6 +36,13 @@ _DATA_CODEC = re.compile(r"(?i)base_?64|hex|zlib|zip|bz2|rot_?13|string.escape|q
 
 
 def fix_text_functions(job: Job) -> None:
+    _functions(job)
+    _methods(job)
+    _results_and_tests(job)
+    _joins(job)
+
+
+def _functions(job: Job) -> None:
     for found in job.references:
         if re.fullmatch(_TAKE_TEXT, found.name):
             call = found.last.next_sibling
@@ -51,12 +57,18 @@ def fix_text_functions(job: Job) -> None:
             _as_text(job, found.arguments or [])
         elif found.name == "builtins.isinstance" and len(pair := found.arguments or []) == 2:
             _widen_type_test(job, *pair)
+
+
+def _methods(job: Job) -> None:
     for method, given in method_calls(job.tree, *_METHODS):
-        if not job.is_module(method.prev_sibling) and attribute(method.prev_sibling) != "path":
+        if not _is_of_module(job, method):
             _as_text(job, given)
     for _, given in method_calls(job.tree, "execute", "executemany", "executescript"):
         if (statement := argument_at(given, 0)) is not None and job.may_be_data(statement):
             job.wrap_in_py2("received", statement)
+
+
+def _results_and_tests(job: Job) -> None:
     for function in nodes(job.tree, syms.funcdef):
         if is_word(function.children[1], "__str__", "__repr__"):
             _as_text(job, [it.children[-1] for it in nodes(function, syms.return_stmt)])
@@ -64,10 +76,16 @@ def fix_text_functions(job: Job) -> None:
         part, sign, *_ = comparison.children
         if text_of(sign).endswith("in") and job.may_be_data(part):
             job.wrap_in_py2("text", part)
+
+
+def _joins(job: Job) -> None:
     for method, given in method_calls(job.tree, "join"):
-        is_path = job.is_module(method.prev_sibling) or attribute(method.prev_sibling) == "path"
-        if len(given) == 1 and not is_path and job.may_be_data(given[0]):
+        if len(given) == 1 and not _is_of_module(job, method) and job.may_be_data(given[0]):
             method_to_function(method, job.py2("join", method))
+
+
+def _is_of_module(job: Job, method: Node) -> bool:
+    return job.is_module(method.prev_sibling) or attribute(method.prev_sibling) == "path"
 
 
 def _arguments_after(member: Node | None) -> list[Node] | None:
@@ -97,8 +115,7 @@ def fix_codecs(job: Job) -> None:
             method_to_function(method, job.py2(attribute(method) or "", method))
     for found in list(job.references):
         if found.name == "builtins.unicode" and _decodes(found):
-            replace_through(found.last, job.py2("decode", found.first))
-            job.references.remove(found)
+            job.replace_with_py2("decode", found)
 
 
 def _decodes(found: Reference) -> bool:
