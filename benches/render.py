@@ -41,6 +41,8 @@ def renderers(name: str) -> dict[str, Callable[[], str]]:
         "MiniJinja": partial(mini.render_template, jinja_name, **data),
         "wheezy.template": partial(wheezy.get_template(f"{name}.html").render, data),
     }
+    if name == "line":
+        engines["pspages"] = partial(ours.get_template("line.psp").render, **data)
     if name == "rows":
         del engines["MiniJinja"]  # It has its own way to write a whole float.
     return engines
@@ -77,13 +79,17 @@ def main() -> None:
         "objects": "Render 50 objects: attributes, a nested one, a condition, 100-character texts",
         "rows": "Render 100 dict rows: int, str, Decimal, float, date, None",
         "calls": "Render a def that is called for each of 50 rows",
-        "line": "Render one line with one variable",
+        "cards": "Render a layout, and ten calls of an imported component that calls a method",
+        "line": "Render one line with one variable, passed as a keyword",
+        "item": "Render one list item with a condition and two attributes",
         "notice": "Render two lines with a condition",
     }
     for name in sys.argv[1:] or titles:
         title, work = titles[name], renderers(name)
         check_same(title, {engine: render() for engine, render in work.items()})
         report(title, median_times(work))
+    if sys.argv[1:]:
+        return
     title, compiling = "Compile a 100 KB page", compilers()
     data = {"title": "t", "items": [1, 2], "total": 2}
     check_same(title, {engine: make().render(**data) for engine, make in compiling.items()})

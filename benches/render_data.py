@@ -36,6 +36,16 @@ class Person:
     is_admin: bool
     about: str
 
+    def link(self) -> str:
+        return f"?person={self.id}"
+
+
+@dataclass
+class Task:
+    title: str
+    link: str
+    is_done: bool
+
 
 def person(n: int) -> Person:
     about = f"Number {n:02} works in research & development, answers <most> letters, "
@@ -85,4 +95,6 @@ DATA: dict[str, dict[str, Any]] = {
     "calls": {"links": [(n, f"Chapter {n}", f"?chapter={n}&page=1") for n in range(50)]},
     "line": {"name": "world"},
     "notice": {"user": User("Ada"), "unread": 3},
+    "item": {"task": Task("Buy tea & milk", "?task=7", True)},
+    "cards": {"title": "People", "people": [person(n) for n in range(10)]},
 }

@@ -13,9 +13,10 @@ from functools import partial
 from pathlib import Path
 
 import pspages
+from load import in_turn, with_cookie, wrk
 from measure import WORKLOADS, median_times, report
 from render import PSP_SYNTAX, long_page
-from servers import Server, in_turn, running, with_cookie, wrk
+from servers import Server, running
 
 
 def page_and_output() -> None:

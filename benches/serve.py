@@ -1,32 +1,22 @@
 """Serving, beside other servers; memory; start-up. Arguments choose among the pages."""
 
-import contextlib
 import json
 import os
 import runpy
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from contextlib import closing
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
-from measure import WORKLOADS, check_same, median_times, report
-from servers import (
-    FASTPYSGI,
-    GRANIAN,
-    ISOLATED,
-    Load,
-    in_turn,
-    mebibytes,
-    running,
-    with_cookie,
-    wrk,
-)
+from contest import compare
+from measure import WORKLOADS, median_times, report
+from servers import FASTPYSGI, FLASK, GRANIAN, ISOLATED, Server, mebibytes, running
 
-TURNS, VISITORS = 9, 200
+ISSUES = 20
 OURS = ("pspages", ISOLATED)
 
 
@@ -51,7 +41,10 @@ PAGES = {
         "a 100 x 10 escaped table",
         on_python_servers("/table.psp") | {"PHP": "/table.php", "mod_python": "/table-classic.psp"},
     ),
-    "static": ("a 10 KB static file", dict.fromkeys((*OURS, GRANIAN[0]), "/static/style.css")),
+    "static": (
+        "a 10 KB static file",
+        dict.fromkeys((*OURS, GRANIAN[0], "nginx"), "/static/style.css"),
+    ),
     "counter": (
         "a session counter, 200 visitors",
         dict.fromkeys((*OURS, "mod_python"), "/counter.psp") | {"PHP": "/counter.php"},
@@ -73,38 +66,24 @@ def make_site(home: Path) -> Path:
     return site
 
 
-@contextlib.contextmanager
-def warmed_up(kind: str, site: Path, path: str) -> Iterator[tuple[str, Callable[[], Load]]]:
-    """Gives the page's text, and a function that loads the server for a second."""
-    with running(kind, site) as server:
-        body, cookie = server.get(path)
-        script = None
-        if cookie:
-            body += server.get(path, cookie)[0]
-            script = site.parent / f"visitors-{server.port}.lua"
-            cookies = [server.get(path)[1] for _ in range(VISITORS)]
-            script.write_text(in_turn([with_cookie(path, one) for one in cookies]))
-        wrk(server, path, 1, script)
-        yield body, partial(wrk, server, path, 1, script)
+def make_tracker(home: Path) -> Path:
+    """The example site with some issues, and the Flask application beside its modules."""
+    site = Path(shutil.copytree(Path(__file__).parents[1] / "pages", home / "tracker"))
+    shutil.copytree(WORKLOADS / "tracker", site, dirs_exist_ok=True)
+    with mock.patch.dict(os.environ, XDG_STATE_HOME=str(home / "state")):
+        tracker = runpy.run_path(str(site / "tracker.py"))
+    with closing(tracker["connect"]()) as db, db:
+        for number in range(ISSUES):
+            tracker["add_issue"](db, f"Step {number} fails when a < b & c", f"user{number % 3}")
+    return site
 
 
-def compare(site: Path, title: str, paths: dict[str, str]) -> None:
-    """The machine's speed drifts, so the servers take short turns, and each turn gives a ratio."""
-    with contextlib.ExitStack() as stack:
-        servers = {kind: stack.enter_context(warmed_up(kind, site, paths[kind])) for kind in paths}
-        check_same(title, {kind: body for kind, (body, _) in servers.items()})
-        turns = [{kind: load() for kind, (_, load) in servers.items()} for _ in range(TURNS)]
-    print(f"\nServe {title} (median of {TURNS} turns)")
-    for kind in paths:
-        rate = statistics.median(turn[kind].per_second for turn in turns)
-        ratios = [turn["pspages"].per_second / turn[kind].per_second for turn in turns]
-        p99 = statistics.median(turn[kind].p99_ms for turn in turns)
-        print(
-            f"  {kind:<20}{rate:>9,.0f} /s {statistics.median(ratios):>7.2f}x"
-            f" ({min(ratios):.2f} to {max(ratios):.2f})   p99 {p99:>7.2f} ms"
-            f"   {sum(turn[kind].failures for turn in turns)} failed",
-            flush=True,
-        )
+def first_visit(server: Server, path: str) -> str:
+    return server.get(path)[1]
+
+
+def log_in(server: Server, path: str) -> str:
+    return server.post("/login", "name=ada&password=secret")[1]
 
 
 def footprint(site: Path) -> None:
@@ -130,9 +109,15 @@ def footprint(site: Path) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as home:
         site = make_site(Path(home))
-        for name in sys.argv[1:] or PAGES:
-            compare(site, *PAGES[name])
-        footprint(site)
+        for name in sys.argv[1:] or [*PAGES, "tracker", "footprint"]:
+            if name == "tracker":
+                title = f"the example site's list of {ISSUES} issues, logged in"
+                paths = dict.fromkeys((*OURS, FLASK), "/issues/")
+                compare(make_tracker(Path(home)), title, paths, log_in)
+            elif name == "footprint":
+                footprint(site)
+            else:
+                compare(site, *PAGES[name], first_visit if name == "counter" else None)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Starts servers on loopback, and loads them with wrk."""
+"""Starts servers on loopback."""
 
 import contextlib
 import http.client
@@ -9,17 +9,20 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 ISOLATED = "pspages, processes"
 FASTPYSGI = "FastPySGI"
 GRANIAN = ("Granian, RSGI", "Granian, WSGI")
+FLASK = "Flask under Granian"
 # Every request has the key that the guarded page asks for.
 KEY = {"X-Key": "open"}
 MODULES = "/usr/lib/apache2/modules"
 # PHP needs prefork, and on one core mod_python is several times faster under it than under event.
+# It has a process for each connection from the start: one that waits for a process gets no answer
+# within a short turn, and so has no latency to count.
 APACHE = f"""
 ServerName 127.0.0.1
 Listen 127.0.0.1:{{port}}
@@ -30,6 +33,9 @@ Group www-data
 DocumentRoot {{site}}
 LoadModule mpm_prefork_module {MODULES}/mod_mpm_prefork.so
 LoadModule authz_core_module {MODULES}/mod_authz_core.so
+StartServers 40
+MaxSpareServers 64
+MaxKeepAliveRequests 0
 """
 MOD_PYTHON = f"""
 LoadModule python_module {MODULES}/mod_python.so
@@ -45,6 +51,19 @@ LoadModule php_module {php}
 SetHandler application/x-httpd-php
 php_admin_value session.save_path {site}/../sessions
 """
+NGINX = """
+daemon off;
+pid {site}/../nginx-{port}.pid;
+events {{}}
+http {{
+    access_log off;
+    sendfile on;
+    tcp_nopush on;
+    keepalive_requests 1000000;
+    types {{ text/css css; }}
+    server {{ listen 127.0.0.1:{port}; root {site}; }}
+}}
+"""
 
 
 class Server(NamedTuple):
@@ -53,10 +72,18 @@ class Server(NamedTuple):
 
     def get(self, path: str, cookie: str = "") -> tuple[str, str]:
         """The body, and the cookie that it sets."""
+        return self._ask("GET", path, None, {"Cookie": cookie} if cookie else {})
+
+    def post(self, path: str, form: str) -> tuple[str, str]:
+        return self._ask("POST", path, form, {"Content-Type": "application/x-www-form-urlencoded"})
+
+    def _ask(
+        self, method: str, path: str, body: str | None, headers: dict[str, str]
+    ) -> tuple[str, str]:
         with contextlib.closing(
             http.client.HTTPConnection("127.0.0.1", self.port, timeout=30)
         ) as link:
-            link.request("GET", path, headers=KEY | ({"Cookie": cookie} if cookie else {}))
+            link.request(method, path, body, KEY | headers)
             reply = link.getresponse()
             return reply.read().decode(), reply.getheader("Set-Cookie", "").partition(";")[0]
 
@@ -67,9 +94,23 @@ class Server(NamedTuple):
     def worker_mebibytes(self) -> float:
         return sum(mebibytes(pid) for pid in self.workers())
 
+    def processor_seconds(self) -> dict[str, float]:
+        """How long each thread of each process has run."""
+        found = (_of_threads(pid, "schedstat") for pid in (self.pid, *self.workers()))
+        return {thread: int(text.split()[0]) / 1e9 for one in found for thread, text in one.items()}
+
+
+def _of_threads(pid: int, file: str) -> dict[str, str]:
+    texts = {}
+    for path in Path(f"/proc/{pid}/task").glob(f"*/{file}"):
+        # The thread may have ended since.
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+            texts[path.parent.name] = path.read_text()
+    return texts
+
 
 def _descendants(pid: int) -> list[int]:
-    children = map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())
+    children = map(int, " ".join(_of_threads(pid, "children").values()).split())
     return [one for child in children for one in (child, *_descendants(child))]
 
 
@@ -91,9 +132,17 @@ def _command(kind: str, site: Path, port: int) -> list[str]:
         options = ["--interface", interface, "--workers", "1", "--port", str(port)]
         options += ["--static-path-mount", str(site / "static")]
         return [sys.executable, "-m", "granian", *options, f"peer_app:{interface}"]
+    if kind == FLASK:
+        options = ["--interface", "wsgi", "--workers", "1", "--port", str(port)]
+        # With more threads it is slower on one core.
+        options += ["--blocking-threads", "1"]
+        return [sys.executable, "-m", "granian", *options, "flask_tracker:app"]
+    settings = site.parent / f"server-{port}.conf"
+    if kind == "nginx":
+        settings.write_text(NGINX.format(site=site, port=port))
+        return ["/usr/sbin/nginx", "-e", "stderr", "-c", str(settings)]
     php = next(Path(MODULES).glob("libphp*.so"))
     text = (APACHE + (PHP if kind == "PHP" else MOD_PYTHON)).format(site=site, port=port, php=php)
-    settings = site.parent / f"apache-{port}.conf"
     settings.write_text(text)
     return ["/usr/sbin/apache2", "-f", str(settings), "-DFOREGROUND"]
 
@@ -124,49 +173,3 @@ def running(kind: str, site: Path, *flags: str, pinned: bool = True) -> Iterator
     finally:
         os.killpg(process.pid, signal.SIGKILL)
         process.wait()
-
-
-class Load(NamedTuple):
-    requests: int
-    per_second: float
-    p99_ms: float
-    failures: int
-
-
-def in_turn(requests: Sequence[str]) -> str:
-    """A wrk script that sends these Lua requests round and round."""
-    return f"""
-        local all, at = nil, 0
-        init = function() all = {{ {", ".join(requests)} }} end
-        request = function() at = at % #all + 1 return all[at] end
-    """
-
-
-def with_cookie(path: str, cookie: str) -> str:
-    return f'wrk.format("GET", "{path}", {{Cookie = "{cookie}"}})'
-
-
-def wrk(server: Server, path: str, seconds: int, script: Path | None = None) -> Load:
-    """32 connections from the second core."""
-    command = [
-        "taskset",
-        "-c",
-        "1",
-        "wrk",
-        "-t1",
-        "-c32",
-        f"-d{seconds}s",
-        "--latency",
-        "--timeout=10s",
-    ]
-    command += [f"--header={name}: {value}" for name, value in KEY.items()]
-    command += [*(["-s", str(script)] if script else []), f"http://127.0.0.1:{server.port}{path}"]
-    output = subprocess.check_output(command, text=True)
-    p99, unit = re.findall(r"99%\s+([\d.]+)(\w+)", output)[0]
-    failures = re.findall(r"(?:connect|read|write|timeout|3xx responses:) (\d+)", output)
-    return Load(
-        int(re.findall(r"(\d+) requests in", output)[0]),
-        float(re.findall(r"Requests/sec:\s+([\d.]+)", output)[0]),
-        float(p99) * {"us": 0.001, "ms": 1, "s": 1000}[unit],
-        sum(map(int, failures)),
-    )

@@ -12,7 +12,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from servers import ISOLATED, Server, in_turn, running, with_cookie, wrk
+from load import in_turn, with_cookie, wrk
+from servers import ISOLATED, Server, running
 
 REQUESTS, RELOADS, LISTENERS, IDLE, SLOW = 1_000_000, 20, 2, 1000, 200
 PAGES = {

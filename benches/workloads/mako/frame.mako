@@ -1,0 +1,5 @@
+<!doctype html>
+<title>${title | h}</title>
+<main>
+${self.body()}\
+</main>
