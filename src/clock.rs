@@ -1,25 +1,32 @@
 //! The time to within a few milliseconds, for a fraction of what the exact time costs.
 
-use std::time::Instant;
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
 
-/// A cheap, rough time for caches and idle timeouts. It is never ahead of [`Instant::now`].
+use rustix::time::{ClockId, clock_gettime};
+
 #[cfg(target_os = "linux")]
+const COARSE: ClockId = ClockId::MonotonicCoarse;
+#[cfg(not(target_os = "linux"))]
+const COARSE: ClockId = ClockId::Monotonic;
+
+/// A cheap, rough time for idle timeouts. It is never ahead of [`Instant::now`].
 pub fn coarse() -> Instant {
-    use std::sync::LazyLock;
-    use std::time::Duration;
-
-    use rustix::time::{ClockId, clock_gettime};
-
-    fn read(clock: ClockId) -> Duration {
-        Duration::try_from(clock_gettime(clock)).unwrap_or_default()
+    // Elsewhere `Instant` may follow another clock, which stops while the machine sleeps.
+    if cfg!(not(target_os = "linux")) {
+        return Instant::now();
     }
     static START: LazyLock<Instant> = LazyLock::new(|| Instant::now() - read(ClockId::Monotonic));
-    *START + read(ClockId::MonotonicCoarse)
+    *START + read(COARSE)
 }
 
-#[cfg(not(target_os = "linux"))]
-pub fn coarse() -> Instant {
-    Instant::now()
+/// The same clock as a number, for a cache that keeps it in an atomic.
+pub fn nanoseconds() -> u64 {
+    read(COARSE).as_nanos() as u64
+}
+
+fn read(clock: ClockId) -> Duration {
+    Duration::try_from(clock_gettime(clock)).unwrap_or_default()
 }
 
 #[cfg(test)]

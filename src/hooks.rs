@@ -57,6 +57,7 @@ impl Hook {
 pub static PAGE_NAMES: Hook = package("page_names");
 pub static MOD_PYTHON_NAMES: Hook = package("mod_python_names");
 pub static COMPONENT_NAMES: Hook = package("component_names");
+pub static LATE_WRITER: Hook = package("late_writer");
 pub static CORRECT_LIVE_LINES: Hook = package("correct_live_lines");
 pub static RUN_SSI: Hook = package("run_ssi");
 pub static WARN_OF_BYTES: Hook = package("warn_of_bytes");
@@ -67,7 +68,7 @@ pub static REFRESH_MODULES: Hook = package("refresh_modules");
 
 // Requests and handlers.
 pub static REQUEST_CLASS: Hook = package("request_class");
-pub static RESOLVE_HANDLER: Hook = package("resolve_handler");
+pub static LOCATE_HANDLER: Hook = package("locate_handler");
 pub static START_AROUND: Hook = package("start_around");
 pub static RESUME_AROUND: Hook = package("resume_around");
 pub static SHARE_ATTRIBUTES: Hook = package("share_attributes");

@@ -21,7 +21,7 @@ pub struct Compiled {
     pub code: Py<PyAny>,
     /// The code takes the output functions as arguments, instead of finding them in its globals.
     pub optimized: bool,
-    /// For a page that is nothing but text and lookups.
+    /// For a page that is nothing but one stretch.
     pub plan: Option<Plan>,
     pub needs: Needs,
     pub session: Option<SessionPolicy>,
@@ -63,7 +63,7 @@ pub fn compile_program(
     let compiled = Compiled {
         code: code.map_err(|error| page_error(py, &error, files, &generated))?.unbind(),
         optimized: generated.optimized,
-        plan: outline.and_then(|outline| Plan::new(py, outline, String::new()).ok()),
+        plan: outline.and_then(|outline| Plan::of_page(py, outline).ok()),
         needs: program.needs(),
         session: files.iter().find_map(|file| file.directives.session),
         timeout: files.iter().find_map(|file| file.directives.timeout),

@@ -1,4 +1,4 @@
-//! What one native call needs to write a stretch of text and lookups.
+//! What one native call needs to write a stretch of text, lookups and conditions on lookups.
 //!
 //! Source and marshal cannot hold such an object, so there it is a string, which also compiles in
 //! a fraction of the time that its parts would.
@@ -11,7 +11,7 @@ use pyo3::types::{PyList, PyString};
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
-pub const MAX_VALUES: usize = 24;
+pub const MAX_PARTS: usize = 32;
 const MARK: &str = "_psp_plan";
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -54,9 +54,22 @@ impl Way {
     }
 }
 
-/// For each value the text before it, where it is and how it is shown; and then the last text.
+/// What follows one of a plan's texts. `Source` says where a value is.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Act<Source> {
+    Show(Source, Way),
+    /// Leaves out this many of the next parts, unless the value has this truth.
+    SkipUnless(Source, bool, usize),
+    /// Leaves out this many of the next parts.
+    Skip(usize),
+}
+
+pub type OutlineSource = (Start<String>, Vec<Step>);
+
+/// Each part, which is a text and what follows it; and then the last text.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Outline(pub Vec<(String, Start<String>, Vec<Step>, Way)>, pub String);
+pub struct Outline(pub Vec<(String, Act<OutlineSource>)>, pub String);
 
 impl Outline {
     pub fn to_constant(&self) -> String {
@@ -66,16 +79,19 @@ impl Outline {
 
 #[pyclass(frozen, module = "pspages._native")]
 pub struct Plan {
-    pub values: Vec<Value>,
+    pub parts: Vec<Part>,
     pub last_text: String,
     constant: String,
 }
 
-pub struct Value {
-    pub text_before: String,
+pub struct Part {
+    pub text: String,
+    pub then: Act<Source>,
+}
+
+pub struct Source {
     pub start: Start<Py<PyAny>>,
     pub path: Vec<Load>,
-    pub way: Way,
 }
 
 pub enum Load {
@@ -85,29 +101,54 @@ pub enum Load {
 }
 
 impl Plan {
-    pub fn new(py: Python, outline: Outline, constant: String) -> PyResult<Self> {
+    fn new(py: Python, outline: Outline, constant: String) -> PyResult<Self> {
         let name = |name: String| PyString::intern(py, &name).unbind();
         let load = |step| match step {
             Step::Attribute(attribute) => Ok(Load::Attribute(name(attribute), AtomicU32::new(0))),
             Step::Key(key) => Ok(Load::Item(name(key).into_any())),
             Step::Index(index) => index.into_py_any(py).map(Load::Item),
         };
-        let Outline(values, last_text) = outline;
-        let values = values.into_iter().map(|(text_before, start, path, way)| {
+        let source = |(start, path): OutlineSource| {
             let start = match start {
                 Start::Argument(index) => Start::Argument(index),
                 Start::Global(global) => Start::Global(name(global).into_any()),
             };
-            let path = path.into_iter().map(load).collect::<PyResult<_>>()?;
-            Ok(Value { text_before, start, path, way })
+            PyResult::Ok(Source {
+                start,
+                path: path.into_iter().map(load).collect::<PyResult<_>>()?,
+            })
+        };
+        let Outline(parts, last_text) = outline;
+        let parts = parts.into_iter().map(|(text, then)| {
+            let then = match then {
+                Act::Show(value, way) => Act::Show(source(value)?, way),
+                Act::SkipUnless(value, truth, count) => {
+                    Act::SkipUnless(source(value)?, truth, count)
+                }
+                Act::Skip(count) => Act::Skip(count),
+            };
+            Ok(Part { text, then })
         });
-        Ok(Self { values: values.collect::<PyResult<_>>()?, last_text, constant })
+        Ok(Self { parts: parts.collect::<PyResult<_>>()?, last_text, constant })
     }
-}
 
-fn from_constant<'py>(py: Python<'py>, constant: &str) -> PyResult<Bound<'py, PyAny>> {
-    let outline = serde_json::from_str(constant.trim_start_matches(MARK));
-    Plan::new(py, outline.map_err(std::io::Error::from)?, constant.into())?.into_bound_py_any(py)
+    /// The plan of a whole page. A bundle keeps only a short one, where the gain is worth the room.
+    pub fn of_page(py: Python, outline: Outline) -> PyResult<Self> {
+        const SHORT: usize = 4 << 10;
+        let length = outline.0.iter().map(|(text, _)| text.len()).sum::<usize>() + outline.1.len();
+        let constant = if length <= SHORT { outline.to_constant() } else { String::new() };
+        Self::new(py, outline, constant)
+    }
+
+    /// The string that [`Self::from_constant`] makes this plan of, if it has one.
+    pub fn constant(&self) -> Option<&str> {
+        Some(self.constant.as_str()).filter(|constant| !constant.is_empty())
+    }
+
+    pub fn from_constant(py: Python, constant: &str) -> PyResult<Self> {
+        let outline = serde_json::from_str(constant.trim_start_matches(MARK));
+        Self::new(py, outline.map_err(std::io::Error::from)?, constant.into())
+    }
 }
 
 /// Makes a plan of a code object's constant if it is among those that were `written` for one.
@@ -117,7 +158,7 @@ pub fn link<'py>(
 ) -> PyResult<Bound<'py, PyAny>> {
     let text = constant.cast_exact::<PyString>().ok().and_then(|text| text.to_str().ok());
     match text.filter(|text| text.starts_with(MARK) && written.contains(*text)) {
-        Some(text) => from_constant(constant.py(), text),
+        Some(text) => Plan::from_constant(constant.py(), text)?.into_bound_py_any(constant.py()),
         None => Ok(constant),
     }
 }
@@ -132,7 +173,8 @@ pub fn freeze(constant: Bound<PyAny>) -> PyResult<Bound<PyAny>> {
 
 pub fn thaw(constant: Bound<PyAny>) -> PyResult<Bound<PyAny>> {
     match constant.cast_exact::<PyList>() {
-        Ok(frozen) => from_constant(frozen.py(), frozen.get_item(0)?.extract()?),
+        Ok(frozen) => Plan::from_constant(frozen.py(), frozen.get_item(0)?.extract()?)?
+            .into_bound_py_any(frozen.py()),
         Err(_) => Ok(constant),
     }
 }

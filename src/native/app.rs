@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
+use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 
@@ -100,6 +101,13 @@ impl App {
     #[getter]
     fn root(&self) -> &std::ffi::OsStr {
         self.site.root().as_os_str()
+    }
+
+    /// The root and the `imports` setting. Sites that agree in them share their modules.
+    #[getter]
+    fn import_key<'py>(&self, py: Python<'py>) -> PyResult<&Bound<'py, PyAny>> {
+        let make = || (self.root(), self.settings(py)?.get_item("imports")?).into_py_any(py);
+        Ok(self.import_key.get_or_try_init(py, make)?.bind(py))
     }
 
     #[getter]
@@ -227,7 +235,6 @@ fn without_files(root: PathBuf, overrides: Vec<(String, String)>) -> PyResult<Si
 }
 
 fn to_python<'py>(py: Python<'py>, value: &serde_json::Value) -> PyResult<Bound<'py, PyAny>> {
-    use pyo3::IntoPyObjectExt;
     use pyo3::types::IntoPyDict;
     use serde_json::Value;
     match value {

@@ -14,6 +14,7 @@ use crate::check;
 use crate::compile::codegen::relocate;
 use crate::compile::python2;
 use crate::runtime::exchange::{Request, current};
+use crate::runtime::page;
 use crate::session::Id;
 use crate::site::{Stamp, probe};
 use crate::syntax::decode::encoding_named;
@@ -27,6 +28,7 @@ pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(examine, module)?)?;
     module.add_function(wrap_pyfunction!(guess_type, module)?)?;
     module.add_function(wrap_pyfunction!(has_only_formats, module)?)?;
+    module.add_function(wrap_pyfunction!(import_file, module)?)?;
     module.add_function(wrap_pyfunction!(is_file, module)?)?;
     module.add_function(wrap_pyfunction!(is_session_id, module)?)?;
     module.add_function(wrap_pyfunction!(log, module)?)?;
@@ -93,6 +95,16 @@ fn has_only_formats(text: &[u8]) -> bool {
     crate::syntax::tags::has_only_formats(text)
 }
 
+/// Carries out `<%@ import %>`.
+#[pyfunction]
+#[pyo3(signature = (req, path, /))]
+fn import_file<'py>(
+    req: &Bound<'py, PyAny>,
+    path: &Bound<'py, PyString>,
+) -> PyResult<Bound<'py, PyAny>> {
+    page::import(req, &real_request(req)?, path)
+}
+
 /// `os.path.isfile`, except that an error in looking is raised and not taken for "no".
 #[pyfunction]
 fn is_file(path: PathBuf) -> PyResult<bool> {
@@ -131,7 +143,7 @@ fn parse_header(line: &str) -> (String, BTreeMap<String, String>) {
 }
 
 #[pyfunction]
-fn parse_query(query: &[u8]) -> Vec<(String, String)> {
+fn parse_query(query: &[u8]) -> Vec<(Cow<'_, str>, Cow<'_, str>)> {
     form::fields(query, Charsets::default()).collect()
 }
 

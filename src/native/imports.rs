@@ -9,6 +9,7 @@ use pyo3::types::{PyDict, PyList, PyString, PyTuple};
 use pyo3::{ffi, intern};
 
 use crate::hooks;
+use crate::runtime::modules;
 use crate::runtime::page::IMPORTER;
 
 static ORIGINAL: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
@@ -23,18 +24,49 @@ pub fn hook_imports(py: Python) -> PyResult<()> {
     Ok(())
 }
 
-/// A module from `sys.modules`. Like `import`, it waits while another thread is still running it.
 #[pyfunction]
 pub fn imported_module<'py>(name: &Bound<'py, PyString>) -> PyResult<Option<Bound<'py, PyAny>>> {
-    let py = name.py();
-    // SAFETY: the GIL is held. The call gives a new reference, or null with or without an error.
-    let module =
-        unsafe { Bound::from_owned_ptr_or_opt(py, ffi::PyImport_GetModule(name.as_ptr())) };
-    let Some(module) = module else { return PyErr::take(py).map_or(Ok(None), Err) };
-    // The import that it waited for may have failed, and left half a module.
-    // SAFETY: the GIL is held, and the call gives a borrowed reference.
-    let modules = unsafe { Bound::from_borrowed_ptr(py, ffi::PyImport_GetModuleDict()) };
-    Ok(modules.cast_into::<PyDict>()?.get_item(name)?.filter(|listed| listed.is(&module)))
+    modules::imported(name)
+}
+
+/// The base of an importer. A page repeats its imports in every run, and those need no Python.
+#[pyclass(frozen, subclass, module = "pspages._native")]
+pub struct KnownImports {
+    /// For each name that was imported, the names in `sys.modules` of it and of its top package.
+    #[pyo3(get, name = "_known")]
+    known: Py<PyDict>,
+}
+
+#[pymethods]
+impl KnownImports {
+    /// A subclass takes other arguments.
+    #[new]
+    #[pyo3(signature = (*_arguments))]
+    fn new(py: Python, _arguments: &Bound<PyTuple>) -> Self {
+        Self { known: PyDict::new(py).unbind() }
+    }
+
+    /// What the import gives, if it has nothing to load.
+    fn _repeat<'py>(
+        &self,
+        name: &Bound<'py, PyAny>,
+        fromlist: &Bound<'py, PyAny>,
+    ) -> PyResult<Option<Bound<'py, PyAny>>> {
+        let Some(names) = self.known.bind(name.py()).get_item(name)? else { return Ok(None) };
+        let (whole, top): (Bound<PyString>, Bound<PyString>) = names.extract()?;
+        let (Some(module), Ok(wanted)) = (modules::imported(&whole)?, fromlist.cast::<PyTuple>())
+        else {
+            return Ok(None);
+        };
+        if wanted.is_empty() {
+            return if top.is(&whole) { Ok(Some(module)) } else { modules::imported(&top) };
+        }
+        // A name that a package lacks may be a module in it.
+        let Ok(own) = module.cast::<PyModule>().map(|module| module.dict()) else {
+            return Ok(None);
+        };
+        Ok(wanted.iter().all(|name| own.contains(name).unwrap_or(false)).then_some(module))
+    }
 }
 
 fn original(py: Python<'_>) -> &Py<PyAny> {
@@ -60,13 +92,15 @@ fn import<'py>(
     let namespace =
         globals.clone().or_else(caller).and_then(|namespace| namespace.cast_into::<PyDict>().ok());
     let fromlist = fromlist.unwrap_or_else(|| PyTuple::empty(py).into_any());
-    match namespace
-        .filter(|_| level == 0 && !is_from_c)
-        .map(|namespace| namespace.get_item(intern!(py, IMPORTER)))
-        .transpose()?
-        .flatten()
+    let importer = namespace.filter(|_| level == 0 && !is_from_c);
+    let importer = importer.map(|namespace| namespace.get_item(intern!(py, IMPORTER)));
+    let Some(importer) = importer.transpose()?.flatten() else {
+        return original(py).bind(py).call1((name, globals, locals, fromlist, level));
+    };
+    if let Ok(known) = importer.cast::<KnownImports>()
+        && let Some(module) = known.get()._repeat(&name, &fromlist)?
     {
-        Some(importer) => importer.call1((name, globals, fromlist)),
-        None => original(py).bind(py).call1((name, globals, locals, fromlist, level)),
+        return Ok(module);
     }
+    importer.call1((name, globals, fromlist))
 }

@@ -20,6 +20,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("SERVER_RETURN", py.get_type::<SERVER_RETURN>())?;
     module.add("Refused", py.get_type::<Refused>())?;
     module.add_class::<App>()?;
+    module.add_class::<imports::KnownImports>()?;
     module.add_class::<PageHandle>()?;
     module.add_class::<TemplatePage>()?;
     module.add_class::<Request>()?;

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use pyo3::exceptions::PyKeyError;
+use pyo3::exceptions::{PyAttributeError, PyKeyError};
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyString};
+use pyo3::types::{IntoPyDict, PyDict, PyString};
 use pyo3::{PyTraverseError, PyVisit};
 
 use crate::compile::codegen::relocate::relocate;
 use crate::runtime::exchange::{Request, session};
-use crate::runtime::page::{Relocator, SessionGlobals};
+use crate::runtime::page::{Imported, Relocator, SessionGlobals};
 use crate::runtime::{App, flow, page};
 use crate::site::Page;
 
@@ -63,6 +63,21 @@ impl SessionGlobals {
     fn __traverse__(&self, visit: PyVisit) -> Result<(), PyTraverseError> {
         visit.call(&self.request)?;
         visit.call(&self.builtins)
+    }
+}
+
+#[pymethods]
+impl Imported {
+    fn __getattr__(slf: &Bound<Self>, name: &Bound<PyString>) -> PyResult<()> {
+        let py = slf.py();
+        let message = format!("{} defines no {}", slf.get().path, name.repr()?);
+        let about = [("name", name.as_any()), ("obj", slf.as_any())].into_py_dict(py)?;
+        Err(PyErr::from_value(py.get_type::<PyAttributeError>().call((message,), Some(&about))?))
+    }
+
+    /// Has the collector track the object, and pyo3 then shows it the names.
+    fn __traverse__(&self, visit: PyVisit) -> Result<(), PyTraverseError> {
+        visit.call(&self.path)
     }
 }
 

@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
 
+use super::page::PageHandle;
+use crate::compile::tidy;
 use crate::runtime::errors::page_error;
 use crate::runtime::exchange::{FileToSend, Outcome, Request, current, events, form};
 use crate::runtime::flow::around;
-use crate::runtime::page;
 use crate::runtime::table::check_header;
 use crate::wire::output::{self, Output};
 
@@ -37,17 +37,12 @@ impl Request {
         let _replaced = std::mem::replace(&mut self.view.get(py).blocks, blocks);
     }
 
-    /// Runs a file, by its path from the site's root, and returns its names.
-    fn _import<'py>(
-        slf: &Bound<'py, Self>,
-        req: &Bound<'py, PyAny>,
-        path: PathBuf,
-    ) -> PyResult<Bound<'py, PyDict>> {
-        let (py, site) = (slf.py(), slf.get().site());
-        let path = site.root().join(path);
-        let imported =
-            site.page_to_import(py, &path).map_err(|error| page_error(py, &path, error))?;
-        page::import(&imported, req, slf)
+    /// The page in a file, for `PSP`.
+    fn _page_at(&self, py: Python, path: PathBuf) -> PyResult<PageHandle> {
+        self.exchange.check_open(py)?;
+        let page = self.site().page_among(py, &path, &self.route.memo.nested);
+        let page = page.map_err(|error| page_error(py, &tidy(&path), error))?;
+        Ok(PageHandle::new(self.exchange.app.bind(py), page))
     }
 
     /// Turns the dropping of output on or off, and returns whether it was on.

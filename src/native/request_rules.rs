@@ -2,14 +2,16 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use pyo3::exceptions::PyIndexError;
 use pyo3::prelude::*;
 use pyo3::types::{PyString, PyTuple};
 
 use super::table::directives;
-use crate::runtime::exchange::{Handler, Request, filters, session};
+use crate::runtime::exchange::{Request, filters, session};
 use crate::runtime::flow::guards;
+use crate::runtime::handler::Handler;
 use crate::runtime::table::Table;
 use crate::site::{Direction, Phase, Rules};
 
@@ -28,9 +30,13 @@ fn phase_named(name: &Bound<PyString>) -> PyResult<Phase> {
     }
 }
 
-fn added(request: &Bound<Request>, target: Py<PyAny>, dir: Option<PathBuf>) -> PyResult<Handler> {
+fn added(
+    request: &Bound<Request>,
+    target: Py<PyAny>,
+    dir: Option<PathBuf>,
+) -> PyResult<Arc<Handler>> {
     request.get().exchange.check_open(request.py())?;
-    Ok(Handler { target, folder: request.get().folder_for_handler(request.py(), dir)? })
+    Ok(Handler::new(target, request.get().folder_for_handler(request.py(), dir)?))
 }
 
 #[pymethods]
@@ -107,7 +113,7 @@ impl Request {
     /// The folder of the latest handler.
     #[getter]
     fn _handler_folder(&self, py: Python) -> Option<OsString> {
-        self.view.get(py).handler_folder.clone().map(PathBuf::into_os_string)
+        self.view.get(py).handler_folder.as_ref().map(|folder| folder.as_os_str().into())
     }
 
     fn _option(&self, py: Python, name: &str) -> Option<String> {
@@ -126,6 +132,12 @@ impl Request {
     /// The publisher's module, and the names to follow from it.
     fn _admit_to_published<'py>(slf: &Bound<'py, Self>) -> PyResult<Bound<'py, PyTuple>> {
         let found = guards::admit_to_published(slf)?;
-        (found.module.as_os_str(), &found.names).into_pyobject(slf.py())
+        let py = slf.py();
+        if let Some(known) = found.for_python.get() {
+            return Ok(known.bind(py).clone());
+        }
+        let names = PyTuple::new(py, &found.names)?;
+        let made = (found.module.as_os_str(), names).into_pyobject(py)?;
+        Ok(found.for_python.get_or_init(|| made.unbind()).bind(py).clone())
     }
 }

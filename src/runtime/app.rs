@@ -6,6 +6,7 @@ use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::PyDict;
 
+use super::handler::Handlers;
 use super::session_address;
 use crate::hooks;
 use crate::session::{self, Sessions};
@@ -20,6 +21,8 @@ pub struct App {
     sessions: OnceLock<Arc<Sessions>>,
     /// The settings as a dict.
     pub settings: PyOnceLock<Py<PyAny>>,
+    pub import_key: PyOnceLock<Py<PyAny>>,
+    pub handlers: Handlers,
     /// The names of the module in `globals`, outside development.
     globals: OnceLock<Py<PyDict>>,
     /// Keeps a bundle unpacked.
@@ -33,6 +36,8 @@ impl App {
             has_modules: true,
             sessions: OnceLock::new(),
             settings: PyOnceLock::new(),
+            import_key: PyOnceLock::new(),
+            handlers: Handlers::default(),
             globals: OnceLock::new(),
             _opened: None,
         }

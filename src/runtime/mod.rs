@@ -8,6 +8,8 @@ mod cell;
 pub mod errors;
 pub mod exchange;
 pub mod flow;
+pub mod handler;
+pub mod modules;
 pub mod page;
 mod session_address;
 pub mod table;

@@ -18,7 +18,7 @@ pub mod url;
 
 pub use model::Site;
 pub use origin::Origin;
-pub use pages::{Page, PageError, PageSlot, PageText};
+pub use pages::{Page, PageError, PageSlot, PageSlots, PageText};
 pub use route::{Published, Query, Requester, Route, Target};
 pub use rules::{AROUND, COOKIE_NAME_OPTIONS, Direction, Phase, Rules};
 pub use settings::Settings;

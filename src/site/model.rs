@@ -14,7 +14,7 @@ use super::expiring::Expiring;
 use super::files::has_extension;
 use super::folders::Listings;
 use super::origin::Origin;
-use super::pages::{Page, PageCache, PageError, PageSlot, PageText};
+use super::pages::{Page, PageCache, PageError, PageSlot, PageSlots, PageText};
 use super::probe;
 use super::route::RouteCache;
 use super::rules::{AROUND, Direction, Phase, Rules};
@@ -165,14 +165,34 @@ impl Site {
         self.pages.file(py, path, &options, None, self.fresh_for(), &PageSlot::default())
     }
 
+    /// Like [`Self::page`], for a path that may be untidy, by way of slots that are only for this.
+    pub fn page_among(
+        &self,
+        py: Python,
+        path: &Path,
+        slots: &PageSlots,
+    ) -> Result<Arc<Page>, PageError> {
+        slots.get(path.as_os_str(), self.fresh_for(), |slot| self.page_in(py, &tidy(path), slot))
+    }
+
     /// A compiled form of a file that leaves all its top-level names in its globals.
-    pub fn page_to_import(&self, py: Python, path: &Path) -> Result<Arc<Page>, PageError> {
-        let usual = self.page(py, path)?;
-        if !usual.compiled.needs.has_locals {
-            return Ok(usual);
-        }
-        let options = Options { exports_names: true, ..self.options() };
-        self.pages.file(py, path, &options, None, self.fresh_for(), &PageSlot::default())
+    ///
+    /// The path is from the site's root, and the slots are only for imports.
+    pub fn page_to_import(
+        &self,
+        py: Python,
+        path: &Path,
+        slots: &PageSlots,
+    ) -> Result<Arc<Page>, PageError> {
+        slots.get(path.as_os_str(), self.fresh_for(), |slot| {
+            let path = self.root().join(path);
+            let usual = self.page_in(py, &path, slot)?;
+            if !usual.compiled.needs.has_locals {
+                return Ok(usual);
+            }
+            let options = Options { exports_names: true, ..self.options() };
+            self.pages.file(py, &path, &options, None, self.fresh_for(), slot)
+        })
     }
 
     pub fn page_from_text(&self, py: Python, key: &PageText) -> Result<Arc<Page>, PageError> {

@@ -1,13 +1,15 @@
 //! Compiled pages, cached until one of their files changes.
 
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, OnceLock};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use moka::sync::Cache;
 use parking_lot::Mutex;
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
 use super::bundle::Precompiled;
 use super::{Stamp, probe};
@@ -27,6 +29,8 @@ pub struct Page {
     pub output_size: AtomicUsize,
     /// What carries out the page's import statements, once the page has run.
     pub importer: OnceLock<Py<PyAny>>,
+    /// The globals that are the same for each of the page's runs, once it has run.
+    pub usual_names: OnceLock<Py<PyDict>>,
 }
 
 #[derive(Clone)]
@@ -61,7 +65,8 @@ struct Entry {
     result: Result<Arc<Page>, PageError>,
     files: Vec<Stamp>,
     weight: usize,
-    checked: Mutex<Instant>,
+    /// When the files were last looked at, by [`clock::nanoseconds`].
+    checked: AtomicU64,
 }
 
 /// Keeps one file's entry at hand, for a caller that asks for the same page again and again.
@@ -72,6 +77,40 @@ impl PageSlot {
     pub(super) fn current(&self, fresh_for: Duration) -> Option<Result<Arc<Page>, PageError>> {
         let entry = self.0.lock();
         entry.as_ref().filter(|entry| entry.is_current(fresh_for)).map(|entry| entry.result.clone())
+    }
+}
+
+/// Keeps a few files' entries at hand, by the names under which one page asks for them.
+#[derive(Default)]
+pub struct PageSlots(Mutex<Vec<(Box<OsStr>, Arc<Entry>)>>);
+
+impl PageSlots {
+    const MAX: usize = 32;
+
+    /// The page of this name. If it is not at hand or not current, `find` puts it in a slot.
+    pub(super) fn get(
+        &self,
+        name: &OsStr,
+        fresh_for: Duration,
+        find: impl FnOnce(&PageSlot) -> Result<Arc<Page>, PageError>,
+    ) -> Result<Arc<Page>, PageError> {
+        let mut entries = self.0.lock();
+        let place = entries.iter().position(|(known, _)| **known == *name);
+        let stale = match place {
+            Some(place) if entries[place].1.is_current(fresh_for) => {
+                return entries[place].1.result.clone();
+            }
+            _ => place.map(|place| entries.swap_remove(place)),
+        };
+        // Dropping a page and compiling one both let Python run, and so other threads.
+        drop((entries, stale));
+        let slot = PageSlot::default();
+        let result = find(&slot);
+        let (found, mut entries) = (slot.0.into_inner(), self.0.lock());
+        if let Some(entry) = found.as_ref().filter(|_| entries.len() < Self::MAX) {
+            entries.push((name.into(), entry.clone()));
+        }
+        result
     }
 }
 
@@ -198,14 +237,14 @@ impl Entry {
     }
 
     fn is_current(&self, fresh_for: Duration) -> bool {
-        let now = clock::coarse();
-        let mut checked = self.checked.lock();
-        if now.duration_since(*checked) < fresh_for {
+        let now = clock::nanoseconds();
+        let age = now.saturating_sub(self.checked.load(Ordering::Relaxed));
+        if u128::from(age) < fresh_for.as_nanos() {
             return true;
         }
         let is_current = self.files.iter().all(Stamp::is_current);
         if is_current {
-            *checked = now;
+            self.checked.store(now, Ordering::Relaxed);
         }
         is_current
     }
@@ -222,9 +261,10 @@ impl Entry {
                 compiled,
                 output_size: AtomicUsize::new(0),
                 importer: OnceLock::new(),
+                usual_names: OnceLock::new(),
             })
         });
-        Self { result, files, weight, checked: Mutex::new(clock::coarse()) }
+        Self { result, files, weight, checked: AtomicU64::new(clock::nanoseconds()) }
     }
 
     fn compile(

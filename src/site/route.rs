@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 use http::{HeaderMap, StatusCode};
 use parking_lot::Mutex;
 use pyo3::Py;
-use pyo3::types::PyString;
+use pyo3::types::{PyString, PyTuple};
 
-use super::{PageSlot, Stamp};
+use super::{PageSlot, PageSlots, Stamp};
 use crate::clock;
 use crate::compile::SessionPolicy;
 
@@ -121,6 +121,10 @@ impl Route {
 #[derive(Default)]
 pub struct Memo {
     pub page: PageSlot,
+    /// The files of `<%@ import %>`.
+    pub imported: PageSlots,
+    /// The files of `PSP(…)`.
+    pub nested: PageSlots,
     /// The route's file as `__file__` has it.
     pub file_name: OnceLock<Py<PyString>>,
     pub guessed_type: OnceLock<Option<&'static str>>,
@@ -143,6 +147,8 @@ pub struct Published {
     pub other_locations: Vec<Vec<usize>>,
     /// The modules that were tried and the `.htaccess` files on the way, there or not.
     pub grounds: Vec<Stamp>,
+    /// `module` and `names`, as the publisher is given them.
+    pub for_python: OnceLock<Py<PyTuple>>,
 }
 
 /// About how many bytes of routes are kept.

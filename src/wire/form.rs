@@ -1,5 +1,7 @@
 //! Query strings and posted forms.
 
+use std::borrow::Cow;
+
 use http::request::Parts;
 use http::{Method, StatusCode, header};
 use percent_encoding::percent_decode;
@@ -63,14 +65,24 @@ fn pairs(encoded: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
     })
 }
 
-fn decode(encoded: &[u8], charsets: &Charsets) -> String {
+fn decode<'a>(encoded: &'a [u8], charsets: &Charsets) -> Cow<'a, str> {
+    // Every charset that a form can be in reads these as ASCII does.
+    let is_plain = |byte: &u8| byte.is_ascii_graphic() && !matches!(byte, b'+' | b'%');
+    if encoded.iter().all(is_plain)
+        && let Ok(text) = std::str::from_utf8(encoded)
+    {
+        return text.into();
+    }
     let spaced: Vec<_> =
         encoded.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect();
-    charsets.decode(&std::borrow::Cow::from(percent_decode(&spaced)))
+    charsets.decode(&Cow::from(percent_decode(&spaced))).into()
 }
 
 /// The names and values in a query string or a urlencoded body, blank ones included.
-pub fn fields(encoded: &[u8], charsets: Charsets) -> impl Iterator<Item = (String, String)> {
+pub fn fields(
+    encoded: &[u8],
+    charsets: Charsets,
+) -> impl Iterator<Item = (Cow<'_, str>, Cow<'_, str>)> {
     let label = pairs(encoded).find(|(name, _)| *name == CHARSET_FIELD.as_bytes());
     let charsets = label.map_or(charsets, |(_, label)| charsets.with_field(label));
     pairs(encoded).map(move |(name, value)| (decode(name, &charsets), decode(value, &charsets)))

@@ -6,7 +6,7 @@ use http::request::Parts;
 use http::{HeaderMap, HeaderName, header};
 
 pub fn latin1(bytes: &[u8]) -> String {
-    bytes.iter().copied().map(char::from).collect()
+    encoding_rs::mem::decode_latin1(bytes).into_owned()
 }
 
 /// A header's bytes: Latin-1, as mod_python sent them, or UTF-8 for text that does not fit.
@@ -71,10 +71,11 @@ pub fn as_apache_gives(head: &Parts) -> Vec<(String, String)> {
 }
 
 fn title_case(name: &HeaderName) -> String {
-    let mut starts_word = true;
-    let letters = name.as_str().chars().map(|letter| {
-        let is_capital = std::mem::replace(&mut starts_word, letter == '-');
-        if is_capital { letter.to_ascii_uppercase() } else { letter }
-    });
-    letters.collect()
+    let mut name = name.as_str().to_owned();
+    let mut start = 0;
+    while let Some(first) = name.get_mut(start..=start) {
+        first.make_ascii_uppercase();
+        start += name[start..].find('-').map_or(name.len(), |dash| dash + 1);
+    }
+    name
 }

@@ -9,14 +9,13 @@ from pspages._http.facts import METHODS, RequestFacts, starts_as
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Callable, Iterable
     from datetime import timedelta
     from typing import Any
 
 
-def real_request(req: object) -> Request:
-    """The request behind a stand-in that captures output."""
-    return _native.real_request(req)  # type: ignore[return-value]
+# The request behind a stand-in that captures output.
+real_request: Callable[[object], Request] = _native.real_request  # type: ignore[assignment]
 
 
 class Request(RequestFacts):

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 PREFIX = "_psp_site"
 
-# By root, and by the `imports` setting.
+# By `App.import_key`.
 _sites: dict[tuple[str, str], SiteModules] = {}
 _opening = _thread.RLock()
 _numbers = iter(range(sys.maxsize))
@@ -119,7 +119,7 @@ class SiteModules:
 
 
 def modules_of(app: _native.App) -> SiteModules:
-    key = app.root, app.settings["imports"]
+    key = app.import_key
     if known := _sites.get(key):
         return known
     with _opening:
@@ -131,7 +131,7 @@ def is_site_module(name: object) -> bool:
     return str(name).startswith(PREFIX) or isinstance(loader, SiteLoader)
 
 
-class Scope:
+class Scope(_native.KnownImports):
     """Carries out the import statements of the code in one folder.
 
     A package's modules share the scope of the folder above it. They have their own as
@@ -141,11 +141,10 @@ class Scope:
     def __init__(self, modules: SiteModules, folder: str, last_folder: str | None) -> None:
         self.modules, self.folder, self._last_folder = modules, folder, last_folder
         self._packages: dict[str, str | None] = {}
-        # A page repeats its imports in every run. By name, and whether it was a plain `import`.
-        self._found: dict[tuple[str, bool], str] = {}
 
     def forget(self) -> None:
-        self._packages, self._found = {}, {}
+        self._packages = {}
+        self._known.clear()
 
     def folders(self) -> list[str]:
         app = self.modules.app
@@ -168,9 +167,6 @@ class Scope:
         return None
 
     def __call__(self, name: str, globals: dict[str, Any] | None, fromlist: Sequence[str]) -> Any:
-        found = self._found.get((name, not fromlist))
-        if found and (module := _native.imported_module(found)) is not None:
-            return module
         top = name.partition(".")[0]
         packages = self._packages
         if top not in packages:
@@ -180,7 +176,7 @@ class Scope:
         shadows = package is not None and top in sys.stdlib_module_names
         if package is None or (shadows and f"{package}.{top}" == (globals or {}).get("__name__")):
             try:
-                module, whole = _plain_import(name, None, fromlist), name
+                module, prefix = _plain_import(name, None, fromlist), ""
             except ModuleNotFoundError as error:
                 # A folder without __init__.py, such as html/, must not hide a real module.
                 package = self.find(top, is_last_try=True) if error.name == top else None
@@ -190,16 +186,14 @@ class Scope:
                 packages[top] = package
                 return _import_from_site(package, name, fromlist)
         else:
-            module, whole = _import_from_site(package, name, fromlist), f"{package}.{name}"
-        # Any other import may have a submodule to load.
-        is_whole = not hasattr(module, "__path__") if fromlist else name == top
-        if is_whole and not shadows:
-            self._found[name, not fromlist] = whole
+            module, prefix = _import_from_site(package, name, fromlist), f"{package}."
+        if not shadows:
+            self._known[name] = sys.intern(prefix + name), sys.intern(prefix + top)
         return module
 
     def import_module(self, name: str) -> ModuleType:
-        module: ModuleType = self(name, None, ("__name__",))
-        return module
+        module: ModuleType | None = self._repeat(name, ("__name__",))
+        return self(name, None, ("__name__",)) if module is None else module
 
 
 def _import_from_site(package: str, name: str, fromlist: Sequence[str]) -> Any:
@@ -233,7 +227,7 @@ def refresh(app: _native.App) -> None:
             if old.app.root == app.root and old.app is not app:
                 old.close()
                 old.open(app)
-                _sites[app.root, app.settings["imports"]] = _sites.pop(key)
+                _sites[app.import_key] = _sites.pop(key)
     modules = modules_of(app)
     for scope in list(modules.scopes.values()):
         scope.forget()

@@ -24,12 +24,13 @@ class Unsure(Exception):
 class Gate:
     """Checks each object on a request's way. A realm holds for the objects after it."""
 
+    _realm: object = "unknown"
+    _user: str | None = None
+    _password = ""
+
     def __init__(self, req: Request) -> None:
         self._req = req
-        self._realm: object = "unknown"
-        self._user: str | None = None
-        self._password = ""
-        if credentials := req._basic_credentials():
+        if req._authorization and (credentials := req._basic_credentials()):
             self._user, self._password = map(_decode, credentials)
 
     @staticmethod
@@ -98,9 +99,10 @@ def _is_plainly_unguarded(target: Any) -> bool:
         return "__getattr__" not in target.__dict__ and target.__dict__.keys().isdisjoint(NAMES)
     if not is_bare_function(target) or target.__kwdefaults__:
         return False
+    if target.__defaults__ and any(map(callable, target.__defaults__)):
+        return False
     code = target.__code__
-    own_names = code.co_varnames + code.co_cellvars
-    return NAMES.isdisjoint(own_names) and not any(map(callable, target.__defaults__ or ()))
+    return NAMES.isdisjoint(code.co_varnames) and NAMES.isdisjoint(code.co_cellvars)
 
 
 def _decode(text: bytes) -> str:

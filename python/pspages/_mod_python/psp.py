@@ -56,7 +56,7 @@ class PSP:
             return
         self.filename = path
         try:
-            self._page = request._app.page(self.filename)
+            self._page = request._page_at(path)
         except FileNotFoundError:
             request.log_error(f"there is no page {self.filename}", apache.APLOG_WARNING)
             raise apache.SERVER_RETURN(apache.HTTP_NOT_FOUND) from None
@@ -187,7 +187,7 @@ def _translate(path: str, text: str | None) -> str:
     if "_some(" in python:
         imports += ", _psp_escape_some, _psp_write_some"
     if "_psp_import(" in python:
-        imports += "; from pspages._page.components import import_file as _psp_import"
+        imports += "; from pspages._native import import_file as _psp_import"
     if "_psp_new_ending(" in python:
         imports += "; from pspages._page.ending import Ending as _psp_new_ending"
     return f"{imports}\n{python}"

@@ -23,7 +23,9 @@ def handler(req: Request) -> int:
     req.allow_methods(METHODS)
     if req.method not in METHODS:
         return apache.HTTP_METHOD_NOT_ALLOWED
-    module, names = _locate(req)
+    file, names = req._admit_to_published()
+    req.filename = file
+    module = _importer.modules_of(req._app).import_file(file)
     gate = Gate(req)
     gate.check(module)
     found: object = module
@@ -46,13 +48,6 @@ def handler(req: Request) -> int:
 def _forbid(req: Request, reason: str) -> NoReturn:
     req.log_error(f"403: not published: {reason}", apache.APLOG_WARNING)
     raise apache.SERVER_RETURN(apache.HTTP_FORBIDDEN)
-
-
-def _locate(req: Request) -> tuple[types.ModuleType, list[str]]:
-    """The module, and the names to follow from it."""
-    file, names = req._admit_to_published()
-    req.filename = file
-    return _importer.modules_of(req._app).import_file(file), names
 
 
 def _is_traversable(found: object) -> bool:

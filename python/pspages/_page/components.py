@@ -29,20 +29,8 @@ def _request_of_greenlet(function: object) -> Request:
     return real_request(owner if isinstance(owner, Request) and owner._may_capture else None)
 
 
-class Imported:
-    """What ``<%@ import %>`` gives: a file's names as attributes."""
-
-    __slots__ = ("__dict__", "_path")
-
-    def __init__(self, path: str, names: dict[str, Any]) -> None:
-        self._path, self.__dict__ = path, names
-
-    def __getattr__(self, name: str) -> Any:
-        raise AttributeError(f"{self._path} defines no {name!r}", name=name, obj=self)
-
-
-class _LateWriter:
-    """Stands in for a page's own stand-in for ``req``, and drops what comes before it is open."""
+class LateWriter:
+    """Stands in for a page's own stand-in for ``req``, and drops what an import writes."""
 
     def __init__(self, req: Any) -> None:
         self._req, self.is_open = req, False
@@ -53,31 +41,6 @@ class _LateWriter:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._req, name)
-
-
-def import_file(req: object, path: str) -> Imported:
-    request = real_request(req)
-    known: dict[tuple[int, str], Imported | None] = vars(request).setdefault("_imported", {})
-    key = id(req), path
-    if key in known:
-        return known[key] or _refuse_cycle(path)
-    known[key] = None
-    writer = req if req is request else _LateWriter(req)
-    was_muted = request._mute(True)
-    try:
-        imported = known[key] = Imported(path, request._import(writer, path))
-    except BaseException:
-        del known[key]
-        raise
-    finally:
-        request._mute(was_muted)
-    if isinstance(writer, _LateWriter):
-        writer.is_open = True
-    return imported
-
-
-def _refuse_cycle(path: str) -> Imported:
-    raise ImportError(f"{path} imports itself, through the files that it imports")
 
 
 class Blocks:
@@ -126,7 +89,7 @@ def only_block(request: Request, name: str) -> None:
 
 PAGE_NAMES = {
     "_psp_cover": mark,
-    "_psp_import": import_file,
+    "_psp_import": _native.import_file,
     "_psp_new_blocks": Blocks,
     "_psp_new_ending": Ending,
     "_psp_only": None,

@@ -10,6 +10,7 @@ use ruff_python_ast::{self as ast, Arguments, Expr, ExprContext, Stmt};
 use ruff_text_size::Ranged;
 use rustc_hash::FxHashSet;
 
+use super::choice::{Choice, headers_and_tests, value_and_truth};
 use super::lookup::name_and_path;
 use super::names::Names;
 use super::tree::Tree;
@@ -24,7 +25,8 @@ pub struct Bindings<'a> {
     pub plain: Vec<Binding<'a>>,
     /// The top-level loops.
     pub loops: Vec<Loop>,
-    pub echoes: Vec<Echo<'a>>,
+    pub readings: Vec<Reading<'a>>,
+    pub choices: Vec<Choice>,
     pub iterations: Vec<Iteration<'a>>,
     /// How many calls the top-level code has in all.
     pub calls: usize,
@@ -48,8 +50,8 @@ pub struct Loop {
     pub has_one_exit: bool,
 }
 
-/// An echo of a name or of something in it, outside the body of a class.
-pub struct Echo<'a> {
+/// An echo or a test of a name or of something in it, outside the body of a class.
+pub struct Reading<'a> {
     pub statement: usize,
     pub name: &'a str,
     pub path: Vec<Step>,
@@ -203,12 +205,26 @@ impl<'a> Walk<'a> {
     }
 
     fn echo(&mut self, node: &Stmt, shown: &'a Arguments) {
-        if let ([value], []) = (&*shown.args, &*shown.keywords)
-            && let Some((name, path)) = name_and_path(value)
+        if let ([value], []) = (&*shown.args, &*shown.keywords) {
+            self.note_reading(self.tree.index_of(node), value);
+        }
+        self.visit_arguments(shown);
+    }
+
+    fn choice(&mut self, node: &'a ast::StmtIf) {
+        let Some(choice) = Choice::of(self.tree, node) else { return };
+        self.found.choices.push(choice);
+        for (header, test) in headers_and_tests(self.tree, node) {
+            test.into_iter().for_each(|test| self.note_reading(header, value_and_truth(test).0));
+        }
+    }
+
+    fn note_reading(&mut self, statement: usize, value: &'a Expr) {
+        if let Some((name, path)) = name_and_path(value)
             && self.owner != Owner::Class
         {
-            self.found.echoes.push(Echo {
-                statement: self.tree.index_of(node),
+            self.found.readings.push(Reading {
+                statement,
                 name,
                 path,
                 is_bound: self.is_bound(name),
@@ -216,7 +232,6 @@ impl<'a> Walk<'a> {
                 in_loop: !self.open_loops.is_empty(),
             });
         }
-        self.visit_arguments(shown);
     }
 
     /// Nothing can be put between two statements of one line.
@@ -234,6 +249,10 @@ impl<'a> Visitor<'a> for Walk<'a> {
     fn visit_stmt(&mut self, node: &'a Stmt) {
         match node {
             _ if let Some((shown, _)) = self.tree.echo(node) => self.echo(node, shown),
+            Stmt::If(choice) => {
+                self.choice(choice);
+                visitor::walk_stmt(self, node);
+            }
             Stmt::For(header) => self.for_loop(node, header),
             Stmt::While(header) => self.repeat(node, &header.orelse, |this| {
                 this.visit_expr(&header.test);

@@ -1,6 +1,7 @@
 //! What a page's Python needs and allows, read from its syntax tree.
 
 mod bindings;
+mod choice;
 mod lookup;
 mod mirror;
 pub mod names;
@@ -9,6 +10,7 @@ mod optimization;
 mod page;
 pub mod tree;
 
+pub use choice::Choice;
 pub use lookup::Lookup;
 pub use mirror::Mirror;
 pub use needs::Needs;

@@ -8,6 +8,7 @@ use ruff_text_size::Ranged;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::bindings::Bindings;
+use super::choice::Choice;
 use super::lookup::Lookup;
 use super::mirror::{self, Mirror};
 use super::names::Names;
@@ -23,8 +24,10 @@ pub struct Optimization {
     pub has_locals: bool,
     /// `req` means one object throughout, so neighbouring output can share a call.
     pub joins_output: bool,
-    /// The echoes that only look something up, by statement.
+    /// The echoes and the tests that only look something up, by statement.
     pub lookups: FxHashMap<usize, Lookup>,
+    /// The `if` statements, by their first headers.
+    pub choices: FxHashMap<usize, Choice>,
     /// The loops over one variable, by their headers.
     pub list_loops: FxHashMap<usize, ListLoop>,
     pub mirrors: Vec<Mirror>,
@@ -62,16 +65,16 @@ impl Optimization {
         let mut globals: Vec<_> = globals.map(|&name| name.to_owned()).collect();
         globals.sort();
         globals.dedup();
-        let lookups = bindings.echoes.iter().filter_map(|echo| {
-            let is_global = match echo.in_function {
-                true if echo.is_bound && !names.volatile.contains(echo.name) => false,
-                true if names.shadowed.contains(echo.name) => return None,
+        let lookups = bindings.readings.iter().filter_map(|read| {
+            let is_global = match read.in_function {
+                true if read.is_bound && !names.volatile.contains(read.name) => false,
+                true if names.shadowed.contains(read.name) => return None,
                 true => true,
-                false => !locals.contains(echo.name),
+                false => !locals.contains(read.name),
             };
-            let (name, path) = (echo.name.into(), echo.path.clone());
-            let is_repeated = echo.in_function || echo.in_loop;
-            Some((echo.statement, Lookup { name, is_global, path, is_repeated }))
+            let (name, path) = (read.name.into(), read.path.clone());
+            let is_repeated = read.in_function || read.in_loop;
+            Some((read.statement, Lookup { name, is_global, path, is_repeated }))
         });
         let list_loops = bindings.iterations.iter().map(|each| {
             let binds_last = each.is_read_later || mirrored.contains(each.variable);
@@ -94,6 +97,11 @@ impl Optimization {
             has_locals: !locals.is_empty(),
             joins_output: !names.bound_anywhere.contains("req"),
             lookups: lookups.collect(),
+            choices: bindings
+                .choices
+                .iter()
+                .map(|it| (it.branches[0].header, it.clone()))
+                .collect(),
             list_loops: list_loops.collect(),
             mirrors,
         })

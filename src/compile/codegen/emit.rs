@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::stretch::Stretch;
+use super::stretch::{Known, Stretch};
 use crate::compile::analysis::{Analysis, Annotated, ListLoop, Lookup, Mirror, Optimization};
 use crate::compile::generated::ENDING;
 use crate::compile::load::files::Files;
@@ -44,9 +44,10 @@ pub fn emit(
         joining: optimization.filter(|plan| plan.joins_output),
         may_rebind_str: analysis.may_rebind_str,
         relocates: files.len() > 1,
+        is_in_fallback: false,
     };
     emitter.prologue(optimization);
-    let whole = emitter.joining.map(|_| emitter.stretch_from(0));
+    let whole = emitter.joining.map(|_| emitter.stretch_from(0, |_| true));
     let mut mirrors = optimization.into_iter().flat_map(|plan| &plan.mirrors).peekable();
     let mut index = 0;
     while index < statements.len() {
@@ -56,7 +57,7 @@ pub fn emit(
         }
     }
     emitter.out.write("\n");
-    (emitter.out, whole.filter(|whole| whole.length == statements.len()).map(|whole| whole.outline))
+    (emitter.out, whole.filter(|whole| whole.end == statements.len()).map(|whole| whole.outline))
 }
 
 struct Emitter<'a> {
@@ -69,6 +70,8 @@ struct Emitter<'a> {
     may_rebind_str: bool,
     /// Some lines are from other files.
     relocates: bool,
+    /// The statements are those that run if the plan of a stretch with an `if` gives up.
+    is_in_fallback: bool,
 }
 
 struct SimpleList<'a> {
@@ -98,12 +101,16 @@ impl<'a> Emitter<'a> {
     }
 
     fn start_line(&mut self, statement: &Statement, extra_depth: usize) {
-        let depth = statement.depth + extra_depth + usize::from(self.out.optimized);
+        let around = usize::from(self.out.optimized) + usize::from(self.is_in_fallback);
+        let depth = statement.depth + extra_depth + around;
         self.out.start_line(depth, (statement.file, statement.at));
     }
 
     /// Emits the statement at `index` and any that join it. Returns the next index.
     fn statement(&mut self, index: usize) -> usize {
+        if let Some(end) = self.branching_stretch(index) {
+            return end;
+        }
         let statement = &self.statements[index];
         match statement.action {
             Action::Text(_) | Action::Echo { .. } => return self.stretch(index),
@@ -176,7 +183,9 @@ impl<'a> Emitter<'a> {
     }
 
     fn lookup(&self, index: usize) -> Option<&'a Lookup> {
-        self.joining?.lookups.get(&index).filter(|_| !self.calls_str(&self.statements[index]))
+        let statement = &self.statements[index];
+        let is_echo = matches!(statement.action, Action::Echo { .. });
+        self.joining?.lookups.get(&index).filter(|_| !(is_echo && self.calls_str(statement)))
     }
 
     /// The name that an echo shows, if reading it can neither fail nor run code.
@@ -239,8 +248,44 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    fn stretch_from(&self, first: usize) -> Stretch<'a> {
-        Stretch::starting(&self.statements[first..], |offset| self.lookup(first + offset))
+    /// The stretch from `first` on, with each `if` whose first test it may take in.
+    fn stretch_from(&self, first: usize, may_take: impl Fn(&Lookup) -> bool) -> Stretch<'a> {
+        let choice = |index| {
+            self.joining?.choices.get(&index).filter(|_| self.lookup(index).is_some_and(&may_take))
+        };
+        let lookup = |index| self.lookup(index);
+        Stretch::starting(
+            &Known { statements: self.statements, lookup: &lookup, choice: &choice },
+            first,
+        )
+    }
+
+    /// Emits a repeated stretch that has an `if`, behind one call. Returns the next index.
+    fn branching_stretch(&mut self, first: usize) -> Option<usize> {
+        self.joining.filter(|known| !known.choices.is_empty() && !self.is_in_fallback)?;
+        let stretch = self.stretch_from(first, |test| test.is_repeated);
+        // Python is quicker than a call to find that there is nothing to write.
+        (stretch.has_choice && stretch.always_writes).then_some(())?;
+        self.try_plan(first, &stretch);
+        let all = self.statements;
+        (self.statements, self.is_in_fallback) = (&all[..stretch.end], true);
+        let mut index = first;
+        while index < stretch.end {
+            index = self.statement(index);
+        }
+        (self.statements, self.is_in_fallback) = (all, false);
+        Some(stretch.end)
+    }
+
+    /// Emits the header of the block that runs if a stretch's plan gives up.
+    fn try_plan(&mut self, first: usize, stretch: &Stretch) {
+        self.start_line(&self.statements[first], 0);
+        self.out.write(&format!("if not {STRETCH}({REQUEST}, "));
+        let plan = stretch.outline.to_constant();
+        self.out.string_literal(&plan);
+        self.out.plans.insert(plan);
+        stretch.arguments.iter().for_each(|name| self.out.write(&format!(", {name}")));
+        self.out.write("):");
     }
 
     /// Emits the output from `first` on, behind one call for all of it where that pays.
@@ -248,23 +293,17 @@ impl<'a> Emitter<'a> {
         if self.joining.is_none() {
             return self.output(first..first + 1, 0);
         }
-        let stretch = self.stretch_from(first);
-        if stretch.length == 0 {
+        let stretch = self.stretch_from(first, |_| false);
+        let end = stretch.end;
+        if end == first {
             return self.output(first..self.joined_end(first), 0);
         }
-        let end = first + stretch.length;
         let call_from = |start| (start < end).then(|| start..self.joined_end(start).min(end));
         let calls: Vec<_> =
             std::iter::successors(call_from(first), |call| call_from(call.end)).collect();
         let is_planned = stretch.is_repeated && calls.len() > 1;
         if is_planned {
-            self.start_line(&self.statements[first], 0);
-            self.out.write(&format!("if not {STRETCH}({REQUEST}, "));
-            let plan = stretch.outline.to_constant();
-            self.out.string_literal(&plan);
-            self.out.plans.insert(plan);
-            stretch.arguments.iter().for_each(|name| self.out.write(&format!(", {name}")));
-            self.out.write("):");
+            self.try_plan(first, &stretch);
         }
         for call in calls {
             self.output(call, is_planned.into());

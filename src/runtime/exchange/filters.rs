@@ -1,15 +1,17 @@
 //! Finds filters by name, and puts them to work on a request.
 
+use std::sync::Arc;
+
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyString;
 
-use super::handler::Handler;
 use super::request::Request;
 use crate::hooks;
+use crate::runtime::handler::Handler;
 use crate::site::Direction;
 
-pub fn register(request: &Bound<Request>, name: &str, direction: Direction, handler: Handler) {
+pub fn register(request: &Bound<Request>, name: &str, direction: Direction, handler: Arc<Handler>) {
     request.get().view.get(request.py()).filters.push((name.into(), direction, handler));
 }
 
@@ -28,7 +30,7 @@ pub fn add(request: &Bound<Request>, name: &str, directions: &[Direction]) -> Py
         let function = handler.function(request, direction.function())?;
         let is_input = direction == Direction::Input;
         let filter =
-            hooks::START_FILTER.call(py, (request, name, handler.target, function, is_input))?;
+            hooks::START_FILTER.call(py, (request, name, &handler.target, function, is_input))?;
         exchange.state.get(py).filters(direction).push(name, filter.unbind());
     }
     if is_known {
@@ -38,16 +40,16 @@ pub fn add(request: &Bound<Request>, name: &str, directions: &[Direction]) -> Py
     Err(PyValueError::new_err(format!("no filter named {quoted} is registered")))
 }
 
-fn find(request: &Bound<Request>, name: &str, direction: Direction) -> Option<Handler> {
+fn find(request: &Bound<Request>, name: &str, direction: Direction) -> Option<Arc<Handler>> {
     let (py, this) = (request.py(), request.get());
-    let is_wanted = |(known, way, _): &&(String, Direction, Handler)| {
+    let is_wanted = |(known, way, _): &&(String, Direction, Arc<Handler>)| {
         *way == direction && known.eq_ignore_ascii_case(name)
     };
-    let registered = this.view.get(py).filters.iter().rfind(is_wanted).map(|it| it.2.clone_ref(py));
+    let registered = this.view.get(py).filters.iter().rfind(is_wanted).map(|it| it.2.clone());
     registered.or_else(|| {
         this.with_rules(py, |rules| {
             let (handler, location) = rules.filter(name, direction)?;
-            Some(Handler::configured(py, this.site(), handler, location))
+            Some(this.configured(py, handler, location))
         })
     })
 }

@@ -1,5 +1,7 @@
 //! The request's one form. Its body is parsed once, whoever asks and however often.
 
+use std::borrow::Cow;
+
 use http::header::{CONTENT_LENGTH, CONTENT_TYPE};
 use pyo3::intern;
 use pyo3::prelude::*;
@@ -85,7 +87,7 @@ fn body_charsets(exchange: &Exchange, py: Python) -> Charsets {
 
 fn text_fields<'py>(py: Python<'py>, encoded: &[u8], charsets: Charsets) -> PyResult<Fields<'py>> {
     let class = hooks::TEXT_FIELD_CLASS.get(py)?;
-    let field = |(name, value): (String, String)| {
+    let field = |(name, value): (Cow<str>, Cow<str>)| {
         let field = class.call1((value,))?;
         field.setattr(intern!(py, "name"), name).map(|()| field)
     };

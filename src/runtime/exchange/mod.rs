@@ -8,7 +8,6 @@ mod filter_chain;
 pub mod filters;
 pub mod forgery;
 pub mod form;
-mod handler;
 pub mod legacy_bytes;
 mod outcome;
 mod request;
@@ -18,7 +17,6 @@ mod state;
 pub mod stream;
 
 pub use body::{read_body, whole_body};
-pub use handler::Handler;
 pub use outcome::{FileToSend, Outcome};
-pub use request::{InternalRedirect, Member, REQUEST_TYPE, Reason, Request};
+pub use request::{Import, InternalRedirect, Member, REQUEST_TYPE, Reason, Request};
 pub use state::{Around, Exchange, Forgery};

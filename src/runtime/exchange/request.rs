@@ -8,13 +8,14 @@ use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
 
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
-use pyo3::{IntoPyObjectExt, ffi, intern};
+use pyo3::{IntoPyObjectExt, PyTypeInfo, ffi};
 
-use super::handler::Handler;
 use super::state::Exchange;
 use crate::hooks;
 use crate::runtime::cell::GilCell;
+use crate::runtime::handler::Handler;
 use crate::runtime::table::Table;
+use crate::site::settings::Location;
 use crate::site::{Direction, Phase, Route, Rules, Site};
 
 /// The Python subclass, with mod_python's other names, that every request is an instance of.
@@ -77,12 +78,21 @@ pub struct View {
     /// The latest handler's phase. `None` before any handler has run.
     phase: Option<Phase>,
     /// The folder of the latest handler.
-    pub handler_folder: Option<PathBuf>,
-    pub added_handlers: Vec<(Phase, Handler)>,
+    pub handler_folder: Option<Arc<Path>>,
+    pub added_handlers: Vec<(Phase, Arc<Handler>)>,
     /// The filters that the site's code has registered.
-    pub filters: Vec<(String, Direction, Handler)>,
+    pub filters: Vec<(String, Direction, Arc<Handler>)>,
     /// What `only_block` chooses among.
     pub blocks: Option<Py<PyAny>>,
+    pub imports: Vec<Import>,
+}
+
+/// A file that `<%@ import %>` has run for one `req`, or a stand-in for it.
+pub struct Import {
+    pub req: Py<PyAny>,
+    pub path: Py<PyString>,
+    /// `None` while the file is running.
+    pub names: Option<Py<PyAny>>,
 }
 
 impl Request {
@@ -112,8 +122,18 @@ impl Request {
         let py = request.py();
         let view = std::mem::take(&mut *request.get().view.get(py));
         drop(view);
-        let attributes = request.getattr(intern!(py, "__dict__")).ok();
-        attributes.iter().filter_map(|dict| dict.cast::<PyDict>().ok()).for_each(|it| it.clear());
+        Self::attributes(request).iter().for_each(|attributes| attributes.clear());
+    }
+
+    /// `vars(req)`, if it has been made. Most requests never need it.
+    fn attributes<'py>(request: &Bound<'py, Self>) -> Option<Bound<'py, PyDict>> {
+        // SAFETY: the GIL is held. pyo3 gives the class a place for its dict at this offset, which
+        // subclasses keep. That place holds a dict, or null.
+        unsafe {
+            let offset = (*Self::type_object_raw(request.py())).tp_dictoffset;
+            let place = request.as_ptr().byte_offset(offset).cast::<*mut ffi::PyObject>();
+            Bound::from_borrowed_ptr_or_opt(request.py(), *place)?.cast_into().ok()
+        }
     }
 
     /// Whether the output goes into an SSI document, redirected or not.
@@ -137,6 +157,11 @@ impl Request {
 
     pub fn site(&self) -> &Site {
         self.exchange.site()
+    }
+
+    /// The handler that a location names.
+    pub fn configured(&self, py: Python, name: &str, location: &Location) -> Arc<Handler> {
+        self.exchange.app.get().handlers.get(py, self.site(), name, location)
     }
 
     pub fn with_rules<T>(&self, py: Python, read: impl FnOnce(Rules) -> T) -> T {
@@ -213,8 +238,8 @@ impl Request {
     }
 
     /// The folder for a handler or a filter that the site's code adds.
-    pub fn folder_for_handler(&self, py: Python, given: Option<PathBuf>) -> PyResult<PathBuf> {
-        let given = given.filter(|folder| folder != OsStr::new(""));
+    pub fn folder_for_handler(&self, py: Python, given: Option<PathBuf>) -> PyResult<Arc<Path>> {
+        let given = given.filter(|folder| folder != OsStr::new("")).map(Arc::from);
         match given.or_else(|| self.view.get(py).handler_folder.clone()) {
             Some(folder) => Ok(folder),
             None => Ok(self.filename(py)?.parent().unwrap_or(Path::new("/")).into()),

@@ -8,7 +8,7 @@ use super::ending::outcome_of;
 use super::forked::end_if_child;
 use crate::hooks;
 use crate::runtime::errors::{DONE, SERVER_RETURN, ended_with, refused, value_of};
-use crate::runtime::exchange::{Around, Handler, Member, Outcome, Request};
+use crate::runtime::exchange::{Around, Member, Outcome, Request};
 use crate::site::AROUND;
 
 /// Runs each `around` function of these locations up to its `yield`, unless it has started before.
@@ -18,8 +18,7 @@ pub(super) fn enter(request: &Bound<Request>, locations: &[usize]) -> PyResult<(
         if this.is_error_document() {
             break;
         }
-        let function =
-            Handler::configured(py, this.site(), name, location).function(request, AROUND)?;
+        let function = this.configured(py, name, location).function(request, AROUND)?;
         match attributes_from(request, &function)? {
             Some(attributes) => {
                 hooks::SHARE_ATTRIBUTES.call(py, (request, attributes)).map(drop)?

@@ -1,6 +1,7 @@
 //! Runs the handlers of one phase.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use pyo3::exceptions::{PyRecursionError, PyTypeError};
 use pyo3::prelude::*;
@@ -8,7 +9,8 @@ use pyo3::types::{PyBool, PyInt, PyTuple};
 
 use super::forked::end_if_child;
 use crate::runtime::errors::{DECLINED, DONE, OK, Refused, SERVER_RETURN};
-use crate::runtime::exchange::{Handler, Member, Request};
+use crate::runtime::exchange::{Member, Request};
+use crate::runtime::handler::Handler;
 use crate::site::Phase;
 
 const MAX_HANDLERS: usize = 100;
@@ -17,7 +19,7 @@ const MAX_HANDLERS: usize = 100;
 pub(super) struct Functions<'a, 'py> {
     request: &'a Bound<'py, Request>,
     phase: Phase,
-    waiting: VecDeque<Handler>,
+    waiting: VecDeque<Arc<Handler>>,
     given: usize,
 }
 
@@ -27,7 +29,7 @@ impl<'a, 'py> Functions<'a, 'py> {
         this.enter_phase(py, phase);
         let waiting = this.with_rules(py, |rules| {
             let (names, location) = rules.handlers(phase)?;
-            let configured = |name: &String| Handler::configured(py, this.site(), name, location);
+            let configured = |name: &String| this.configured(py, name, location);
             Some(names.iter().map(configured).collect())
         });
         Self { request, phase, waiting: waiting.unwrap_or_default(), given: 0 }

@@ -73,7 +73,7 @@ pub fn render_to_text<'py>(
     })
 }
 
-/// The text of a page that is only text and plain lookups. No Python runs, so it needs no request.
+/// The text of a page that is one stretch of plain values. No Python runs, so it needs no request.
 pub fn render_by_plan<'py>(page: &Page, vars: &Bound<'py, PyDict>) -> Option<Bound<'py, PyString>> {
     let py = vars.py();
     let plan = page.compiled.plan.as_ref()?;

@@ -30,19 +30,19 @@ pub fn new<'py>(
 ) -> PyResult<(Bound<'py, PyDict>, Option<Bound<'py, PyAny>>)> {
     let py = req.py();
     let (needs, optimized) = (page.compiled.needs, page.compiled.optimized);
-    let basic = hooks::PAGE_NAMES.get(py)?.cast::<PyDict>()?;
+    let usual = usual_names(py, page)?;
     let globals = if needs.session {
         let builtins =
-            basic.as_any().get_item(intern!(py, "__builtins__"))?.cast_into::<PyDict>()?;
+            usual.as_any().get_item(intern!(py, "__builtins__"))?.cast_into::<PyDict>()?;
         let lazy = SessionGlobals {
             request: request.clone().unbind(),
             builtins: optimized.then(|| builtins.unbind()),
         };
         let globals = Bound::new(py, lazy)?.into_super();
-        globals.update(basic.as_mapping())?;
+        globals.update(usual.as_mapping())?;
         globals
     } else {
-        basic.copy()?
+        usual.copy()?
     };
     let route = &request.get().route;
     globals.set_item(intern!(py, "req"), req)?;
@@ -51,18 +51,6 @@ pub fn new<'py>(
         name.unbind()
     });
     globals.set_item(intern!(py, "__file__"), file_name)?;
-    if !optimized {
-        writer::NAMES
-            .iter()
-            .zip(writer::functions(py)?)
-            .try_for_each(|(name, function)| globals.set_item(name, function))?;
-    }
-    if needs.mod_python {
-        globals.update(hooks::MOD_PYTHON_NAMES.get(py)?.cast::<PyDict>()?.as_mapping())?;
-    }
-    if needs.components {
-        globals.update(hooks::COMPONENT_NAMES.get(py)?.cast::<PyDict>()?.as_mapping())?;
-    }
     if needs.imports || needs.mod_python {
         globals.set_item(intern!(py, IMPORTER), importer(page, request)?)?;
     }
@@ -81,6 +69,26 @@ pub fn new<'py>(
     psp.iter().try_for_each(|psp| globals.set_item(intern!(py, "psp"), psp))?;
     add_shared_names(&globals, req, request)?;
     Ok((globals, psp))
+}
+
+/// The names that each run of a page starts with a copy of.
+fn usual_names<'a, 'py: 'a>(py: Python<'py>, page: &'a Page) -> PyResult<&'a Bound<'py, PyDict>> {
+    if let Some(known) = page.usual_names.get() {
+        return Ok(known.bind(py));
+    }
+    let (needs, optimized) = (page.compiled.needs, page.compiled.optimized);
+    let names = hooks::PAGE_NAMES.get(py)?.cast::<PyDict>()?.copy()?;
+    if !optimized {
+        let mut functions = writer::NAMES.iter().zip(writer::functions(py)?);
+        functions.try_for_each(|(name, function)| names.set_item(name, function))?;
+    }
+    if needs.mod_python {
+        names.update(hooks::MOD_PYTHON_NAMES.get(py)?.cast::<PyDict>()?.as_mapping())?;
+    }
+    if needs.components {
+        names.update(hooks::COMPONENT_NAMES.get(py)?.cast::<PyDict>()?.as_mapping())?;
+    }
+    Ok(page.usual_names.get_or_init(|| names.unbind()).bind(py))
 }
 
 /// Adds the names of the `globals` setting, and then an `Environment`'s.

@@ -3,6 +3,7 @@
 mod formats;
 mod garbage;
 mod globals;
+mod import;
 pub mod release;
 mod run;
 pub mod stretch;
@@ -11,5 +12,6 @@ mod values;
 pub mod writer;
 
 pub use globals::{IMPORTER, SessionGlobals};
-pub use run::{import, run};
+pub use import::{Imported, import};
+pub use run::run;
 pub use writer::{Relocator, is_req_of_running_code};

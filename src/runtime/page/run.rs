@@ -73,20 +73,6 @@ pub fn run(
     }
 }
 
-/// Runs a file for the sake of its names.
-pub fn import<'py>(
-    page: &Page,
-    req: &Bound<'py, PyAny>,
-    request: &Bound<'py, Request>,
-) -> PyResult<Bound<'py, PyDict>> {
-    let (globals, _) = globals::new(page, req, request)?;
-    let mut state = request.get().exchange.open_state(req.py())?;
-    state.may_use_session |= page.compiled.needs.names_session;
-    state.imported.push(globals.clone().unbind());
-    drop(state);
-    evaluate(page, &globals, request).map(|()| globals)
-}
-
 /// An error page replaces the failed page's unsent output, and the headers that described it.
 fn make_way_for_error_page(request: &Bound<Request>, req: &Bound<PyAny>, start: u64) {
     let (py, exchange) = (request.py(), &request.get().exchange);
@@ -167,7 +153,11 @@ fn run_once<'py>(
 }
 
 /// Runs a page's code. Afterwards `only_block` again means the blocks of the page around it.
-fn evaluate(page: &Page, globals: &Bound<PyDict>, request: &Bound<Request>) -> PyResult<()> {
+pub(super) fn evaluate(
+    page: &Page,
+    globals: &Bound<PyDict>,
+    request: &Bound<Request>,
+) -> PyResult<()> {
     let (py, view) = (globals.py(), &request.get().view);
     let outer = view.get(py).blocks.as_ref().map(|blocks| blocks.clone_ref(py));
     let result = execute(page, globals);

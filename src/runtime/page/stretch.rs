@@ -1,4 +1,4 @@
-//! Carries out the plan for a stretch of text and lookups.
+//! Carries out the plan for a stretch of text, lookups and conditions.
 //!
 //! All values are fetched before any is written, since fetching one may start the collector.
 
@@ -6,42 +6,82 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use arrayvec::ArrayVec;
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyString};
+use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString, PyTuple};
 use pyo3::{ffi, intern};
 
 use super::formats::{append, is_text_in_disguise};
-use super::types::{in_class, native_name, slots_of};
+use super::types::{in_class, is_always_true, native_name, slots_of};
 use super::values::{exact_int, sequence};
-use crate::compile::plan::{Load, MAX_VALUES, Plan, Start, Way};
+use crate::compile::plan::{Act, Load, MAX_PARTS, Part, Plan, Source, Start, Way};
 use crate::wire::output::Output;
 
 type Object<'py> = Bound<'py, PyAny>;
 
-pub type Values<'py> = ArrayVec<Object<'py>, MAX_VALUES>;
+/// The parts that the conditions have chosen, each with the value that it shows, if any.
+pub type Values<'a, 'py> = ArrayVec<(&'a Part, Option<Object<'py>>), MAX_PARTS>;
 
-/// Fetches a plan's values. `None` where a lookup or a value's text would run Python or fail.
+/// Fetches a plan's values. `None` where a lookup, a test or a value's text would run Python or fail.
 #[inline(always)]
-pub fn fetch<'py>(
+pub fn fetch<'a, 'py>(
     py: Python<'py>,
-    plan: &Plan,
+    plan: &'a Plan,
     arguments: &[Object<'py>],
     global: impl Fn(&Object<'py>) -> Option<Object<'py>>,
-    values: &mut Values<'py>,
+    values: &mut Values<'a, 'py>,
 ) -> Option<()> {
-    for planned in &plan.values {
-        let mut value = match &planned.start {
-            Start::Argument(index) => arguments.get(*index)?.clone(),
-            Start::Global(name) => global(name.bind(py))?,
+    let mut next = 0;
+    while let Some(part) = plan.parts.get(next) {
+        let (shown, skipped) = match &part.then {
+            Act::Show(source, _) => (Some(plain(look_up(py, source, arguments, &global)?)?), 0),
+            Act::SkipUnless(source, wanted, count) => {
+                let is_met = truth(&look_up(py, source, arguments, &global)?)? == *wanted;
+                (None, if is_met { 0 } else { *count })
+            }
+            Act::Skip(count) => (None, *count),
         };
-        for load in &planned.path {
-            value = match load {
-                Load::Attribute(name, known) => attribute(&value, name.bind(py), known)?,
-                Load::Item(key) => item(&value, key.bind(py))?,
-            };
-        }
-        values.try_push(plain(value)?).ok()?;
+        values.try_push((part, shown)).ok()?;
+        next += 1 + skipped;
     }
     Some(())
+}
+
+#[inline(always)]
+fn look_up<'py>(
+    py: Python<'py>,
+    source: &Source,
+    arguments: &[Object<'py>],
+    global: impl Fn(&Object<'py>) -> Option<Object<'py>>,
+) -> Option<Object<'py>> {
+    let mut value = match &source.start {
+        Start::Argument(index) => arguments.get(*index)?.clone(),
+        Start::Global(name) => global(name.bind(py))?,
+    };
+    for load in &source.path {
+        value = match load {
+            Load::Attribute(name, known) => attribute(&value, name.bind(py), known)?,
+            Load::Item(key) => item(&value, key.bind(py))?,
+        };
+    }
+    Some(value)
+}
+
+/// A value's truth, where no Python decides it.
+#[inline(always)]
+fn truth(value: &Object) -> Option<bool> {
+    let is_builtin = is_builtin_scalar(value)
+        || value.is_exact_instance_of::<PyList>()
+        || value.is_exact_instance_of::<PyTuple>()
+        || value.is_exact_instance_of::<PyDict>();
+    if is_builtin { value.is_truthy().ok() } else { is_always_true(value).then_some(true) }
+}
+
+#[inline(always)]
+fn is_builtin_scalar(value: &Object) -> bool {
+    value.is_exact_instance_of::<PyString>()
+        || value.is_exact_instance_of::<PyInt>()
+        || value.is_exact_instance_of::<PyFloat>()
+        || value.is_exact_instance_of::<PyBool>()
+        || value.is_none()
 }
 
 /// Writes the whole stretch, or else nothing: also where the buffer would need sending on the way.
@@ -57,9 +97,10 @@ pub fn write(plan: &Plan, values: &Values, output: &mut Output) -> bool {
 
 #[inline(always)]
 fn append_all(plan: &Plan, values: &Values, output: &mut Output) -> bool {
-    for (planned, value) in plan.values.iter().zip(values) {
-        output.push_text(&planned.text_before);
-        let is_appended = match planned.way {
+    for (part, value) in values {
+        output.push_text(&part.text);
+        let (Act::Show(_, way), Some(value)) = (&part.then, value) else { continue };
+        let is_appended = match way {
             Way::WriteSome | Way::EscapeSome if value.is_none() => true,
             Way::Write | Way::WriteSome => append::<false>(output, value),
             Way::Escape | Way::EscapeSome => append::<true>(output, value),
@@ -91,12 +132,7 @@ unsafe fn forgiving(py: Python<'_>, result: *mut ffi::PyObject) -> Option<Object
 /// A value that [`append`] is likely to take.
 #[inline(always)]
 fn plain(value: Object) -> Option<Object> {
-    let is_builtin = value.is_exact_instance_of::<PyString>()
-        || value.is_exact_instance_of::<PyInt>()
-        || value.is_exact_instance_of::<PyFloat>()
-        || value.is_exact_instance_of::<PyBool>()
-        || value.is_none();
-    if is_builtin || is_text_in_disguise(&value) {
+    if is_builtin_scalar(&value) || is_text_in_disguise(&value) {
         return Some(value);
     }
     match native_name(&value)? {

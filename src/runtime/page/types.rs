@@ -47,3 +47,14 @@ pub fn native_name<'a>(object: &'a Bound<PyAny>) -> Option<&'a [u8]> {
     // SAFETY: a type's name is a C string, and that of an immutable type lives as long as it does.
     is_native.then(|| unsafe { CStr::from_ptr(class.tp_name) }.to_bytes())
 }
+
+/// Whether the object's class has neither `__bool__` nor `__len__`.
+pub fn is_always_true(object: &Bound<PyAny>) -> bool {
+    let class = slots_of(object);
+    // SAFETY: each of a live type's tables of slots is there, or null.
+    unsafe {
+        class.tp_as_number.as_ref().is_none_or(|slots| slots.nb_bool.is_none())
+            && class.tp_as_mapping.as_ref().is_none_or(|slots| slots.mp_length.is_none())
+            && class.tp_as_sequence.as_ref().is_none_or(|slots| slots.sq_length.is_none())
+    }
+}

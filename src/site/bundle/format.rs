@@ -13,7 +13,8 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::compile::codegen::relocate;
-use crate::compile::{Compiled, Needs, SessionPolicy, plan};
+use crate::compile::plan::{self, Plan};
+use crate::compile::{Compiled, Needs, SessionPolicy};
 use crate::hooks;
 use crate::site::Settings;
 use crate::syntax::Diagnostic;
@@ -87,12 +88,15 @@ pub struct PageFacts {
     session: Option<SessionPolicy>,
     timeout: Option<Duration>,
     methods: Option<Vec<String>>,
+    #[serde(default)]
+    plan: Option<String>,
 }
 
 impl PageFacts {
     pub fn of(compiled: &Compiled) -> Self {
         let Compiled { optimized, needs, session, timeout, .. } = *compiled;
-        Self { optimized, needs, session, timeout, methods: compiled.methods.clone() }
+        let plan = compiled.plan.as_ref().and_then(Plan::constant).map(str::to_owned);
+        Self { optimized, needs, session, timeout, methods: compiled.methods.clone(), plan }
     }
 }
 
@@ -143,13 +147,13 @@ impl Precompiled {
     }
 
     pub fn page(&self, py: Python, path: &Path) -> Option<Compiled> {
-        let PageFacts { optimized, needs, session, timeout, methods } =
+        let PageFacts { optimized, needs, session, timeout, methods, plan } =
             self.pages.get(self.relative(path)?)?.clone();
         let code = self.code(py, path)?.unbind();
         Some(Compiled {
             code,
             optimized,
-            plan: None,
+            plan: plan.and_then(|constant| Plan::from_constant(py, &constant).ok()),
             needs,
             session,
             timeout,

@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use http::StatusCode;
 
@@ -68,7 +68,7 @@ fn try_find(
     {
         return Ok(Err(StatusCode::FORBIDDEN));
     }
-    Ok(Ok(Published { module, names, other_locations, grounds }))
+    Ok(Ok(Published { module, names, other_locations, grounds, for_python: OnceLock::new() }))
 }
 
 /// A file's folder and module name, less `.py` or an extension that the location gives the handler.
