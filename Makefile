@@ -9,8 +9,13 @@ PYTEST := $(BIN)/pytest --numprocesses=logical --dist=worksteal
 IS_LINUX := $(filter Linux,$(shell uname))
 WHEEL_VERSIONS ?= 3.11 3.12 3.13 3.14 3.15
 WHEEL_PYTHONS = $(foreach version,$(WHEEL_VERSIONS),$(or $(shell .ci/python $(version)),$(error no Python $(version))))
+# A profile fits only builds with the same cargo profile and the same named target.
+BUILD_WHEEL = PATH="$(BIN):$$PATH" maturin build --profile wheel --target $(shell rustc --print host-tuple)
+TRAINING := $(abspath target/training)
+PROFILE := $(TRAINING)/pspages.profdata
+WITH_PROFILE := RUSTFLAGS="$(RUSTFLAGS) -Cprofile-use=$(PROFILE)"
 
-.PHONY: serve develop format test test-python test-interpreter lint wheels bench soak fuzz
+.PHONY: serve develop format test test-python test-interpreter lint wheels bench bench-builds soak fuzz
 
 serve: $(VENV)/installed
 	$(BIN)/psp serve pages --dev $(FLAGS)
@@ -51,9 +56,9 @@ lint: $(VENV)/installed $(VENV)/group-dev
 	$(BIN)/python -m mypy.stubtest pspages._native
 
 # Wheels for Linux link against glibc 2.17, by way of zig.
-wheels: $(VENV)/group-wheels
+wheels: $(VENV)/group-wheels $(PROFILE)
 	rm -rf dist
-	PATH="$(BIN):$$PATH" maturin build --release --sdist --out dist --interpreter $(WHEEL_PYTHONS) \
+	$(WITH_PROFILE) $(BUILD_WHEEL) --sdist --out dist --interpreter $(WHEEL_PYTHONS) \
 		$(if $(IS_LINUX),--zig --compatibility manylinux2014)
 	$(BIN)/twine check --strict dist/*
 	$(if $(IS_LINUX),for wheel in dist/*.whl; do $(BIN)/auditwheel show $$wheel || exit; done)
@@ -61,9 +66,17 @@ wheels: $(VENV)/group-wheels
 
 # Debian's Python is the optimised build, and the one that mod_python embeds.
 bench:
-	.ci/install apache2 chromium libapache2-mod-php libapache2-mod-python python3-dev python3-venv wrk
-	$(MAKE) PYTHON=/usr/bin/python3 VENV=.venv-bench .venv-bench/installed .venv-bench/group-bench
+	.ci/install apache2 chromium libapache2-mod-php libapache2-mod-python nginx-light python3-dev \
+		python3-venv wrk
+	$(MAKE) PYTHON=/usr/bin/python3 VENV=.venv-bench bench-builds
 	for part in render serve scaling reload editor; do .venv-bench/bin/python benches/$$part.py || exit; done
+
+# Installs a build like the wheels', and beside it the one that `pip install .` makes.
+bench-builds: $(VENV)/group-bench $(PROFILE)
+	rm -rf target/bench
+	$(WITH_PROFILE) $(BUILD_WHEEL) --interpreter $(BIN)/python --out target/bench
+	$(BIN)/pip install --quiet --force-reinstall target/bench/*.whl
+	PATH="$(BIN):$$PATH" pip install --quiet --no-build-isolation --target target/bench/no-profile .
 
 soak: $(VENV)/installed
 	.ci/install wrk
@@ -74,6 +87,16 @@ fuzz: $(BIN)/python
 	mkdir -p fuzz/corpus/parser
 	cargo fuzz run --sanitizer none parser fuzz/corpus/parser pages tests/fixtures -- \
 		-max_total_time=600 -max_len=2048 -timeout=5
+
+# One profile, made with one Python, serves for every wheel.
+$(PROFILE): $(SOURCES) $(shell find benches/training -type f ! -name '*.pyc') | $(VENV)/group-training
+	.ci/profdata --version >/dev/null
+	rm -rf $(TRAINING)/wheel $(TRAINING)/installed $(TRAINING)/counts
+	RUSTFLAGS="$(RUSTFLAGS) -Cprofile-generate=$(TRAINING)/counts" $(BUILD_WHEEL) \
+		--interpreter $(BIN)/python --target-dir $(TRAINING)/build --out $(TRAINING)/wheel
+	$(BIN)/pip install --quiet --target $(TRAINING)/installed $(TRAINING)/wheel/*.whl
+	PYTHONPATH=$(TRAINING)/installed $(BIN)/python benches/training/train.py
+	.ci/profdata merge --output=$@ $(TRAINING)/counts
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -14,10 +14,10 @@ from unittest import mock
 
 from contest import compare
 from measure import WORKLOADS, median_times, report
-from servers import FASTPYSGI, FLASK, GRANIAN, ISOLATED, Server, mebibytes, running
+from servers import FASTPYSGI, FLASK, GRANIAN, ISOLATED, NO_PROFILE, Server, mebibytes, running
 
 ISSUES = 20
-OURS = ("pspages", ISOLATED)
+OURS = ("pspages", NO_PROFILE, ISOLATED)
 
 
 def on_python_servers(path: str) -> dict[str, str]:

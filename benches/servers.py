@@ -14,11 +14,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 ISOLATED = "pspages, processes"
+NO_PROFILE = "pspages, no profile"
 FASTPYSGI = "FastPySGI"
 GRANIAN = ("Granian, RSGI", "Granian, WSGI")
 FLASK = "Flask under Granian"
 # Every request has the key that the guarded page asks for.
 KEY = {"X-Key": "open"}
+# Where `make bench` puts that build.
+WITHOUT_PROFILE = Path(__file__).parents[1] / "target/bench/no-profile"
 MODULES = "/usr/lib/apache2/modules"
 # PHP needs prefork, and on one core mod_python is several times faster under it than under event.
 # It has a process for each connection from the start: one that waits for a process gets no answer
@@ -157,6 +160,8 @@ def running(kind: str, site: Path, *flags: str, pinned: bool = True) -> Iterator
     environment = {"PATH": os.defpath, "XDG_STATE_HOME": str(site.parent / "state")}
     if kind == FASTPYSGI:
         environment["PYTHONPATH"] = str(site)
+    if kind == NO_PROFILE:
+        environment["PYTHONPATH"] = str(WITHOUT_PROFILE.resolve(strict=True))
     with open(site.parent / "server.log", "ab") as log:
         process = subprocess.Popen(
             command, cwd=site, env=environment, stdout=log, stderr=log, start_new_session=True

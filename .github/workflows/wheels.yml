@@ -14,7 +14,7 @@ jobs:
       matrix:
         os: [ubuntu-24.04, ubuntu-24.04-arm, macos-15-intel, macos-15]
     runs-on: ${{ matrix.os }}
-    timeout-minutes: 90
+    timeout-minutes: 120
     steps:
       - uses: actions/checkout@v4
         with:
@@ -28,6 +28,7 @@ jobs:
             3.14
             3.15
       - run: rustup default 1.95
+      - run: rustup component add llvm-tools
       - run: make wheels
       - uses: actions/upload-artifact@v4
         with:

@@ -1,4 +1,4 @@
-"""Text and lookups that are written in one call show what the page's own code would."""
+"""Text, lookups and conditions that are written in one call show what the page's own code would."""
 
 import collections
 import copy
@@ -80,6 +80,8 @@ def loud_things(events):
         made("Map", (dict,), {"a": 1}, __getitem__=loudly("<item>")),
         made("decimal.Decimal", (decimal.Decimal,), 1, __str__=loudly("<1>")),
         made("datetime.date", (datetime.date,), 1, 1, 1, __str__=loudly("<day>")),
+        made("Doubtful", __bool__=loudly(False), __str__=loudly("<str>")),
+        made("Sized", (list,), [1], __len__=loudly(0)),
         made("Number", (float,), 1, __str__=loudly("<float>")),
         Meta("WithMeta", (), {"__str__": loudly("<str>")})(),
         collections.defaultdict(loudly("<made>")),
@@ -91,7 +93,7 @@ def things(chance, events):
     values = [
         *("<a & 'b'>", "é€", "", "\ud800", 7, -(2**70), 0.1, 1e22, float("nan"), None, True),
         *(decimal.Decimal("1E+3"), datetime.date(33, 2, 1), datetime.datetime(2026, 1, 2, 3)),
-        *(pspages.raw("<b>"), Colour.RED, [], *loud_things(events)),
+        *(pspages.raw("<b>"), Colour.RED, [], (), {}, 0, 0.0, False, *loud_things(events)),
     ]
     database = sqlite3.connect(":memory:")
     database.row_factory = sqlite3.Row
@@ -123,6 +125,11 @@ def path_into(chance, value):
     return chance.choice([""] * 30 + [".a", "[0]"])
 
 
+def some_lookup(chance, named):
+    name, held = chance.choice(named)
+    return name + path_into(chance, held)
+
+
 FRAMES = [
     "{}",
     "<% for x in [x, x]: %>{}<% end %>",
@@ -143,18 +150,33 @@ def observe(site, name, seed):
     return re.sub(r"0x[0-9a-f]+", "", repr(events))
 
 
+def echoes(chance, lookup):
+    return "".join(f"<i>\n<%{chance.choice('=:')} {lookup()} %>" for _ in range(3))
+
+
+def conditions(chance, lookup, depth=2):
+    def test():
+        return chance.choice(["", "", "", "not ", "not not "]) + lookup()
+
+    def body():
+        inner = conditions(chance, lookup, depth - 1) if depth else ""
+        return chance.choice(["", "t", f"<%: {lookup()} %>", f"[{inner}]", inner, "<% z = 1 %>"])
+
+    clauses = [f"if {test()}", *[f"elif {test()}"] * chance.randrange(2)]
+    clauses += ["else"] * chance.randrange(2)
+    return "".join(f"<% {clause}: %>{body()}" for clause in clauses) + "<% end %>"
+
+
+@pytest.mark.parametrize("make", [echoes, conditions])
 @pytest.mark.parametrize("syntax", ["classic", "modern"])
-def test_planned_and_plain_pages_agree(tmp_path, syntax):
+def test_planned_and_plain_pages_agree(tmp_path, syntax, make):
     pages = {}
     for seed in range(1500):
         chance = random.Random(seed)
         value = things(chance, [])
         paths = [(name, value(depth)) for name, depth in (("x", 2), ("y", 1))]
-        echoes = [
-            f"<i>\n<%{chance.choice('=:')} {name}{path_into(chance, held)} %>"
-            for name, held in chance.choices(paths, k=3)
-        ]
-        pages[f"{seed}.psp"] = chance.choice(FRAMES).format("".join(echoes) + "</i>")
+        lookup = functools.partial(some_lookup, chance, paths)
+        pages[f"{seed}.psp"] = chance.choice(FRAMES).format(make(chance, lookup) + "</i>")
     settings = f'syntax = "{syntax}"\noptimize = '
     fast, plain = (
         pspages.Environment(write(tmp_path / flag, {**pages, "psp.toml": settings + flag}))
@@ -202,6 +224,64 @@ def test_a_template_without_statements_runs_no_code_for_plain_values():
     assert calls_made(template, user=Plain("<"), count=2) == []
     assert template.render({"user": Plain("<"), "count": 1}, count=2) == "<p>&lt;, 2</p>"
     assert "_psp_escape" in calls_made(template, user=Plain(Colour.RED), count=2)
+
+
+CHOICE = "<p><% if not row.a: %>none<% elif row.b: %><%: row.a %><% else: %>off<% end %></p>"
+
+
+@pytest.mark.parametrize(
+    ("row", "text"),
+    [
+        (Plain([]), "none"),
+        (Plain("<", Plain(0)), "&lt;"),
+        (Plain(1, ""), "off"),
+        (Slots(0), "none"),
+    ],
+)
+def test_conditions_on_plain_data_run_no_code(row, text):
+    alone = pspages.Template(CHOICE)
+    assert (alone.render(row=row), calls_made(alone, row=row)) == (f"<p>{text}</p>", [])
+    repeated = pspages.Template(f"<% for row in rows: %>{CHOICE}<% end %>")
+    assert repeated.render(rows=[row] * 2) == f"<p>{text}</p>" * 2
+    assert calls_made(repeated, rows=[row] * 2) == ["_psp_stretch"] * 2
+
+
+def test_a_test_that_runs_code_leaves_the_plans_around_it():
+    class Row(Plain):
+        is_new = property(lambda row: True)
+
+    cells = "<%: row.a %>\n<%: row.b %>\n"
+    page = f"<% for row in rows: %>{cells}<% if row.is_new: %>{cells}<% end %><% end %>"
+    assert pspages.Template(page).render(rows=[Row(1, 2)]) == "1\n2\n" * 2
+    assert calls_made(pspages.Template(page), rows=[Row(1, 2)]) == ["_psp_stretch"] * 3
+
+
+@pytest.mark.parametrize("before", range(26, 34))
+def test_conditions_past_the_limits_are_split(before):
+    body = "<%= row[0] %>," * before + "<% if row[1]: %>a<%= row[0] %><% else: %>b<% end %>." * 12
+    rows = [(7, True), (8, False)]
+    expected = "7," * before + "a7." * 12 + "8," * before + "b." * 12
+    assert pspages.Template(f"<% for row in rows: %>{body}<% end %>").render(rows=rows) == expected
+    assert "".join(pspages.Template(body).render(row=row) for row in rows) == expected
+
+
+@pytest.mark.parametrize("rest", ["else: req.write('b')", "elif y: req.write('b')"])
+def test_a_branch_on_one_line_stays_with_its_if(rest):
+    page = f"<%\nfor x in (1, 0):\n%>.<%\n\tif x:\n%>a<%\n\t{rest}\n%>"
+    assert pspages.Template(page).render(y=1) == ".a.b"
+
+
+def test_a_class_that_gains_a_truth_is_asked_for_it():
+    class Base:
+        pass
+
+    class Row(Base):
+        pass
+
+    template = pspages.Template("<p><% if row: %>yes<% else: %>no<% end %>")
+    assert template.render(row=Row()) == "<p>yes"
+    Base.__len__ = lambda row: 0
+    assert template.render(row=Row()) == "<p>no"
 
 
 def test_a_warning_from_a_property_names_its_own_line():
@@ -298,8 +378,10 @@ def test_a_class_that_changes_is_looked_at_anew():
 
 
 def test_a_bundle_keeps_its_plans(psp, tmp_path):
-    write(tmp_path / "site", {"index.psp": ROW})
+    write(tmp_path / "site", {"index.psp": ROW, "choice.psp": CHOICE})
     assert psp("build", "site", "-o", "site.pspz").returncode == 0
+    choice = pspages.Environment(tmp_path / "site.pspz").get_template("choice.psp")
+    assert (choice.render(row=Pair(1, 2)), calls_made(choice, row=Pair(1, 2))) == ("<p>1</p>", [])
     template = pspages.Environment(tmp_path / "site.pspz").get_template("index.psp")
     assert calls_made(template, rows=[Pair(1, 2)]) == ["_psp_stretch"]
     assert template.render(rows=[Pair("<", 2)]) == "\n<b>&lt;</b>\n<i>2</i>\n"

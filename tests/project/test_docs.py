@@ -70,6 +70,11 @@ def test_links(document):
             ]
 
 
+def test_the_index_lists_every_page():
+    listed = set(re.findall(r"\]\((\w+\.md)", (ROOT / "docs/README.md").read_text()))
+    assert listed | {"README.md"} == {path.name for path in (ROOT / "docs").glob("*.md")}
+
+
 def test_every_setting_is_documented(tmp_path):
     settings = pspages._native.App.open(
         write(tmp_path, {"psp.toml": "[[location]]\npath = '/'"}), [], False
