@@ -83,6 +83,8 @@ impl Request {
     #[classattr]
     const phase: Assignable = Assignable(Member::Phase);
     #[classattr]
+    const allowed_methods: Assignable = Assignable(Member::AllowedMethods);
+    #[classattr]
     const subprocess_env: Assignable = Assignable(Member::SubprocessEnv);
 
     #[new]

@@ -7,11 +7,11 @@ use http::StatusCode;
 use pyo3::buffer::PyBuffer;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyString};
+use pyo3::types::{PyBytes, PyString, PyTuple};
 
 use super::table::Text;
 use crate::runtime::exchange::{
-    Request, current, legacy_bytes, read_body, response, stream, whole_body,
+    Member, Request, current, legacy_bytes, read_body, response, stream, whole_body,
 };
 use crate::runtime::page;
 use crate::runtime::table::{Table, check_header};
@@ -144,10 +144,26 @@ impl Request {
         self.exchange.is_streaming(py)
     }
 
-    /// Sets the `Allow` header that a 405 or a 501 will have.
-    fn _allow(&self, py: Python, methods: String) -> PyResult<()> {
-        self.exchange.open_state(py)?.allowed_methods = Some(methods);
-        Ok(())
+    /// Adds to `allowed_methods`, and so to the `Allow` header that a 405 or a 501 will have.
+    #[pyo3(signature = (methods, reset = None), text_signature = "($self, methods, reset=0)")]
+    fn allow_methods(&self, methods: &Bound<PyAny>, reset: Option<&Bound<PyAny>>) -> PyResult<()> {
+        let py = methods.py();
+        let keeps = !reset.map_or(Ok(false), |reset| reset.is_truthy())?
+            && !self.is_unread(py, Member::AllowedMethods);
+        let before = keeps.then(|| self.member(py, Member::AllowedMethods)).transpose()?;
+        let mut allowed: Vec<Bound<PyString>> = Vec::new();
+        for given in before.iter().chain([methods]) {
+            for method in given.try_iter()? {
+                let method = method?.cast_into::<PyString>()?;
+                let name = method.to_str()?;
+                if allowed.iter().all(|known| known != name) {
+                    allowed.push(method);
+                }
+            }
+        }
+        let names = allowed.iter().map(|method| method.to_str()).collect::<PyResult<Vec<_>>>()?;
+        self.exchange.open_state(py)?.allowed_methods = Some(names.join(", "));
+        self.set_member(py, Member::AllowedMethods, Some(PyTuple::new(py, allowed)?.as_any()))
     }
 
     /// Makes `body` the whole response, whatever was or will be written.

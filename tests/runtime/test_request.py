@@ -6,6 +6,7 @@ import re
 import tempfile
 from pathlib import Path
 
+import pspages
 import pytest
 from harness import ROOT, Process, free_port, missing, program, write
 
@@ -137,6 +138,12 @@ def test_cleanups_run_after_the_response_whatever_fails(serve):
     assert site.get().status == 500
     site.wait_for_log("] first")
     assert "invalid literal" in site.log
+
+
+def test_allowed_methods_add_up_unless_they_are_reset():
+    page = """<% req.allow_methods(iter(["GET", "PUT", "GET"])); req.allow_methods(("PUT", "LINK")) -%>
+<%= req.allowed_methods %> <% req.allow_methods(methods=["POST"], reset=True) %><%= req.allowed_methods %>"""
+    assert pspages.Template(page).render() == "('GET', 'PUT', 'LINK') ('POST',)"
 
 
 def test_conditions_and_allowed_methods(serve):

@@ -9,7 +9,7 @@ from pspages._http.facts import METHODS, RequestFacts, starts_as
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable
+    from collections.abc import Callable
     from datetime import timedelta
     from typing import Any
 
@@ -23,7 +23,6 @@ class Request(RequestFacts):
     handler = starts_as("mod_python")
     mtime = starts_as(0.0)
     clength = starts_as(0)
-    allowed_methods = starts_as(())
     content_languages = starts_as(())
     no_cache = starts_as(0)
     no_local_copy = starts_as(0)
@@ -159,11 +158,6 @@ class Request(RequestFacts):
         if not 200 <= self.status < 300 or self.no_local_copy:
             return 0
         return self._failed_precondition(self.mtime or None) or 0
-
-    def allow_methods(self, methods: Iterable[str], reset: int = 0) -> None:
-        before = () if reset else self.__dict__.get("allowed_methods", ())
-        self.allowed_methods = allowed = tuple(dict.fromkeys((*before, *methods)))
-        self._allow(", ".join(allowed))
 
     def _basic_credentials(self) -> tuple[bytes, bytes] | None:
         if not (header := self._authorization):

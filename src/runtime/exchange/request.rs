@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
 
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyString};
+use pyo3::types::{PyDict, PyString, PyTuple};
 use pyo3::{IntoPyObjectExt, PyTypeInfo, ffi};
 
 use super::state::Exchange;
@@ -62,6 +62,7 @@ pub enum Member {
     AuthType,
     Next,
     Phase,
+    AllowedMethods,
     SubprocessEnv,
 }
 
@@ -188,6 +189,7 @@ impl Request {
                 let phase = self.view.get(py).phase.unwrap_or(Phase::Content);
                 phase.directive().into_bound_py_any(py)
             }
+            Member::AllowedMethods => PyTuple::empty(py).into_bound_py_any(py),
             Member::SubprocessEnv => {
                 Table::merged(self.site().rules(locations).environment()).into_bound_py_any(py)
             }
