@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyString, PyType};
 use rustc_hash::FxHashMap;
@@ -24,7 +23,7 @@ pub struct Handler {
 
 /// Where a handler was found. Only names are kept, so a function that is replaced counts at once.
 struct Place {
-    /// The module's name in `sys.modules`.
+    /// The name in `sys.modules` that the handler's own name leads to.
     module: Py<PyString>,
     /// The attributes that lead from it to the function. Empty for the default one.
     names: Vec<Py<PyString>>,
@@ -74,9 +73,9 @@ impl Handler {
             return follow(module, &place.names, req, default);
         }
         let located = hooks::LOCATE_HANDLER.call(py, (req, target, self.folder.as_os_str()))?;
-        let (module, names): (Bound<PyAny>, Vec<Py<PyString>>) = located.extract()?;
-        let function = follow(module.clone(), &names, req, default)?;
-        if let Some(module) = listed_name(&module)? {
+        let (module, listed_as, names): (_, Option<_>, Vec<_>) = located.extract()?;
+        let function = follow(module, &names, req, default)?;
+        if let Some(module) = listed_as {
             self.place.get_or_init(|| Place { module, names });
         }
         Ok(function)
@@ -97,13 +96,4 @@ fn follow<'py>(
         true => found.call1((req,))?.getattr(name),
         false => found.getattr(name),
     })
-}
-
-/// A module's own name, if `sys.modules` has it under that.
-fn listed_name(module: &Bound<PyAny>) -> PyResult<Option<Py<PyString>>> {
-    let name = module.getattr_opt(intern!(module.py(), "__name__"))?;
-    let Some(name) = name.and_then(|name| name.cast_into::<PyString>().ok()) else {
-        return Ok(None);
-    };
-    Ok(modules::imported(&name)?.is_some_and(|listed| listed.is(module)).then(|| name.unbind()))
 }

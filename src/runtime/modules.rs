@@ -14,5 +14,7 @@ pub fn imported<'py>(name: &Bound<'py, PyString>) -> PyResult<Option<Bound<'py, 
     // The import that it waited for may have failed, and left half a module.
     // SAFETY: the GIL is held, and the call gives a borrowed reference.
     let modules = unsafe { Bound::from_borrowed_ptr(py, ffi::PyImport_GetModuleDict()) };
-    Ok(modules.cast_into::<PyDict>()?.get_item(name)?.filter(|listed| listed.is(&module)))
+    let listed = modules.cast_into::<PyDict>()?.get_item(name)?;
+    // `None` is there to make the import fail.
+    Ok(listed.filter(|listed| listed.is(&module) && !listed.is_none()))
 }

@@ -1,6 +1,7 @@
 """What is kept to make the next request quicker never changes what that request sees."""
 
 import gc
+import sys
 import types
 import weakref
 
@@ -29,6 +30,17 @@ def test_a_guard_that_is_replaced_holds_at_once(serve, isolation, imports, handl
     for change, status in (("close", 403), ("remove", 500), ("unload", 200)):
         assert site.get(f"/{change}.psp").status == 200
         assert site.get("/in/").status == status
+
+
+def test_a_guard_that_stood_for_another_module_is_loaded_anew(tmp_path):
+    application = pspages.wsgi(write(tmp_path, {
+        "psp.toml": GUARDED.format("gate"), "in/index.psp": "", "lax.py": GATE,
+        "gate.py": "import sys, lax\nlax.alias = __name__\nsys.modules[__name__] = lax",
+        "unload.psp": "<% import lax; del sys.modules[lax.alias] %>",
+    }))  # fmt: skip
+    assert [call(application, path)[0] for path in ("/in/", "/in/", "/unload.psp")] == [200] * 3
+    write(tmp_path, {"gate.py": GATE.replace("OK", "HTTP_FORBIDDEN")})
+    assert call(application, "/in/")[0] == 403
 
 
 def test_one_name_in_two_locations_is_two_guards(serve):
@@ -87,6 +99,18 @@ def test_a_repeated_import_still_loads_what_is_missing(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("code", "blocked"),
+    [("import csv", "csv"), ("import xml.dom", "xml.dom"), ("from csv import reader", "csv")],
+)
+def test_a_module_that_is_blocked_later_cannot_be_imported(tmp_path, monkeypatch, code, blocked):
+    template = pspages.Environment(tmp_path).from_string(f"<% {code} %>")
+    template.render()
+    monkeypatch.setitem(sys.modules, blocked, None)
+    with pytest.raises(ModuleNotFoundError, match="None in sys"):
+        template.render()
+
+
+@pytest.mark.parametrize(
     "page", ['<%@ import file="_a.psp" as="a" %><% a.show() %>', "<% PSP(req, '_b.psp').run() %>"]
 )
 def test_a_template_follows_the_files_that_it_uses(tmp_path, page):
@@ -117,6 +141,19 @@ def test_nothing_that_a_page_changes_reaches_its_next_run():
 <% a.mark = a.count.mark = req.mark = tojson = 1 %>"""
     template = pspages.Environment({"_a.psp": part, "b.psp": page}).get_template("b.psp")
     assert [template.render(), template.render()] == ["1(False, False, False, True)"] * 2
+
+
+def test_each_stand_in_for_req_gets_an_import_of_its_own(tmp_path):
+    page = """<%
+class Letter:
+    def __init__(self, n): self.n = n
+    def write(self, text, flush): req.write(f"{self.n}{text}")
+for n in range(100):
+    PSP(Letter(n), "_in.psp").run()
+%>"""
+    files = {"index.psp": page, "_in.psp": '<%@ import file="_a.psp" as="a" %><% a.end() %>'}
+    site = pspages.Environment(write(tmp_path, {**files, "_a.psp": "<% def end(): %>,<% end %>"}))
+    assert site.get_template("index.psp").render() == "".join(f"{n}," for n in range(100))
 
 
 def test_an_import_is_tried_again_after_it_has_failed():

@@ -56,7 +56,7 @@ class SiteModules:
     def __init__(self, app: _native.App) -> None:
         self.name = f"{PREFIX}{next(_numbers)}"
         self.scopes: dict[tuple[str, str | None], Scope] = {}
-        self._names_of_files: dict[str, str] = {}
+        self.names_of_files: dict[str, str] = {}
         self.open(app)
 
     def open(self, app: _native.App) -> None:
@@ -94,12 +94,12 @@ class SiteModules:
         return f"{self.package_for(folder)}.{module}"
 
     def import_file(self, path: str) -> ModuleType:
-        if known := self._names_of_files.get(path):
+        if known := self.names_of_files.get(path):
             return load(known)
         folder, name = os.path.split(os.path.normpath(path))
         whole = f"{self.package_for(folder)}.{_encode(name.removesuffix('.py'))}"
         module = load(whole)
-        self._names_of_files[path] = whole
+        self.names_of_files[path] = whole
         return module
 
     def import_from(self, folder: str, name: str) -> ModuleType:
@@ -109,7 +109,7 @@ class SiteModules:
         return self.scope(folder).import_module(name)
 
     def forget(self) -> None:
-        self.files.stamps, self.files.names, self._names_of_files = [], {}, {}
+        self.files.stamps, self.files.names, self.names_of_files = [], {}, {}
         ordinary = self.on_path.imported if self.on_path else set()
         for name in list(sys.modules):
             if name.partition(".")[0] == self.name or name in _by_plain_name or name in ordinary:
@@ -190,6 +190,10 @@ class Scope(_native.KnownImports):
         if not shadows:
             self._known[name] = sys.intern(prefix + name), sys.intern(prefix + top)
         return module
+
+    def listed_name(self, name: str) -> str | None:
+        """The name in ``sys.modules`` that an import has led to, if the next will too."""
+        return self._known[name][0] if name in self._known else None
 
     def import_module(self, name: str) -> ModuleType:
         module: ModuleType | None = self._repeat(name, ("__name__",))

@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple};
 use pyo3::{IntoPyObjectExt, PyTypeInfo, ffi};
+use rustc_hash::FxHashMap;
 
 use super::state::Exchange;
 use crate::hooks;
@@ -85,12 +86,14 @@ pub struct View {
     pub filters: Vec<(String, Direction, Arc<Handler>)>,
     /// What `only_block` chooses among.
     pub blocks: Option<Py<PyAny>>,
-    pub imports: Vec<Import>,
+    /// By the address of the `req` that they write to, which may be a stand-in.
+    pub imports: FxHashMap<usize, Vec<Import>>,
 }
 
-/// A file that `<%@ import %>` has run for one `req`, or a stand-in for it.
+/// A file that `<%@ import %>` has run.
 pub struct Import {
-    pub req: Py<PyAny>,
+    /// Keeps its address from being given to another object.
+    pub _req: Py<PyAny>,
     pub path: Py<PyString>,
     /// `None` while the file is running.
     pub names: Option<Py<PyAny>>,

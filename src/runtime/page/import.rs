@@ -1,5 +1,6 @@
 //! `<%@ import %>`: runs a file, once in a request, for the sake of its names.
 
+use std::cell::RefMut;
 use std::path::Path;
 
 use pyo3::exceptions::PyImportError;
@@ -27,25 +28,22 @@ pub fn import<'py>(
 ) -> PyResult<Bound<'py, PyAny>> {
     let (py, this, name) = (req.py(), request.get(), path.to_str()?);
     this.exchange.check_open(py)?;
-    let is_this = |import: &Import| import.req.is(req) && import.path.bind(py) == name;
-    let mut view = this.view.get(py);
-    if let Some(known) = view.imports.iter().rfind(|import| is_this(import)) {
+    let imports = || {
+        RefMut::map(this.view.get(py), |view| view.imports.entry(req.as_ptr().addr()).or_default())
+    };
+    let is_this = |import: &Import| import.path.bind(py) == name;
+    if let Some(known) = imports().iter().find(|import| is_this(import)) {
         let names = known.names.as_ref().map(|names| names.bind(py).clone());
         let cycle = || format!("{name} imports itself, through the files that it imports");
         return names.ok_or_else(|| PyImportError::new_err(cycle()));
     }
-    view.imports.push(Import {
-        req: req.clone().unbind(),
-        path: path.clone().unbind(),
-        names: None,
-    });
-    drop(view);
+    imports().push(Import { _req: req.clone().unbind(), path: path.clone().unbind(), names: None });
     let imported = run_muted(req, request, Path::new(name)).and_then(|names| wrap(path, &names));
-    let mut view = this.view.get(py);
-    match (view.imports.iter().rposition(is_this), &imported) {
-        (Some(place), Ok(names)) => view.imports[place].names = Some(names.clone().unbind()),
+    let mut imports = imports();
+    match (imports.iter().rposition(is_this), &imported) {
+        (Some(place), Ok(names)) => imports[place].names = Some(names.clone().unbind()),
         // The caller still holds what this drops.
-        (Some(place), Err(_)) => drop(view.imports.remove(place)),
+        (Some(place), Err(_)) => drop(imports.remove(place)),
         (None, _) => {}
     }
     imported
