@@ -76,7 +76,7 @@ bench-builds: $(VENV)/group-bench $(PROFILE)
 	rm -rf target/bench
 	$(WITH_PROFILE) $(BUILD_WHEEL) --interpreter $(BIN)/python --out target/bench
 	$(BIN)/pip install --quiet --force-reinstall target/bench/*.whl
-	PATH="$(BIN):$$PATH" pip install --quiet --no-build-isolation --target target/bench/no-profile .
+	PATH="$(BIN):$$PATH" $(BIN)/pip install --quiet --no-build-isolation --target target/bench/no-profile .
 
 soak: $(VENV)/installed
 	.ci/install wrk

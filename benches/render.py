@@ -83,6 +83,7 @@ def main() -> None:
         "line": "Render one line with one variable, passed as a keyword",
         "item": "Render one list item with a condition and two attributes",
         "notice": "Render two lines with a condition",
+        "greeting": "Render one line that calls a method",
     }
     for name in sys.argv[1:] or titles:
         title, work = titles[name], renderers(name)

@@ -94,6 +94,7 @@ DATA: dict[str, dict[str, Any]] = {
     "rows": {"orders": [order(n) for n in range(100)]},
     "calls": {"links": [(n, f"Chapter {n}", f"?chapter={n}&page=1") for n in range(50)]},
     "line": {"name": "world"},
+    "greeting": {"name": "world"},
     "notice": {"user": User("Ada"), "unread": 3},
     "item": {"task": Task("Buy tea & milk", "?task=7", True)},
     "cards": {"title": "People", "people": [person(n) for n in range(10)]},

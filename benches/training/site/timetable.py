@@ -35,5 +35,6 @@ FARES = [
     }
     for zone in range(1, 13)
 ]
-SEATS = [[f"{row}{place} <free>" for place in "ABCDEF"] for row in range(12)]
-COUNTS = [list(range(hour, hour + 8)) for hour in range(8)]
+KINDS = ("", " aisle", " <free>", " window seat", " table & socket, facing forward")
+SEATS = [[f"{row}B{kind}" for kind in KINDS] for row in range(6)]
+COUNTS = [[hour * 5**power for power in range(8)] for hour in range(4)]

@@ -1,0 +1,1 @@
+<p>Hello, ${name.title() | h}!</p>
