@@ -11,7 +11,7 @@ from .report import MigrationError, SourceError
 FILE_NAME = "psp.toml"
 
 WHY_PROCESSES = (
-    "Each request has a process to itself, as under Apache, so module globals stay safe."
+    "Each worker runs one request at a time, as under Apache, so no two share globals at once."
 )
 
 _SERVER = f"""[server]
