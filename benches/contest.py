@@ -11,7 +11,7 @@ from load import CONNECTIONS, Load, in_turn, with_cookie, wrk
 from measure import check_same
 from servers import Server, running
 
-TURNS, VISITORS = 5, 200
+TURNS, WARM_UPS, VISITORS = 5, 60, 200
 
 
 class Entrant(NamedTuple):
@@ -46,7 +46,9 @@ def _warmed_up(kind: str, site: Path, path: str, visit: Visit | None) -> Iterato
             cookies = [visit(server, path) for _ in range(VISITORS)]
             script.write_text(in_turn([with_cookie(path, one) for one in cookies]))
         entrant = Entrant(server, path, script, server.get(path, cookie)[0])
-        entrant.load()
+        # Each of Apache's processes takes a while to start its Python.
+        if not any(entrant.load().busy_connections > CONNECTIONS / 2 for _ in range(WARM_UPS)):
+            raise SystemExit(f"{kind} leaves most connections without an answer")
         yield entrant
 
 

@@ -137,7 +137,7 @@ def _command(kind: str, site: Path, port: int) -> list[str]:
         return [sys.executable, "-m", "granian", *options, f"peer_app:{interface}"]
     if kind == FLASK:
         options = ["--interface", "wsgi", "--workers", "1", "--port", str(port)]
-        # With more threads it is slower on one core.
+        # On one core, more threads only cost it time.
         options += ["--blocking-threads", "1"]
         return [sys.executable, "-m", "granian", *options, "flask_tracker:app"]
     settings = site.parent / f"server-{port}.conf"
