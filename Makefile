@@ -9,8 +9,10 @@ PYTEST := $(BIN)/pytest --numprocesses=logical --dist=worksteal
 IS_LINUX := $(filter Linux,$(shell uname))
 WHEEL_VERSIONS ?= 3.11 3.12 3.13 3.14 3.15
 WHEEL_PYTHONS = $(foreach version,$(WHEEL_VERSIONS),$(or $(shell .ci/python $(version)),$(error no Python $(version))))
-# A profile fits only builds with the same cargo profile and the same named target.
-BUILD_WHEEL = PATH="$(BIN):$$PATH" maturin build --profile wheel --target $(shell rustc --print host-tuple)
+# Wheels for Linux link against glibc 2.17, by way of zig. Each of these flags changes the names
+# of functions, so a profile fits only a build that has the same ones.
+BUILD_WHEEL = PATH="$(BIN):$$PATH" maturin build --profile wheel --target $(shell rustc --print host-tuple) \
+	$(if $(IS_LINUX),--zig --compatibility manylinux2014)
 TRAINING := $(abspath target/training)
 PROFILE := $(TRAINING)/pspages.profdata
 WITH_PROFILE := RUSTFLAGS="$(RUSTFLAGS) -Cprofile-use=$(PROFILE)"
@@ -55,11 +57,10 @@ lint: $(VENV)/installed $(VENV)/group-dev
 	$(BIN)/psp check --types --deny-warnings pages
 	$(BIN)/python -m mypy.stubtest pspages._native
 
-# Wheels for Linux link against glibc 2.17, by way of zig.
 wheels: $(VENV)/group-wheels $(PROFILE)
 	rm -rf dist
-	$(WITH_PROFILE) $(BUILD_WHEEL) --sdist --out dist --interpreter $(WHEEL_PYTHONS) \
-		$(if $(IS_LINUX),--zig --compatibility manylinux2014)
+	$(WITH_PROFILE) $(BUILD_WHEEL) --sdist --out dist --interpreter $(WHEEL_PYTHONS)
+	$(BIN)/python .ci/check_profile.py $(PROFILE) dist/*.whl
 	$(BIN)/twine check --strict dist/*
 	$(if $(IS_LINUX),for wheel in dist/*.whl; do $(BIN)/auditwheel show $$wheel || exit; done)
 	$(BIN)/python .ci/try_wheels.py dist $(WHEEL_PYTHONS)
@@ -75,6 +76,7 @@ bench:
 bench-builds: $(VENV)/group-bench $(PROFILE)
 	rm -rf target/bench
 	$(WITH_PROFILE) $(BUILD_WHEEL) --interpreter $(BIN)/python --out target/bench
+	$(BIN)/python .ci/check_profile.py $(PROFILE) target/bench/*.whl
 	$(BIN)/pip install --quiet --force-reinstall target/bench/*.whl
 	PATH="$(BIN):$$PATH" $(BIN)/pip install --quiet --no-build-isolation --target target/bench/no-profile .
 
@@ -88,11 +90,11 @@ fuzz: $(BIN)/python
 	cargo fuzz run --sanitizer none parser fuzz/corpus/parser pages tests/fixtures -- \
 		-max_total_time=600 -max_len=2048 -timeout=5
 
-# One profile, made with one Python, serves for every wheel.
+# One profile, made with one Python, serves for every wheel. zig cannot link the counters.
 $(PROFILE): $(SOURCES) $(shell find benches/training -type f ! -name '*.pyc') | $(VENV)/group-training
 	.ci/profdata --version >/dev/null
 	rm -rf $(TRAINING)/wheel $(TRAINING)/installed $(TRAINING)/counts
-	RUSTFLAGS="$(RUSTFLAGS) -Cprofile-generate=$(TRAINING)/counts" $(BUILD_WHEEL) \
+	RUSTFLAGS="$(RUSTFLAGS) -Cprofile-generate=$(TRAINING)/counts -Clinker=cc" $(BUILD_WHEEL) --auditwheel skip \
 		--interpreter $(BIN)/python --target-dir $(TRAINING)/build --out $(TRAINING)/wheel
 	$(BIN)/pip install --quiet --target $(TRAINING)/installed $(TRAINING)/wheel/*.whl
 	PYTHONPATH=$(TRAINING)/installed $(BIN)/python benches/training/train.py
