@@ -16,6 +16,7 @@ BUILD_WHEEL = PATH="$(BIN):$$PATH" maturin build --profile wheel --target $(shel
 TRAINING := $(abspath target/training)
 PROFILE := $(TRAINING)/pspages.profdata
 WITH_PROFILE := RUSTFLAGS="$(RUSTFLAGS) -Cprofile-use=$(PROFILE)"
+WHEEL_TARGET := $(abspath target/wheels)
 
 .PHONY: serve develop format test test-python test-interpreter lint wheels bench bench-builds soak fuzz
 
@@ -58,9 +59,9 @@ lint: $(VENV)/installed $(VENV)/group-dev
 	$(BIN)/python -m mypy.stubtest pspages._native
 
 wheels: $(VENV)/group-wheels $(PROFILE)
-	rm -rf dist
-	$(WITH_PROFILE) $(BUILD_WHEEL) --sdist --out dist --interpreter $(WHEEL_PYTHONS)
-	$(BIN)/python .ci/check_profile.py $(PROFILE) dist/*.whl
+	rm -rf dist $(WHEEL_TARGET)
+	$(WITH_PROFILE) $(BUILD_WHEEL) --target-dir $(WHEEL_TARGET) --sdist --out dist --interpreter $(WHEEL_PYTHONS)
+	.ci/check-profile $(PROFILE) $(WHEEL_TARGET)
 	$(BIN)/twine check --strict dist/*
 	$(if $(IS_LINUX),for wheel in dist/*.whl; do $(BIN)/auditwheel show $$wheel || exit; done)
 	$(BIN)/python .ci/try_wheels.py dist $(WHEEL_PYTHONS)
@@ -74,9 +75,9 @@ bench:
 
 # Installs a build like the wheels', and beside it the one that `pip install .` makes.
 bench-builds: $(VENV)/group-bench $(PROFILE)
-	rm -rf target/bench
-	$(WITH_PROFILE) $(BUILD_WHEEL) --interpreter $(BIN)/python --out target/bench
-	$(BIN)/python .ci/check_profile.py $(PROFILE) target/bench/*.whl
+	rm -rf target/bench $(WHEEL_TARGET)
+	$(WITH_PROFILE) $(BUILD_WHEEL) --target-dir $(WHEEL_TARGET) --interpreter $(BIN)/python --out target/bench
+	.ci/check-profile $(PROFILE) $(WHEEL_TARGET)
 	$(BIN)/pip install --quiet --force-reinstall target/bench/*.whl
 	PATH="$(BIN):$$PATH" $(BIN)/pip install --quiet --no-build-isolation --target target/bench/no-profile .
 
@@ -90,7 +91,7 @@ fuzz: $(BIN)/python
 	cargo fuzz run --sanitizer none parser fuzz/corpus/parser pages tests/fixtures -- \
 		-max_total_time=600 -max_len=2048 -timeout=5
 
-# One profile, made with one Python, serves for every wheel. zig cannot link the counters.
+# One profile, made with this Python, is for every wheel. zig cannot link the counters.
 $(PROFILE): $(SOURCES) $(shell find benches/training -type f ! -name '*.pyc') | $(VENV)/group-training
 	.ci/profdata --version >/dev/null
 	rm -rf $(TRAINING)/wheel $(TRAINING)/installed $(TRAINING)/counts
