@@ -148,8 +148,7 @@ impl Request {
     #[pyo3(signature = (methods, reset = None), text_signature = "($self, methods, reset=0)")]
     fn allow_methods(&self, methods: &Bound<PyAny>, reset: Option<&Bound<PyAny>>) -> PyResult<()> {
         let py = methods.py();
-        let keeps = !reset.map_or(Ok(false), |reset| reset.is_truthy())?
-            && !self.is_unread(py, Member::AllowedMethods);
+        let keeps = !reset.map_or(Ok(false), |reset| reset.is_truthy())?;
         let before = keeps.then(|| self.member(py, Member::AllowedMethods)).transpose()?;
         let mut allowed: Vec<Bound<PyString>> = Vec::new();
         for given in before.iter().chain([methods]) {

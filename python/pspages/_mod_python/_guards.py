@@ -30,7 +30,7 @@ class Gate:
 
     def __init__(self, req: Request) -> None:
         self._req = req
-        if req._authorization and (credentials := req._basic_credentials()):
+        if credentials := req._basic_credentials():
             self._user, self._password = map(_decode, credentials)
 
     @staticmethod

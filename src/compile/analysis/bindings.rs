@@ -8,7 +8,7 @@ use std::ops::Range;
 use ruff_python_ast::visitor::{self, Visitor};
 use ruff_python_ast::{self as ast, Arguments, Expr, ExprContext, Stmt};
 use ruff_text_size::Ranged;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::choice::{Choice, headers_and_tests, value_and_truth};
 use super::lookup::name_and_path;
@@ -26,7 +26,8 @@ pub struct Bindings<'a> {
     /// The top-level loops.
     pub loops: Vec<Loop>,
     pub readings: Vec<Reading<'a>>,
-    pub choices: Vec<Choice>,
+    /// The `if` statements, by their first headers.
+    pub choices: FxHashMap<usize, Choice>,
     pub iterations: Vec<Iteration<'a>>,
     /// How many calls the top-level code has in all.
     pub calls: usize,
@@ -213,7 +214,7 @@ impl<'a> Walk<'a> {
 
     fn choice(&mut self, node: &'a ast::StmtIf) {
         let Some(choice) = Choice::of(self.tree, node) else { return };
-        self.found.choices.push(choice);
+        self.found.choices.insert(self.tree.index_of(node), choice);
         for (header, test) in headers_and_tests(self.tree, node) {
             test.into_iter().for_each(|test| self.note_reading(header, value_and_truth(test).0));
         }

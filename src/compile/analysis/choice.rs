@@ -6,14 +6,12 @@ use super::tree::Tree;
 use crate::compile::statement::Action;
 use crate::syntax::tree::Kind;
 
-#[derive(Clone)]
 pub struct Choice {
     pub branches: Vec<Branch>,
     /// The index of the statement after the last branch.
     pub end: usize,
 }
 
-#[derive(Clone)]
 pub struct Branch {
     pub header: usize,
     /// The truth that the header's value needs for the branch to run. `None` for `else`.

@@ -97,11 +97,7 @@ impl Optimization {
             has_locals: !locals.is_empty(),
             joins_output: !names.bound_anywhere.contains("req"),
             lookups: lookups.collect(),
-            choices: bindings
-                .choices
-                .iter()
-                .map(|it| (it.branches[0].header, it.clone()))
-                .collect(),
+            choices: bindings.choices,
             list_loops: list_loops.collect(),
             mirrors,
         })
